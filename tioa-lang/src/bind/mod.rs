@@ -1,0 +1,177 @@
+//! From the typed model to a [`System`], for one choice of parameters.
+
+mod expand;
+mod params;
+mod ports;
+mod rules;
+mod select;
+mod tree;
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+use itertools::Itertools;
+pub use select::{Run, Selection};
+
+use crate::ir::{Binder, Expr, FunctionId, Kind, Local, Stmt};
+use crate::model::Item;
+use crate::model::typed::{Arg, Automaton, Instance};
+use crate::outcome::{DEADLOCK, ERROR, TIMELOCK, ZENO};
+use crate::system::{Answer, Solver};
+use crate::{Code, Diagnostic, Model, Simulation, Span, Symbol, System};
+
+type Result<T> = std::result::Result<T, Diagnostic>;
+
+/// Something that can be run.
+pub enum Subject {
+    /// An automaton.
+    Automaton(System),
+    /// A simulation relation.
+    Simulation(Simulation),
+}
+
+struct Request<'a> {
+    /// An automaton or a simulation.
+    target: Item,
+    subject: Arc<Automaton>,
+    args: Vec<Option<Arg>>,
+    instance: Option<&'a Instance>,
+    selection: &'a Selection,
+    /// Where the arguments were given.
+    span: Span,
+}
+
+struct Builder<'m> {
+    model: &'m Model,
+    system: System,
+    nodes: Vec<tree::Node>,
+    /// The node whose text is being expanded.
+    at: usize,
+    reading: expand::Reading,
+    sizes: BTreeMap<Symbol, u32>,
+    /// Sizes from an instance, which may depend on the parameters.
+    pending_sizes: HashMap<Symbol, Expr>,
+    constants: HashMap<FunctionId, Expr>,
+    /// The copy of each recursive definition, for the node that owns it.
+    functions: HashMap<(FunctionId, Option<usize>), FunctionId>,
+    /// How many of the system's functions are ready to be called.
+    complete_functions: usize,
+    /// Counts to hold against the limits.
+    instances: usize,
+    size: usize,
+    depth: usize,
+}
+
+impl<'m> Builder<'m> {
+    fn new(model: &'m Model, automaton: Arc<Automaton>, number: Option<usize>) -> Builder<'m> {
+        Builder {
+            model,
+            system: System { name: automaton.name.clone(), sources: model.sources.clone(), locals: model.locals.clone(), ..System::default() },
+            nodes: vec![tree::Node { automaton, number, ..tree::Node::default() }],
+            at: 0,
+            reading: expand::Reading::Present,
+            sizes: BTreeMap::new(),
+            pending_sizes: HashMap::new(),
+            constants: HashMap::new(),
+            functions: HashMap::new(),
+            complete_functions: 0,
+            instances: 0,
+            size: 0,
+            depth: 0,
+        }
+    }
+
+    fn bounds(&mut self, request: &Request) -> Result<()> {
+        let instance = request.instance;
+        self.system.constraint = instance.and_then(|instance| instance.constraint.as_ref()).map(|e| self.expr(e)).transpose()?;
+        let within = instance.and_then(|instance| instance.within.as_ref()).map(|e| self.constant(e)).transpose()?;
+        self.system.time_bound = request.selection.until.clone().or(within.as_ref().and_then(|e| e.as_num().cloned()));
+        if self.system.time_bound.as_ref().is_some_and(|bound| bound.sign().is_lt()) {
+            return Err(Diagnostic::new(Code::BadValue, within.map_or(Span::default(), |e| e.span), "the time bound is negative"));
+        }
+        Ok(())
+    }
+
+    fn check_only(&self, only: &[String]) -> Result<()> {
+        let found = |name: &str| self.system.properties.iter().any(|property| *property.name == *name) || name == &*self.system.name && self.nodes[0].number.is_none();
+        let Some(name) = only.iter().find(|name| !found(name) && ![TIMELOCK, DEADLOCK, ZENO, ERROR].contains(&name.as_str())) else { return Ok(()) };
+        let claims = self.nodes.iter().filter_map(|node| self.model.claims.get(&node.number?)).flatten();
+        let names = claims.map(|claim| &*claim.name).chain([TIMELOCK]).unique().collect_vec();
+        let error = Diagnostic::new(Code::Usage, Span::default(), format!("`{}` has no invariant or property `{name}`", self.system.name));
+        Err(error.suggest(name, &names).help(format!("it has {}", names.iter().map(|name| format!("`{name}`")).join(", "))))
+    }
+
+    fn answer(&mut self, answer: &Answer) -> Result<Answer> {
+        let params = self.declare_all(&answer.params)?;
+        let mut body = self.block(&answer.body)?;
+        Solver::new(&mut self.system.locals).block(&mut body);
+        Ok(Answer { params, body, ..answer.clone() })
+    }
+}
+
+fn build(model: &Model, request: &Request) -> Result<Subject> {
+    let number = if let Item::Automaton(number) = request.target { Some(number) } else { None };
+    let mut builder = Builder::new(model, request.subject.clone(), number);
+    let sizes = request.instance.into_iter().flat_map(|instance| &instance.sizes);
+    builder.pending_sizes = sizes.map(|(name, size)| (name.text.clone(), size.clone())).collect();
+    for (name, size) in &request.selection.sizes {
+        builder.set_size(&name.as_str().into(), *size, Span::default())?;
+    }
+    let title = builder.set_parameters(&request.args, request.span)?;
+    builder.unfold(request.span)?;
+    let only = &request.selection.only;
+    for node in 0..builder.nodes.len() {
+        builder.at = node;
+        builder.furnish()?;
+        builder.claims(|name| number.is_some() && (only.is_empty() || only.iter().any(|wanted| wanted == name)))?;
+    }
+    builder.check_only(only)?;
+    builder.rules()?;
+    builder.at = 0;
+    builder.bounds(request)?;
+    builder.system.schedule = request.subject.schedule.as_ref().map(|schedule| builder.block(schedule)).transpose()?;
+    let mut relation = None;
+    if let Item::Simulation(number) = request.target {
+        let typed = &model.simulations[number];
+        let mut mapping = builder.expr(&typed.mapping)?;
+        Solver::new(&mut builder.system.locals).expr(&mut mapping);
+        check_bounded(&mapping)?;
+        let proof = typed.proof.as_ref().map(|answers| answers.iter().map(|answer| builder.answer(answer)).collect()).transpose()?;
+        relation = Some((typed, mapping, proof));
+        // A paired run follows the implementation's schedule. Its components come first, so its targets stand.
+        builder.at = 1;
+        builder.system.schedule = builder.nodes[1].automaton.clone().schedule.as_ref().map(|schedule| builder.block(schedule)).transpose()?;
+    }
+    let sizes = builder.sizes.iter().map(|(name, size)| format!("{name} = {size}")).join(", ");
+    let mut system = builder.system;
+    system.title = if sizes.is_empty() { title } else { format!("{title} with {sizes}") };
+    Solver::system(&mut system);
+    let mut result = Ok(());
+    system.visit_exprs(&mut |e| result = std::mem::replace(&mut result, Ok(())).and_then(|()| check_bounded(e)));
+    result?;
+    let loops = system.blocks_mut().flat_map(|block| Stmt::walk(block)).filter_map(|stmt| if let Stmt::For(binder, _) = stmt { Some(binder.clone()) } else { None });
+    loops.collect_vec().iter().chain(system.properties.iter().map(|property| &property.cases)).try_for_each(finite)?;
+    Ok(match relation {
+        Some((typed, mapping, proof)) => Subject::Simulation(Simulation { system, direction: typed.direction, mapping, proof, span: typed.span }),
+        None => Subject::Automaton(system),
+    })
+}
+
+/// An action's parameters and a `choose` can be sampled, but a quantifier needs every value.
+fn check_bounded(e: &Expr) -> Result<()> {
+    e.walk().try_for_each(|e| if let Kind::Over(_, binder, _) = &e.kind { finite(binder) } else { Ok(()) })
+}
+
+fn finite(binder: &Binder) -> Result<()> {
+    binder.unbounded().map_or(Ok(()), |local| Err(local.unbounded()))
+}
+
+impl Local {
+    /// The error for a variable that must be enumerated but has too many values.
+    pub fn unbounded(&self) -> Diagnostic {
+        let (name, ty) = (&self.name, &self.ty);
+        let error = Diagnostic::new(Code::Unbounded, self.span, format!("`{name}` can take too many values of `{ty}` to try them all"));
+        let bounds = if ty.is_integer() { format!(" or `0 <= {name} /\\ {name} <= 9`") } else { String::new() };
+        error.help(format!("bound it with a condition such as `{name} = e`, `{name} \\in s`{bounds}, or give it a finite type"))
+    }
+}

@@ -1,0 +1,92 @@
+//! The range of a variable under linear constraints, by linear programming.
+//!
+//! The answer is in floating point, so it only guides the search: every candidate is then tested exactly.
+
+use good_lp::{Expression, ProblemVariables, ResolutionError, Solution, SolverModel, Variable, microlp, variable};
+
+use super::{Evaluator, Result};
+use crate::ir::{Cmp, Expr, Kind, Local, LocalId, Op, Source, Step};
+use crate::{Num, Value};
+
+/// What one linear program counts as against the limit on steps.
+const COST: u64 = 2_000;
+
+/// The lower and upper end, where there is one.
+type Ends = [Option<Value>; 2];
+
+impl Evaluator<'_> {
+    /// Narrows `ends` to what the linear conjuncts in `rest` allow. `None` if they allow nothing.
+    pub(super) fn region(&mut self, local: &Local, mut ends: Ends, rest: &[Step], state: &[Value]) -> Result<Option<Ends>> {
+        let later = Step::bound(rest);
+        let mut problem = ProblemVariables::new();
+        let unknowns: Vec<_> = std::iter::once(local).chain(later).map(|local| (local.id, problem.add(variable()))).collect();
+        let mut constraints = Vec::new();
+        for step in rest {
+            let comparisons = match step {
+                Step::Test(e) => match e.as_op() {
+                    Some((Op::Compare(cmp), [a, b])) if a.ty.is_numeric() => vec![(a.clone(), cmp, b)],
+                    _ => Vec::new(),
+                },
+                Step::Bind(other, Source::Equal(e)) if other.ty.is_numeric() => vec![(other.read(), Cmp::Eq, e)],
+                Step::Bind(other, Source::Between(lo, hi)) => {
+                    let ends = [(Cmp::Ge, lo), (Cmp::Le, hi)].into_iter();
+                    ends.filter_map(|(cmp, end)| Some((other.read(), cmp, &**end.as_ref()?))).collect()
+                }
+                Step::Bind(..) => Vec::new(),
+            };
+            for (a, cmp, b) in comparisons {
+                let Some((a, b)) = self.linear(&a, &unknowns, state).zip(self.linear(b, &unknowns, state)) else { continue };
+                constraints.extend(match cmp {
+                    Cmp::Lt | Cmp::Le => Some(a.leq(b)),
+                    Cmp::Gt | Cmp::Ge => Some(a.geq(b)),
+                    Cmp::Eq => Some(a.eq(b)),
+                    Cmp::Ne => None,
+                });
+            }
+        }
+        if constraints.is_empty() {
+            return Ok(Some(ends));
+        }
+        self.spend(COST, local.span)?;
+        let x = unknowns[0].1;
+        let known = ends.each_ref().map(|end| end.as_ref().and_then(Value::as_num).map(Num::to_f64));
+        constraints.extend(known[0].map(|lo| Expression::from(x).geq(lo)));
+        constraints.extend(known[1].map(|hi| Expression::from(x).leq(hi)));
+        for (side, sign) in [1.0, -1.0].into_iter().enumerate() {
+            match problem.clone().minimise(sign * x).using(microlp).with_all(constraints.iter().cloned()).solve() {
+                Err(ResolutionError::Infeasible) => return Ok(None),
+                Err(_) => {}
+                Ok(solution) => {
+                    let end = solution.value(x);
+                    if known[side].is_none_or(|known| (end - known).abs() > 1e-9 * (1.0 + known.abs())) {
+                        let exact = Num::simplest_near(end).or_else(|| Some(Num::float(end).ok()?.to_rational()?.into()));
+                        ends[side] = exact.map(Value::Num).or(ends[side].take());
+                    }
+                }
+            }
+        }
+        Ok(Some(ends))
+    }
+
+    fn linear(&mut self, e: &Expr, unknowns: &[(LocalId, Variable)], state: &[Value]) -> Option<Expression> {
+        let mut known = |e: &Expr| {
+            let value = (!unknowns.iter().any(|(id, _)| e.mentions(*id))).then(|| self.value(e, state).ok())??;
+            Some(value.as_num()?.to_f64()).filter(|x| x.is_finite())
+        };
+        if let Some(x) = known(e) {
+            return Some(x.into());
+        }
+        if let Kind::Local(id) = e.kind {
+            return unknowns.iter().find(|(unknown, _)| *unknown == id).map(|(_, x)| (*x).into());
+        }
+        let (factor, inner) = match e.as_op()? {
+            (Op::Neg, [a]) => (-1.0, a),
+            (Op::Mul, [a, b]) => known(a).map(|factor| (factor, b)).or_else(|| Some((known(b)?, a)))?,
+            (Op::Divide, [a, b]) => (known(b).filter(|divisor| *divisor != 0.0)?.recip(), a),
+            (Op::Add, [a, b]) => return Some(self.linear(a, unknowns, state)? + self.linear(b, unknowns, state)?),
+            (Op::Sub, [a, b]) => return Some(self.linear(a, unknowns, state)? - self.linear(b, unknowns, state)?),
+            _ => return None,
+        };
+        Some(self.linear(inner, unknowns, state)? * factor)
+    }
+}

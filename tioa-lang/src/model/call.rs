@@ -1,0 +1,224 @@
+//! `let` definitions, and deciding what a call refers to.
+
+use std::sync::Arc;
+
+use itertools::Itertools;
+use petgraph::graph::{DiGraph, NodeIndex};
+
+use super::builtin::{BUILT_IN, usage};
+use super::expr::ANY;
+use super::typed::{Let, is_closed};
+use super::{Context, Lazy, Model, Scope};
+use crate::ir::{Expr, FunctionId, Kind, Local, Op};
+use crate::syntax::ast::{self, Name};
+use crate::{Code, Diagnostic, Span, Symbol, Type, counted};
+
+impl Model {
+    pub(super) fn declare_let(&mut self, name: &Name, syntax: Option<&Arc<ast::Let>>) -> FunctionId {
+        if syntax.is_some() {
+            self.expect_use("definition", name);
+        }
+        let (name, syntax) = (name.clone(), syntax.cloned());
+        self.lets.push(Let { name, syntax, scope: None, signature: Lazy::Waiting, body: None, recursive: false, reads_state: false });
+        FunctionId(self.lets.len() - 1)
+    }
+
+    pub(super) fn declare_global_let(&mut self, syntax: &Arc<ast::Let>) {
+        let id = self.declare_let(&syntax.name, Some(syntax));
+        self.global_lets.entry(syntax.name.text.clone()).or_default().push(id);
+    }
+
+    fn let_context(&self, id: FunctionId) -> Context {
+        self.lets[id.0].scope.as_ref().map_or(Context::constant(&self.global), Context::state)
+    }
+
+    /// The declared operator with this name and number of parameters.
+    fn operator(&mut self, name: &str, arity: usize) -> Option<(Name, Vec<Type>, Type)> {
+        let syntax = |(vocabulary, position): (usize, usize)| &self.vocabularies[vocabulary].syntax.body.operators[position];
+        let found = self.operators.get(name)?.iter().copied().find(|at| syntax(*at).params.len() == arity)?;
+        let name = syntax(found).name.clone();
+        let (params, result) = self.operator_type(found.0, found.1);
+        Some((name, params, result))
+    }
+
+    fn signature(&mut self, id: FunctionId, from: Span) -> (Vec<Local>, Type) {
+        match &self.lets[id.0].signature {
+            Lazy::Done(signature) => return signature.clone(),
+            Lazy::Busy => {
+                let error = Diagnostic::new(Code::Cycle, from, format!("the type of `{}` depends on itself", self.lets[id.0].name.text));
+                self.emit(error.help("give it a type, as in `let f(n): Nat -> Nat = ...`"));
+                return (Vec::new(), Type::Never);
+            }
+            Lazy::Waiting => self.lets[id.0].signature = Lazy::Busy,
+        }
+        let signature = self.nested(from, |this| this.find_signature(id)).flatten().unwrap_or((Vec::new(), Type::Never));
+        self.lets[id.0].signature = Lazy::Done(signature.clone());
+        signature
+    }
+
+    /// The types may be given after the name, with each parameter, by an operator's declaration, or by the body.
+    fn find_signature(&mut self, id: FunctionId) -> Option<(Vec<Local>, Type)> {
+        let syntax = self.lets[id.0].syntax.clone()?;
+        let cx = &mut self.let_context(id);
+        let declared = self.declarations(&syntax.params);
+        let (mut types, mut result) = (Vec::new(), None);
+        if let Some((params, ty)) = &syntax.signature {
+            types = params.iter().map(|param| self.ty(cx, param)).collect();
+            result = Some(self.ty(cx, ty));
+            if !params.is_empty() && params.len() != declared.len() {
+                let message = format!("`{}` has {}, but types for {}", syntax.name.text, counted(declared.len(), "parameter"), params.len());
+                self.error(Code::Arity, syntax.name.span, message);
+                types.resize(declared.len(), Type::Never);
+            }
+        } else if let Some((_, params, ty)) = self.operator(&syntax.name.text, declared.len()) {
+            (types, result) = (params, Some(ty));
+        }
+        let param = |(at, (name, ty)): (usize, &(Name, Option<&ast::Expr>))| {
+            let ty = ty.map(|ty| self.ty(cx, ty)).or(types.get(at).cloned()).unwrap_or_else(|| self.needs_type(name));
+            self.fresh(name, ty)
+        };
+        let params = declared.iter().enumerate().map(param).collect_vec();
+        let result = result.unwrap_or_else(|| {
+            let body = cx.with(&params, |cx| self.infer(cx, &syntax.body, ANY));
+            self.lets[id.0].body.insert(body).ty.clone()
+        });
+        Some((params, result))
+    }
+
+    /// Checks every body, and finds which definitions are recursive and which read the state.
+    pub(super) fn check_lets(&mut self) {
+        for id in (0..self.lets.len()).map(FunctionId) {
+            let (params, result) = self.signature(id, Span::default());
+            if let (Some(syntax), None) = (self.lets[id.0].syntax.clone(), &self.lets[id.0].body) {
+                self.lets[id.0].body = Some(self.let_context(id).with(&params, |cx| self.expect(cx, &syntax.body, &result)));
+            }
+        }
+        for overloads in self.global_lets.clone().into_values() {
+            self.distinct_overloads(&overloads);
+        }
+        let mut graph = DiGraph::<(), ()>::new();
+        self.lets.iter().for_each(|_| _ = graph.add_node(()));
+        for (caller, definition) in self.lets.iter_mut().enumerate() {
+            for e in definition.body.iter().flat_map(Expr::walk) {
+                match e.kind {
+                    Kind::Call(callee, _) => _ = graph.add_edge(NodeIndex::new(caller), NodeIndex::new(callee.0), ()),
+                    Kind::Var(_) => definition.reads_state = true,
+                    _ => {}
+                }
+            }
+        }
+        // Callees come before their callers.
+        for group in petgraph::algo::kosaraju_scc(&graph) {
+            let recursive = group.len() > 1 || graph.contains_edge(group[0], group[0]);
+            let reads_state = group.iter().flat_map(|node| graph.neighbors(*node).chain([*node])).any(|node| self.lets[node.index()].reads_state);
+            for node in group {
+                (self.lets[node.index()].recursive, self.lets[node.index()].reads_state) = (recursive, reads_state);
+            }
+        }
+    }
+
+    pub(super) fn distinct_overloads(&mut self, overloads: &[FunctionId]) {
+        let mut seen: Vec<(Vec<Type>, Span)> = Vec::new();
+        for id in overloads.iter().filter(|_| overloads.len() > 1) {
+            let (params, result) = self.signature(*id, Span::default());
+            let types = params.into_iter().map(|param| param.ty).chain([result]).collect_vec();
+            let name = self.lets[id.0].name.clone();
+            match seen.iter().find(|(other, _)| *other == types) {
+                Some((_, first)) => self.duplicate(&name, *first),
+                None => seen.push((types, name.span)),
+            }
+        }
+    }
+
+    /// An argument's type without a hint, found once and quietly, to choose between overloads.
+    fn probe(&mut self, cx: &mut Context, arg: &ast::Expr) -> Type {
+        if self.vagueness(cx, arg) >= 3 {
+            return Type::Never;
+        }
+        if !self.probed.contains_key(&arg.span) {
+            let (reported, errors) = (self.report.len(), self.errors);
+            let ty = self.infer(cx, arg, ANY).ty;
+            // What was said of other declarations, checked on the way, will not be said again.
+            let others = self.report.drain(reported..).filter(|diagnostic| !arg.span.contains(diagnostic.span)).collect_vec();
+            self.errors = errors;
+            others.into_iter().for_each(|diagnostic| self.emit(diagnostic));
+            self.probed.insert(arg.span, if self.vagueness(cx, arg) == 2 && matches!(ty, Type::Set(_)) { Type::Never } else { ty });
+        }
+        self.probed[&arg.span].clone()
+    }
+
+    fn lets_named(&self, scope: &Scope, name: &str) -> Vec<FunctionId> {
+        scope.lets.get(name).into_iter().chain(self.global_lets.get(name)).flatten().copied().collect()
+    }
+
+    /// A call of a `let` or of an operator that is only declared, if one fits better than a built-in function.
+    pub(super) fn user_call(&mut self, cx: &mut Context, name: &Name, args: &[ast::Expr], hint: &Type) -> Option<Expr> {
+        let built_in = usage(&name.text).is_some() && !args.is_empty();
+        let named = self.lets_named(&cx.scope, &name.text).into_iter();
+        let arity = |definition: &Let| match (&definition.syntax, &definition.signature) {
+            (Some(syntax), _) => syntax.params.len(),
+            (_, Lazy::Done((params, _))) => params.len(),
+            _ => 0,
+        };
+        let mut candidates = named.filter(|id| arity(&self.lets[id.0]) == args.len()).collect_vec();
+        if candidates.is_empty() && !built_in {
+            let (declared, params, result) = self.operator(&name.text, args.len())?;
+            let id = self.declare_let(&declared, None);
+            self.lets[id.0].signature = Lazy::Done((params.into_iter().map(|ty| self.fresh(&declared, ty)).collect(), result));
+            self.global_lets.entry(name.text.clone()).or_default().push(id);
+            candidates.push(id);
+        }
+        let mut candidates = candidates.into_iter().map(|id| (id, self.signature(id, name.span))).collect_vec();
+        if candidates.len() + usize::from(built_in) > 1 {
+            let types = args.iter().map(|arg| self.probe(cx, arg)).collect_vec();
+            let all = |params: &[Local], test: fn(&Type, &Type) -> bool| types.iter().zip(params).all(|(arg, param)| test(arg, &param.ty));
+            let possible = |params: &[Local]| all(params, |arg, param| arg.join(param).is_some() && !(arg.is_real() && param.is_integer()));
+            candidates.retain(|(_, (params, _))| !built_in || possible(params));
+            candidates.sort_by_key(|(_, (params, result))| {
+                (!possible(params), result.join(hint).is_none(), !all(params, Type::fits), !all(params, Type::eq))
+            });
+        }
+        let (id, (params, result)) = candidates.into_iter().next()?;
+        self.unused.remove(&self.lets[id.0].name.span);
+        let types = params.iter().map(|param| &param.ty).chain(std::iter::repeat(ANY));
+        let args = args.iter().zip(types).map(|(arg, ty)| self.expect(cx, arg, ty)).collect();
+        Some(Expr::new(Kind::Call(id, args), result, name.span))
+    }
+
+    pub(super) fn call(&mut self, cx: &mut Context, name: &Name, args: &[ast::Expr], hint: &Type, span: Span) -> Expr {
+        let case = |ty: &Type| if let Type::Union(cases) = ty { cases.iter().position(|case| case.name == name.text) } else { None };
+        if case(hint).is_none() {
+            if let Some(call) = self.user_call(cx, name, args, hint) {
+                return call;
+            }
+            if usage(&name.text).is_some() {
+                return self.builtin(cx, &name.text, args, hint, span);
+            }
+        }
+        let scoped = cx.scope.imported.values().chain(cx.scope.inherited.values()).flatten().sorted_by_key(|(_, span)| *span);
+        let global = self.constants.get(&name.text).into_iter().flatten().filter(|ty| is_closed(ty));
+        let union = [hint].into_iter().chain(scoped.map(|(ty, _)| ty)).chain(global).find_map(|ty| Some((ty.clone(), case(ty)?)));
+        if let (Some((union, case)), [arg]) = (union, args) {
+            let parts = union.parts();
+            let content = self.alike(cx, arg, parts[case]);
+            let ty = union.with_parts(parts.iter().enumerate().map(|(at, ty)| if at == case { content.ty.clone() } else { (*ty).clone() }));
+            return Expr::op(Op::Inject(case), vec![content], ty);
+        }
+        let text = &name.text;
+        if let Some(id) = self.lets_named(&cx.scope, text).first() {
+            let declared = self.lets[id.0].name.span;
+            let message = format!("`{text}` takes {}, not {}", counted(self.signature(*id, span).0.len(), "argument"), args.len());
+            self.emit(Diagnostic::new(Code::Arity, span, message).label(declared, "defined here"));
+        } else if cx.local(text).is_some() || cx.scope.names.contains_key(text) {
+            self.emit(Diagnostic::new(Code::Mismatch, name.span, format!("`{text}` is not a function")).help(format!("an entry is written `{text}[i]`")));
+        } else if **text == *"d" {
+            self.emit(Diagnostic::new(Code::Misplaced, span, "a rate can only be set, on one side of a clause of `evolve`"));
+        } else {
+            self.unknown("function", name, |this| {
+                let built_in = BUILT_IN.iter().filter_map(|usage| usage.split('(').next()).map(Symbol::from);
+                built_in.chain(this.global_lets.keys().chain(cx.scope.lets.keys()).chain(this.operators.keys()).cloned()).collect()
+            });
+        }
+        Model::wrong(span)
+    }
+}

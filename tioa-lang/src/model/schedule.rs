@@ -1,0 +1,183 @@
+//! Checking what names actions and trajectories from outside: schedules, tasks and `proof` blocks.
+
+use itertools::Itertools;
+
+use super::path::{Inside, Segment, segments};
+use super::scope::{Commands, Stage};
+use super::typed::{Arg, Simulate, join_all};
+use super::{Context, Item, Model};
+use crate::ir::{Binder, Command, Expr, Kind, Local, Stmt, Target};
+use crate::syntax::ast::{self, ExprKind, Name, Trigger, Use};
+use crate::system::{ActionKind, Answer, Task};
+use crate::{Code, Diagnostic, Span, Type, counted};
+
+/// The last name of a path, with the component before it.
+struct Named {
+    name: Name,
+    stage: Stage,
+    indices: Vec<Expr>,
+}
+
+impl Named {
+    fn target(&self) -> Target {
+        Target { components: self.stage.leaves.clone(), indices: self.indices.len(), name: self.name.text.clone() }
+    }
+}
+
+impl Model {
+    /// In a `proof` block a path may start with a side's name, or with a component of `side`.
+    fn named(&mut self, cx: &mut Context, path: &ast::Expr, stage: &Stage, declare: bool) -> Option<Named> {
+        let (root, mut rest) = segments(path);
+        let root = self.plain_name(root)?;
+        if rest.is_empty() {
+            return Some(Named { name: root, stage: stage.clone(), indices: Vec::new() });
+        }
+        let side = cx.scope.names.keys().filter_map(|name| cx.part(name)).find(|part| Inside::of(part).stage().leaves == stage.leaves);
+        let part = match (cx.part(&root.text), side) {
+            (Some(part), _) => part,
+            (None, Some(side)) if side.automaton.1.scope.names.contains_key(&root.text) => {
+                rest.insert(0, (Segment::Field(&root), root.span));
+                side
+            }
+            _ => {
+                self.unknown("component", &root, |_| cx.scope.names.keys().cloned().collect());
+                return None;
+            }
+        };
+        let mut rest = rest.as_slice();
+        let inside = self.enter(cx, part, root.span, &mut rest, declare)?;
+        let [(Segment::Field(name), _)] = rest else {
+            self.error(Code::Syntax, path.span, "expected the name of an action or trajectory after the component");
+            return None;
+        };
+        let named = Named { name: (*name).clone(), stage: inside.stage(), indices: inside.indices };
+        if !stage.leaves.contains(&named.stage.leaves.start) {
+            self.error(Code::Misplaced, path.span, "this belongs to the other side of the simulation");
+        }
+        Some(named)
+    }
+
+    /// The types of an action's arguments. Without `arity`, any number will do.
+    fn action_types(&mut self, named: &Named, kind: Option<ActionKind>, arity: Option<usize>) -> Option<Vec<Type>> {
+        let (name, actions) = (&named.name, &named.stage.actions);
+        let found = actions.iter().filter(|action| action.name == name.text).collect_vec();
+        // A hidden output may be called internal.
+        let is_kind = |found| kind.is_none_or(|kind| kind == found || (kind, found) == (ActionKind::Internal, ActionKind::Output));
+        let of_kind = found.iter().filter(|action| is_kind(action.kind)).collect_vec();
+        let fitting = of_kind.iter().filter(|action| arity.is_none_or(|arity| arity == action.types.len()));
+        let types = fitting.map(|action| action.types.clone()).reduce(|a, b| join_all(&a, &b).unwrap_or(a));
+        let (declared, message) = match (&types, found.first(), of_kind.first()) {
+            (Some(_), ..) => return types,
+            (_, None, _) => {
+                self.unknown("action", name, |_| actions.iter().map(|action| action.name.clone()).collect());
+                return None;
+            }
+            (_, Some(action), None) => (action.span, format!("`{}` is an {} action", name.text, action.kind)),
+            (.., Some(action)) => (action.span, format!("`{}` takes {}", name.text, counted(action.types.len(), "argument"))),
+        };
+        self.emit(Diagnostic::new(Code::NotInSignature, name.span, message).label(declared, "declared here"));
+        None
+    }
+
+    fn stage(&mut self, cx: &Context, span: Span) -> Option<Stage> {
+        if let Commands::Schedule(stage) = &cx.commands {
+            return Some(stage.clone());
+        }
+        self.error(Code::Misplaced, span, "`fire` and `follow` belong in a schedule or a `proof` block");
+        None
+    }
+
+    pub(super) fn fire(&mut self, cx: &mut Context, kind: ActionKind, path: &ast::Expr, args: &[ast::Expr], span: Span) -> Option<Stmt> {
+        let stage = self.stage(cx, span)?;
+        let named = self.named(cx, path, &stage, false)?;
+        let types = self.action_types(&named, Some(kind), Some(args.len()))?;
+        let args = args.iter().zip(&types).map(|(arg, ty)| self.alike(cx, arg, ty));
+        let args = named.indices.iter().cloned().chain(args).collect_vec();
+        let results = args.iter().positions(|arg| cx.is_assignable(arg)).collect();
+        Some(Stmt::Command(Command::Fire { target: named.target(), results, span }, args))
+    }
+
+    fn trajdef_named(&mut self, cx: &mut Context, path: &ast::Expr, stage: &Stage) -> Option<Named> {
+        let named = self.named(cx, path, stage, false)?;
+        if !named.stage.trajdefs.contains(&named.name.text) {
+            self.unknown("trajdef", &named.name, |_| named.stage.trajdefs.clone());
+        }
+        Some(named)
+    }
+
+    pub(super) fn follow(&mut self, cx: &mut Context, paths: &[ast::Expr], duration: &ast::Expr, span: Span) -> Option<Stmt> {
+        let stage = self.stage(cx, span)?;
+        let named = paths.iter().filter_map(|path| self.trajdef_named(cx, path, &stage)).collect_vec();
+        let args = named.iter().flat_map(|named| named.indices.iter().cloned()).chain([self.expect(cx, duration, &Type::AugmentedReal)]).collect();
+        Some(Stmt::Command(Command::Follow(named.iter().map(Named::target).collect(), span), args))
+    }
+
+    pub(super) fn run(&mut self, cx: &mut Context, subject: &Use) -> Option<Stmt> {
+        if !matches!(cx.commands, Commands::Simulate) {
+            self.error(Code::Misplaced, subject.span, "`run` belongs in a `simulate` block");
+            return None;
+        }
+        let item = self.item(&subject.name)?;
+        let params = if let Item::Instance(_) = item { Vec::new() } else { self.subject(item)?.params.clone() };
+        let args = self.arguments(cx, subject, &params, 0);
+        let values = args.iter().filter_map(|arg| if let Arg::Value(e) = arg { Some(e.clone()) } else { None }).collect();
+        let runs = &mut self.simulate.get_or_insert_default().runs;
+        runs.push((item, args));
+        Some(Stmt::Command(Command::Run(runs.len() - 1, subject.span), values))
+    }
+
+    /// Several `simulate` blocks run one after another.
+    pub(super) fn simulate_block(&mut self, syntax: &ast::Schedule) {
+        let body = self.schedule(&mut Context { commands: Commands::Simulate, ..Context::constant(&self.global) }, syntax);
+        self.simulate.get_or_insert_with(Simulate::default).body.extend(body);
+    }
+
+    pub(super) fn task(&mut self, cx: &mut Context, syntax: &ast::Task, stage: &Stage) -> Task {
+        let vars = self.bound_variables(cx, &syntax.vars);
+        cx.with(&vars.clone(), |cx| {
+            let cases = Binder::new(vars, self.condition(cx, syntax.condition.as_ref()));
+            let mut action = |item: &ast::Expr| {
+                let (path, args) = match &item.kind {
+                    ExprKind::Call(name, args) => (&ast::Expr::name(name.clone()), Some(args)),
+                    _ => (item, None),
+                };
+                let named = self.named(cx, path, stage, false)?;
+                let types = self.action_types(&named, None, args.map(Vec::len))?;
+                // A name that the task does not declare stands for any value.
+                let args = args.into_iter().flatten().zip(&types).map(|(arg, ty)| {
+                    let mut any = Vec::new();
+                    Some(cx.with(&[], |cx| self.pattern_argument(cx, arg, ty, &mut any))).filter(|_| any.is_empty())
+                });
+                Some((named.target(), named.indices.iter().cloned().map(Some).chain(args).collect()))
+            };
+            Task { strong: syntax.strong, cases, actions: syntax.actions.iter().filter_map(&mut action).collect(), span: syntax.span }
+        })
+    }
+
+    /// A clause of a `proof` block. The context's commands are the specification's.
+    pub(super) fn answer(&mut self, cx: &mut Context, trigger: &Trigger, body: &[ast::Stmt], implementation: &Stage) -> Option<Answer> {
+        cx.with(&[], |cx| {
+            let (action, trajdefs, params) = match trigger {
+                Trigger::Trajectory(paths, duration) => {
+                    let trajdefs = paths.iter().filter_map(|path| Some(self.trajdef_named(cx, path, implementation)?.target())).collect();
+                    let params = vec![self.fresh(duration, Type::Real)];
+                    cx.bind(&params);
+                    (None, trajdefs, params)
+                }
+                Trigger::Action(kind, path, args) => {
+                    let named = self.named(cx, path, implementation, true)?;
+                    let types = self.action_types(&named, Some(*kind), Some(args.len()).filter(|arity| *arity > 0))?;
+                    let args = args.iter().zip(&types).map(|(arg, ty)| self.pattern_argument(cx, arg, ty, &mut Vec::new())).collect_vec();
+                    let declared = |e: &Expr| cx.locals.iter().map(|(local, _)| local).find(|local| e.kind == Kind::Local(local.id)).cloned();
+                    let params: Option<Vec<Local>> = named.indices.iter().chain(&args).map(declared).collect();
+                    if params.as_ref().is_none_or(|params| !params.iter().map(|param| param.id).all_unique()) {
+                        let error = Diagnostic::new(Code::Misplaced, path.span, "each index and argument here must be a new name");
+                        self.emit(error.help("tell the cases apart with `if` in the answer"));
+                    }
+                    (Some(named.target()), Vec::new(), params?)
+                }
+            };
+            Some(Answer { action, trajdefs, params, body: self.block(cx, body) })
+        })
+    }
+}

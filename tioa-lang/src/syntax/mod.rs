@@ -1,0 +1,20 @@
+//! From files to syntax trees.
+
+pub mod ast;
+mod decode;
+mod keywords;
+mod layout;
+mod lexer;
+mod load;
+mod parse;
+mod token;
+
+lalrpop_util::lalrpop_mod!(
+    #[allow(clippy::all, reason = "generated")]
+    grammar,
+    "/syntax/grammar.rs"
+);
+
+pub use keywords::may_be_keyword;
+pub use load::{Disk, Files, load};
+pub use parse::parse_argument;

@@ -1,0 +1,390 @@
+//! The one form that every back end reads: a single flat automaton in continuous time.
+//!
+//! A family of components `P[i: Node]` is not unrolled. Each of its variables becomes an array over `Node`, and each
+//! of its rules binds `i`, so that what is symmetric or generic in the model still is here.
+
+mod fold;
+mod names;
+mod solve;
+mod unroll;
+
+pub use fold::Folder;
+pub use names::Cell;
+pub use solve::Solver;
+pub(crate) use solve::isolate;
+pub use unroll::Unroller;
+
+use crate::ir::{Binder, Expr, Function, Kind, Local, Locals, Stmt, Target};
+use crate::{Diagnostic, Error, Num, Sources, Span, Symbol, Type, Value};
+
+/// An automaton with its composition flattened, its parameters bound and its binders solved.
+#[derive(Clone, Debug, Default)]
+pub struct System {
+    /// The automaton's or simulation's name.
+    pub name: Symbol,
+    /// The name with its arguments and sizes, such as `Fischer(2, 3) with Process = 4`.
+    pub title: String,
+    /// The text that spans point into.
+    pub sources: Sources,
+    /// The state variables.
+    pub variables: Vec<Variable>,
+    /// The primitive automata in it.
+    pub components: Vec<Component>,
+    /// The discrete transitions.
+    pub rules: Vec<Rule>,
+    /// The recursive `let`s.
+    pub functions: Vec<Function>,
+    /// A supply of further locals.
+    pub locals: Locals,
+    /// The invariants and properties that were asked for.
+    pub properties: Vec<Property>,
+    /// The fairness conditions.
+    pub tasks: Vec<Task>,
+    /// A search does not go on from a state where this is false.
+    pub constraint: Option<Expr>,
+    /// How long a run may last.
+    pub time_bound: Option<Num>,
+    /// The automaton's own schedule.
+    pub schedule: Option<Vec<Stmt>>,
+    /// Warnings that needed the parameters' values.
+    pub warnings: Vec<Diagnostic>,
+}
+
+/// A state variable.
+#[derive(Clone, Debug)]
+pub struct Variable {
+    /// Its name within its component.
+    pub name: Symbol,
+    /// The component, by position.
+    pub component: usize,
+    /// Its type, inside one array for each index of the component.
+    pub ty: Type,
+    /// Its declaration.
+    pub span: Span,
+}
+
+/// A primitive automaton, or a family of them.
+#[derive(Clone, Debug, Default)]
+pub struct Component {
+    /// The names that lead to it, each with its number of indices. Empty if it is the whole system.
+    pub path: Vec<(Symbol, usize)>,
+    /// Its indices, which its other fields read, and the values they take.
+    pub members: Binder,
+    /// The solutions of `members`.
+    pub instances: Vec<Vec<Value>>,
+    /// Gives the variables of all its instances their first values.
+    pub start: Vec<Stmt>,
+    /// The ways in which it lets time pass. With none, it never holds time back.
+    pub trajdefs: Vec<Trajdef>,
+    /// Time stops where one of these is true, under every trajdef.
+    pub urgent: Vec<Expr>,
+    /// Which side of a simulation it is on.
+    pub side: Side,
+}
+
+/// A side of a simulation relation. A system that is not part of one is all `Implementation`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Side {
+    /// The automaton after `from`.
+    #[default]
+    Implementation,
+    /// The automaton after `to`.
+    Specification,
+}
+
+/// One way for a component to let time pass.
+#[derive(Clone, Debug)]
+pub struct Trajdef {
+    /// Its name.
+    pub name: Symbol,
+    /// Holds throughout.
+    pub invariant: Expr,
+    /// Holds at most in the last state.
+    pub stop: Expr,
+    /// The variables that change, and how.
+    pub flows: Vec<Flow>,
+    /// Its name in the text.
+    pub span: Span,
+}
+
+/// How one number changes with time.
+#[derive(Clone, Debug)]
+pub struct Flow {
+    /// The variable, or part of one.
+    pub place: Expr,
+    /// Its law.
+    pub law: Law,
+    /// The clause of `evolve`.
+    pub span: Span,
+}
+
+/// The kinds of clause in `evolve`.
+#[derive(Clone, Debug)]
+pub enum Law {
+    /// `d(x) = e`
+    Rate(Expr),
+    /// `d(x) >= e`
+    RateAtLeast(Expr),
+    /// `d(x) <= e`
+    RateAtMost(Expr),
+    /// `x = e`
+    Equals(Expr),
+}
+
+impl Law {
+    /// Its right-hand side.
+    pub fn expr(&self) -> &Expr {
+        let (Law::Rate(e) | Law::RateAtLeast(e) | Law::RateAtMost(e) | Law::Equals(e)) = self;
+        e
+    }
+
+    /// Its right-hand side, to change.
+    pub fn expr_mut(&mut self) -> &mut Expr {
+        let (Law::Rate(e) | Law::RateAtLeast(e) | Law::RateAtMost(e) | Law::Equals(e)) = self;
+        e
+    }
+}
+
+/// Who controls an action.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum ActionKind {
+    /// The environment.
+    Input,
+    /// A component, visibly unless it is hidden.
+    Output,
+    /// A component, privately.
+    Internal,
+}
+
+impl std::fmt::Display for ActionKind {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            ActionKind::Input => "input",
+            ActionKind::Output => "output",
+            ActionKind::Internal => "internal",
+        })
+    }
+}
+
+/// A transition of the whole system: an internal action, or an output or open input with every input that it drives.
+#[derive(Clone, Debug)]
+pub struct Rule {
+    /// The action's name.
+    pub name: Symbol,
+    /// Its kind, before hiding.
+    pub kind: ActionKind,
+    /// The component that controls it; none for an input.
+    pub component: Option<usize>,
+    /// Which side of a simulation it is on.
+    pub side: Side,
+    /// The component's indices, then the action's parameters. The rule is enabled for each solution.
+    pub binder: Binder,
+    /// How many of the binder's variables are indices.
+    pub indices: usize,
+    /// What it does.
+    pub effect: Vec<Stmt>,
+    /// The action's arguments, read after the effect.
+    pub args: Vec<Expr>,
+    /// Whether the action is visible outside the system, read after the effect.
+    pub external: Expr,
+    /// Its header in the text.
+    pub span: Span,
+}
+
+impl Rule {
+    /// The binder variable that an argument simply reports, unless the effect assigns it.
+    pub fn parameter(&self, position: usize) -> Option<&Local> {
+        let arg = &self.args[position].kind;
+        let local = self.binder.vars.iter().find(|local| *arg == Kind::Local(local.id))?;
+        (!Stmt::assigned(&self.effect).any(|place| place.kind == *arg)).then_some(local)
+    }
+
+    /// Whether it is the action that `target` names.
+    pub fn is(&self, target: &Target) -> bool {
+        self.name == target.name && self.component.is_none_or(|component| target.components.contains(&component))
+    }
+}
+
+/// One occurrence of a rule.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Action {
+    /// The rule, by position.
+    pub rule: usize,
+    /// The indices of the component that took it.
+    pub indices: Vec<Value>,
+    /// Its arguments.
+    pub args: Vec<Value>,
+    /// Whether it is visible outside the system.
+    pub external: bool,
+}
+
+/// An invariant or property.
+#[derive(Clone, Debug)]
+pub struct Property {
+    /// Its name.
+    pub name: Symbol,
+    /// Its parameters. It must hold for each solution. An invariant has none.
+    pub cases: Binder,
+    /// What it claims.
+    pub formula: Formula,
+    /// Its name in the text.
+    pub span: Span,
+}
+
+/// The forms of property.
+#[derive(Clone, Debug)]
+pub enum Formula {
+    /// True at every instant.
+    Invariant(Expr),
+    /// True at some instant of some run.
+    Reachable(Expr),
+    /// Once the first has been true, the second is true for ever. `stable p` is `after p always p`.
+    After(Expr, Expr),
+    /// True across every action; it may read primed variables.
+    Step(Expr),
+    /// True at some instant of every run.
+    Eventually(Expr),
+    /// Whenever the first is true the second follows, within the time bound if there is one.
+    LeadsTo(Expr, Expr, Option<Box<Expr>>),
+}
+
+impl Formula {
+    /// The expressions in it, to change.
+    pub fn exprs_mut(&mut self) -> Vec<&mut Expr> {
+        match self {
+            Formula::Invariant(p) | Formula::Reachable(p) | Formula::Step(p) | Formula::Eventually(p) => vec![p],
+            Formula::After(p, q) => vec![p, q],
+            Formula::LeadsTo(p, q, bound) => [p, q].into_iter().chain(bound.as_deref_mut()).collect(),
+        }
+    }
+}
+
+/// A set of actions that must be treated fairly.
+#[derive(Clone, Debug)]
+pub struct Task {
+    /// Whether it must fire if it is enabled again and again, and not only if it stays enabled.
+    pub strong: bool,
+    /// There is one task for each solution.
+    pub cases: Binder,
+    /// Its actions, each with the component's indices and then the arguments. `None` matches anything.
+    pub actions: Vec<(Target, Vec<Option<Expr>>)>,
+    /// Its text.
+    pub span: Span,
+}
+
+/// The direction of a simulation relation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    /// Steps are matched from the state they start in.
+    Forward,
+    /// Steps are matched from the state they end in.
+    Backward,
+}
+
+/// A clause of a `proof` block: how the specification answers a step.
+#[derive(Clone, Debug)]
+pub struct Answer {
+    /// The action, or none for a trajectory.
+    pub action: Option<Target>,
+    /// The trajdefs that must be followed, for a trajectory.
+    pub trajdefs: Vec<Target>,
+    /// Given the action's indices and arguments, or the duration.
+    pub params: Vec<Local>,
+    /// The answer.
+    pub body: Vec<Stmt>,
+}
+
+/// A simulation relation between two automata.
+#[derive(Clone, Debug)]
+pub struct Simulation {
+    /// Both automata side by side. They share a state vector, but no variable and no action.
+    pub system: System,
+    /// Forward or backward.
+    pub direction: Direction,
+    /// The relation.
+    pub mapping: Expr,
+    /// The `proof` block.
+    pub proof: Option<Vec<Answer>>,
+    /// Its name in the text.
+    pub span: Span,
+}
+
+impl System {
+    /// An error about this system.
+    pub fn error(&self, diagnostic: Diagnostic) -> Error {
+        Error::new(diagnostic, &self.sources)
+    }
+
+    /// One side of a simulation. Everything keeps its position, but the other side never starts, acts or moves.
+    pub fn side(&self, side: Side) -> System {
+        let mut system = self.clone();
+        for component in system.components.iter_mut().filter(|component| component.side != side) {
+            *component = Component { path: component.path.clone(), side: component.side, ..Component::default() };
+        }
+        for rule in system.rules.iter_mut().filter(|rule| rule.side != side) {
+            rule.binder = Binder::new(rule.binder.vars.clone(), Expr::bool(false));
+        }
+        system
+    }
+
+    /// Folds constants with this system's functions.
+    pub fn folder(&self) -> Folder<'_> {
+        Folder { functions: &self.functions }
+    }
+
+    /// Whether anything in it depends on time.
+    pub fn is_timed(&self) -> bool {
+        self.components.iter().any(|component| !component.trajdefs.is_empty() || !component.urgent.is_empty())
+    }
+
+    /// Its invariants, by name.
+    pub fn invariants(&self) -> impl Iterator<Item = (&Symbol, &Expr)> {
+        self.properties.iter().filter_map(|property| match &property.formula {
+            Formula::Invariant(e) => Some((&property.name, e)),
+            _ => None,
+        })
+    }
+
+    /// Changes every binder that is not inside an expression, but for the members of components.
+    pub fn visit_binders(&mut self, change: &mut impl FnMut(&mut Binder)) {
+        self.rules.iter_mut().for_each(|rule| change(&mut rule.binder));
+        self.properties.iter_mut().for_each(|property| change(&mut property.cases));
+        self.tasks.iter_mut().for_each(|task| change(&mut task.cases));
+        for block in self.blocks_mut() {
+            Stmt::visit(block, &mut |stmt| {
+                if let Stmt::Choose(binder, _) | Stmt::For(binder, _) = stmt {
+                    change(binder);
+                }
+            });
+        }
+    }
+
+    /// Every outermost block of statements.
+    pub fn blocks_mut(&mut self) -> impl Iterator<Item = &mut Vec<Stmt>> {
+        let starts = self.components.iter_mut().map(|component| &mut component.start);
+        starts.chain(self.rules.iter_mut().map(|rule| &mut rule.effect)).chain(&mut self.schedule)
+    }
+
+    /// Changes every outermost expression.
+    pub fn visit_exprs(&mut self, change: &mut impl FnMut(&mut Expr)) {
+        self.blocks_mut().for_each(|block| Stmt::visit_exprs(block, change));
+        for rule in &mut self.rules {
+            rule.binder.exprs_mut().chain(&mut rule.args).chain([&mut rule.external]).for_each(&mut *change);
+        }
+        for component in &mut self.components {
+            component.members.exprs_mut().chain(&mut component.urgent).for_each(&mut *change);
+            for trajdef in &mut component.trajdefs {
+                let flows = trajdef.flows.iter_mut().flat_map(|flow| [&mut flow.place, flow.law.expr_mut()]);
+                flows.chain([&mut trajdef.invariant, &mut trajdef.stop]).for_each(&mut *change);
+            }
+        }
+        for property in &mut self.properties {
+            property.cases.exprs_mut().chain(property.formula.exprs_mut()).for_each(&mut *change);
+        }
+        for task in &mut self.tasks {
+            let args = task.actions.iter_mut().flat_map(|(_, args)| args).flatten();
+            task.cases.exprs_mut().chain(args).for_each(&mut *change);
+        }
+        self.functions.iter_mut().map(|function| &mut function.body).chain(&mut self.constraint).for_each(change);
+    }
+}
