@@ -15,6 +15,7 @@ pub enum Code {
     Unclosed = 5,
     ForeignSyntax = 6,
     Limit = 7,
+    Unwritable = 8,
     UnknownName = 101,
     Duplicate = 102,
     Ambiguous = 103,
@@ -39,6 +40,7 @@ pub enum Code {
     Usage = 407,
     Unsupported = 501,
     NotDiscrete = 502,
+    Disobeyed = 503,
     NoTransition = 901,
     Unused = 902,
     NeverMatches = 903,
@@ -128,6 +130,16 @@ impl Diagnostic {
     }
 }
 
+impl Sources {
+    /// The lines of a span, with a caret under it and a remark.
+    pub fn excerpt(&self, span: Span, remark: &str, colour: bool) -> Option<String> {
+        let file = self.file(span)?;
+        let caret = AnnotationKind::Primary.span(file.range(span)).label(Some(remark).filter(|remark| !remark.is_empty()));
+        let group = Group::with_level(Level::ERROR).element(Snippet::source(file.text.as_str()).path(file.name.as_str()).annotation(caret));
+        Some(if colour { Renderer::styled() } else { Renderer::plain() }.render(&[group]))
+    }
+}
+
 /// Why a model cannot be loaded or run: at least one error, with the text that it points into.
 #[derive(Clone, Debug)]
 pub struct Error {
@@ -152,10 +164,14 @@ impl std::fmt::Display for Error {
 
 impl std::error::Error for Error {}
 
+/// `1,000`.
+pub fn grouped(count: u64) -> String {
+    let digits = count.to_string();
+    digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect::<Vec<_>>().join(",")
+}
+
 /// `1 state`, `2 states`, `1,000 states`.
 pub fn counted(count: impl TryInto<u64>, noun: &str) -> String {
     let count = count.try_into().unwrap_or(u64::MAX);
-    let digits = count.to_string();
-    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
-    format!("{} {noun}{}", groups.join(","), if count == 1 { "" } else { "s" })
+    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
 }

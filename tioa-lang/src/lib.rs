@@ -36,7 +36,7 @@ mod types;
 mod value;
 
 pub use bind::{Run, Selection, Subject};
-pub use diagnostic::{Code, Diagnostic, Error, counted};
+pub use diagnostic::{Code, Diagnostic, Error, counted, grouped};
 pub use eval::{Evaluator, Fault, FaultKind};
 pub use model::Model;
 pub use num::{Num, NumError};

@@ -43,6 +43,12 @@ pub enum NumError {
 
 type Result<T = Num> = std::result::Result<T, NumError>;
 
+impl Default for Num {
+    fn default() -> Num {
+        Num::ZERO
+    }
+}
+
 impl From<i64> for Num {
     #[inline]
     fn from(n: i64) -> Num {

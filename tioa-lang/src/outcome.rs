@@ -51,7 +51,7 @@ impl Verdict {
         Verdict::violated(trace, format!("run error{during}: {}", fault.message), Some(cause))
     }
 
-    /// A violation with a finite run.
+    /// A violation with its run.
     pub fn violated(trace: Trace, summary: String, cause: Option<Explanation>) -> Verdict {
         Verdict::Violated(Box::new(Counterexample { trace, summary, cause }))
     }
@@ -69,12 +69,16 @@ pub struct Finding {
     pub name: Symbol,
     /// What is known about it.
     pub verdict: Verdict,
+    /// For `leads to ... within`: the tightest bound that holds, which may be ∞.
+    pub bound: Option<Num>,
+    /// For `reachable`: a run that gets there.
+    pub witness: Option<Trace>,
 }
 
 impl Finding {
     /// A finding.
     pub fn new(name: impl Into<Symbol>, verdict: Verdict) -> Finding {
-        Finding { name: name.into(), verdict }
+        Finding { name: name.into(), verdict, bound: None, witness: None }
     }
 }
 
@@ -111,17 +115,20 @@ pub struct Step {
     pub state: State,
 }
 
-/// A finite run.
+/// A finite run, or one that ends in a loop.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Trace {
     /// Its states, in order.
     pub steps: Vec<Step>,
+    /// If it goes on for ever: the step after which the rest repeats.
+    pub repeats_after: Option<usize>,
 }
 
 impl Trace {
     /// Adds a state. Two delays in a row become one.
     pub fn push(&mut self, time: Num, event: Event, state: State) {
-        self.steps.pop_if(|last| last.event == Event::Delay && event == Event::Delay);
+        let marked = self.repeats_after.is_some_and(|at| at + 1 == self.steps.len());
+        self.steps.pop_if(|last| last.event == Event::Delay && event == Event::Delay && !marked);
         self.steps.push(Step { time, event, state });
     }
 }

@@ -30,6 +30,14 @@ pub enum Subject {
     Simulation(Simulation),
 }
 
+impl Subject {
+    /// The automaton, or the two sides of the simulation together.
+    pub fn system(&self) -> &System {
+        let (Subject::Automaton(system) | Subject::Simulation(Simulation { system, .. })) = self;
+        system
+    }
+}
+
 struct Request<'a> {
     /// An automaton or a simulation.
     target: Item,

@@ -220,6 +220,11 @@ impl Builder<'_> {
             for e in property.formula.exprs_mut() {
                 *e = self.expr(e)?;
             }
+            property.premise = claim.premise.as_ref().filter(|_| is_root && claim.cases.vars.is_empty()).and_then(|premise| {
+                let mut premise = self.expr(premise).ok()?;
+                Solver::new(&mut self.system.locals).expr(&mut premise);
+                super::check_bounded(&premise).ok().map(|()| premise)
+            });
             if let Formula::Invariant(e) = &mut property.formula {
                 for binder in [std::mem::take(&mut property.cases), self.nodes[self.at].member_binder()] {
                     if !binder.vars.is_empty() || !binder.steps.is_empty() {

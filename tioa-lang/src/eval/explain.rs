@@ -33,14 +33,28 @@ impl Evaluator<'_> {
         explainer.found
     }
 
+    /// Explains a condition that is true in `state`: the disjunct and the witness that make it so.
+    pub fn explain_true(&mut self, e: &Expr, state: &[Value], sources: &Sources) -> Explanation {
+        match &e.kind {
+            Kind::Op(Op::Or, args) if let Some(arg) = args.iter().find(|arg| self.truth(arg, state) == Ok(true)) => self.explain_true(arg, state, sources),
+            Kind::Over(Quantifier::Exists, binder, body) => {
+                self.explain(&Expr::over(Quantifier::All, (**binder).clone(), (**body).clone().negated()).at(e.span), state, sources)
+            }
+            _ => self.explain(&e.clone().negated().at(e.span), state, sources),
+        }
+    }
+
     /// Explains why a binder has no solution with the locals bound as they are: the first of its tests that fails.
     pub fn explain_binder(&mut self, binder: &Binder, state: &[Value], sources: &Sources) -> Option<Explanation> {
         self.steps = 0;
         let helpers: Vec<_> = binder.helpers().map(|local| local.id).collect();
-        let tests = binder.steps.iter().filter_map(|step| if let Step::Test(e) = step { Some(e) } else { None });
+        let tests = binder.steps.iter().flat_map(|step| match step {
+            Step::Test(e) => vec![e.clone()],
+            Step::Bind(local, source) => source.conditions(local).into_iter().map(|e| e.at(step.exprs().next().map_or(local.span, |from| from.span))).collect(),
+        });
         let mut tests = tests.filter(|e| !helpers.iter().any(|id| e.mentions(*id)));
         let failing = tests.find(|e| self.truth(e, state) == Ok(false))?;
-        Some(self.explain(failing, state, sources))
+        Some(self.explain(&failing, state, sources))
     }
 
     fn narrow(&mut self, e: &Expr, to: &mut Explainer) -> Result<()> {
@@ -65,7 +79,7 @@ impl Evaluator<'_> {
                     }
                     binder.vars.iter().for_each(|var| to.note(var.name.to_string(), var.ty.show_decimal(this.slot(var.id))));
                     binder.exprs().for_each(|premise| this.gather(premise, to));
-                    if splits(body) || binder.exprs().next().is_none() {
+                    if splits(body) || binder.exprs().next().is_none() && body.as_const().is_none() {
                         this.narrow(body, to)?;
                     } else {
                         this.gather(body, to);

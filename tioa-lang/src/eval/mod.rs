@@ -62,6 +62,11 @@ impl Fault {
         Fault::new(FaultKind::Limit, span, format!("{what} is over the limit of {}", crate::counted(limit, unit)))
     }
 
+    /// The fault for a condition that changes too often along one trajectory.
+    pub fn too_many_events(span: Span) -> Box<Fault> {
+        Fault::limit(span, "one trajectory", limits::VALUES, "event")
+    }
+
     /// The fault for arithmetic that has no result.
     pub fn arithmetic(span: Span, error: NumError) -> Box<Fault> {
         match error {

@@ -51,6 +51,16 @@ pub struct Exhaustive {
 }
 
 impl Exhaustive {
+    /// One that takes the plainest of infinitely many values, where the default raises a fault.
+    pub fn sampling() -> Exhaustive {
+        Exhaustive { sampled: Some(Vec::new()), ..Exhaustive::default() }
+    }
+
+    /// Whether it has left out some values.
+    pub fn has_sampled(&self) -> bool {
+        self.sampled.as_ref().is_some_and(|sampled| !sampled.is_empty())
+    }
+
     /// Moves on to the next sequence of choices, if there is one.
     fn advance(&mut self) -> bool {
         self.next = 0;
@@ -96,7 +106,7 @@ impl System {
     /// Every start state, but for infinite choices. It is an error if there is none.
     pub fn start_states(&self) -> std::result::Result<Starts, Error> {
         let mut evaluator = Evaluator::new(self);
-        let mut host = Exhaustive { sampled: Some(Vec::new()), ..Exhaustive::default() };
+        let mut host = Exhaustive::sampling();
         let mut states = Vec::new();
         loop {
             states.push(evaluator.start(self, &mut host)?);
@@ -173,7 +183,19 @@ impl Evaluator<'_> {
         given: &[(LocalId, Value)],
         visit: &mut dyn FnMut(Action, State),
     ) -> Result<()> {
-        let host = &mut Exhaustive::default();
+        self.outcomes_by(&mut Exhaustive::default(), system, rule, state, given, visit)
+    }
+
+    /// Like [`Evaluator::outcomes`], with a host that may sample.
+    pub fn outcomes_by(
+        &mut self,
+        host: &mut Exhaustive,
+        system: &System,
+        rule: usize,
+        state: &State,
+        given: &[(LocalId, Value)],
+        visit: &mut dyn FnMut(Action, State),
+    ) -> Result<()> {
         for binding in self.solutions(&system.rules[rule].binder, state, given, host)? {
             for count in 0.. {
                 if count > limits::VALUES {

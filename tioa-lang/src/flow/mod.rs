@@ -4,10 +4,12 @@
 mod motion;
 mod poly;
 mod probe;
+mod response;
 
 pub use motion::{Limit, Mode, Motion};
 pub use poly::Poly;
 pub(crate) use probe::Probe;
+pub use response::Response;
 
 use crate::eval::Result;
 use crate::{Evaluator, Fault, Num, Span, Value};
@@ -26,6 +28,12 @@ impl Stretch {
     pub fn start(&self) -> &Num {
         let (Stretch::At(start) | Stretch::Between(start, _)) = self;
         start
+    }
+
+    /// Its last instant, or the one just after it.
+    pub fn end(&self) -> &Num {
+        let (Stretch::At(end) | Stretch::Between(_, end)) = self;
+        end
     }
 
     /// An instant in it.
@@ -74,6 +82,6 @@ impl Sweep<'_> {
             }
         }
         let (time, _) = self.next?;
-        Some((Stretch::At(time), Err(Fault::limit(Span::default(), "one trajectory", crate::limits::VALUES, "event"))))
+        Some((Stretch::At(time), Err(Fault::too_many_events(Span::default()))))
     }
 }

@@ -2,12 +2,14 @@
 
 use std::cmp::Ordering;
 
+use itertools::Itertools;
+
 use super::probe::{Probe, moving, poly};
 use super::{Poly, Stretch, Sweep};
-use crate::eval::Result;
+use crate::eval::{Explanation, Result};
 use crate::ir::Kind;
 use crate::system::{Component, Flow, Law, Trajdef};
-use crate::{Evaluator, Fault, FaultKind, Num, Span, State, Value};
+use crate::{Evaluator, Fault, FaultKind, Num, NumError, Span, State, System, Value};
 
 /// The numbers that move, each with its variable, its place there and its course.
 type Courses = Vec<(usize, Vec<usize>, Poly)>;
@@ -53,6 +55,36 @@ pub struct Mode {
 }
 
 impl Mode {
+    /// The rest of it, once `time` has passed.
+    pub fn after(&self, time: &Num) -> std::result::Result<Mode, NumError> {
+        let courses = self.courses.iter().map(|(var, path, course)| Ok((*var, path.clone(), course.shifted(time)?))).try_collect()?;
+        Ok(Mode { trajdef: self.trajdef, limit: Limit { time: self.limit.time.sub(time)?, ..self.limit.clone() }, courses })
+    }
+
+    /// Whether both move every variable in the same way.
+    pub fn same_course(&self, other: &Mode) -> bool {
+        let moving = |mode: &'_ Mode| mode.courses.iter().filter(|(.., course)| course.degree() > 0).cloned().sorted().collect_vec();
+        moving(self) == moving(other)
+    }
+
+    /// Each way to pick one mode for every instance, among those that move differently and allow `duration`.
+    pub fn choices(mut instances: Vec<Vec<Mode>>, duration: &Num) -> impl Iterator<Item = Vec<Mode>> + use<> {
+        for modes in &mut instances {
+            modes.sort_by(|a, b| b.limit.compare(&a.limit));
+            for mode in std::mem::take(modes).into_iter().filter(|mode| mode.limit.allows(duration)) {
+                if !modes.iter().any(|other| other.same_course(&mode)) {
+                    modes.push(mode);
+                }
+            }
+        }
+        instances.into_iter().multi_cartesian_product()
+    }
+
+    /// The modes of each instance of each component, in order. A fault in a condition is left in its limit.
+    pub fn of_system(evaluator: &mut Evaluator, system: &System, state: &State, horizon: &Num) -> Result<Vec<Vec<Mode>>> {
+        system.instances().map(|(number, indices)| Mode::all(evaluator, &system.components[number], indices, state, horizon)).collect()
+    }
+
     /// The modes of one instance that hold at the start, each followed no further than `horizon`.
     /// If there is none, the instance stops time.
     pub fn all(evaluator: &mut Evaluator, component: &Component, indices: &[Value], state: &State, horizon: &Num) -> Result<Vec<Mode>> {
@@ -85,6 +117,35 @@ impl Mode {
             }
         }
         Ok(modes)
+    }
+}
+
+impl System {
+    /// Why no time at all can pass in a state, if that is so.
+    pub fn what_stops_time(&self, state: &State) -> Option<(String, Option<Explanation>)> {
+        let evaluator = &mut Evaluator::new(self);
+        self.instances().find_map(|(number, indices)| {
+            let modes = Mode::all(evaluator, &self.components[number], indices, state, &Num::ONE).ok()?;
+            modes.iter().all(|mode| mode.limit.time.is_zero()).then(|| self.why_time_stops(evaluator, number, indices, &modes, state))
+        })
+    }
+
+    /// In words, why an instance whose `modes` allow no time holds time back; and the condition, with its values.
+    pub(crate) fn why_time_stops(&self, evaluator: &mut Evaluator, component: usize, indices: &[Value], modes: &[Mode], state: &State) -> (String, Option<Explanation>) {
+        let name = self.instance_name(component, indices);
+        let owner = if name.is_empty() { String::new() } else { format!(" of `{name}`") };
+        let component = &self.components[component];
+        evaluator.bind(&component.members.vars, indices);
+        let conditions = component.trajdefs.iter().flat_map(|trajdef| [("`stop when`", &trajdef.stop), ("`invariant`", &trajdef.invariant)]);
+        let mut conditions = conditions.chain(component.urgent.iter().map(|urgent| ("`urgent when`", urgent)));
+        match modes.first().map(|mode| conditions.find(|(_, e)| e.span == mode.limit.cause)) {
+            Some(Some((what, e))) => (format!("the {what}{owner} holds it back"), Some(evaluator.explain_true(e, state, &self.sources))),
+            Some(None) => (format!("a trajectory{owner} holds it back"), None),
+            None => {
+                let only = component.trajdefs.iter().exactly_one().ok();
+                (format!("no trajdef{owner} has a true `invariant`"), only.map(|trajdef| evaluator.explain(&trajdef.invariant, state, &self.sources)))
+            }
+        }
     }
 }
 

@@ -59,6 +59,12 @@ impl Poly {
         std::iter::once(Ok(start.clone())).chain(terms).collect::<Result<_>>().map(Poly::new)
     }
 
+    /// The same course, with time counted from `origin`.
+    pub fn shifted(&self, origin: &Num) -> Result<Poly> {
+        let time = Poly::new(vec![origin.clone(), Num::ONE]);
+        self.0.iter().rev().try_fold(Poly::new(Vec::new()), |sum, c| sum.mul(&time)?.add_scaled(&Poly::new(vec![Num::ONE]), c))
+    }
+
     /// The derivative.
     pub fn derivative(&self) -> Result<Poly> {
         self.0.iter().zip(0..).skip(1).map(|(c, n)| c.mul(&n.into())).collect::<Result<_>>().map(Poly::new)

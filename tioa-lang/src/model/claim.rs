@@ -6,11 +6,20 @@ use super::path::Inside;
 use super::scope::Commands;
 use super::typed::{Automaton, Instance, Simulation};
 use super::{Context, Item, Model};
-use crate::ir::Binder;
+use crate::ir::{Binder, Expr, Kind, Op, Quantifier};
 use crate::outcome::{DEADLOCK, ERROR, TIMELOCK, ZENO};
 use crate::syntax::ast::{self, Name, Setting};
 use crate::system::{Formula, Property};
 use crate::{Code, Diagnostic, Type};
+
+/// For an implication, perhaps under "for all": that its premise holds.
+fn premise(e: &Expr) -> Option<Expr> {
+    match &e.kind {
+        Kind::Op(Op::Implies, args) => Some(args[0].clone()),
+        Kind::Over(Quantifier::All, binder, body) => Some(Expr::over(Quantifier::Exists, (**binder).clone(), premise(body)?)),
+        _ => None,
+    }
+}
 
 impl Model {
     pub(super) fn item(&mut self, name: &Name) -> Option<Item> {
@@ -56,11 +65,13 @@ impl Model {
                 Formula::LeadsTo(p, q, bound.as_ref().map(|bound| Box::new(self.expect(cx, bound, &Type::Real))))
             }
         };
+        let cases = Binder { vars, steps: Vec::new() };
+        let premise = if let Formula::Invariant(p) = &formula { premise(p) } else { None };
         let earlier = self.claims.entry(number).or_default();
         let unnamed = || Name { text: format!("{}_{}", automaton.name, earlier.len() + 1).into(), span: syntax.span };
         let name = syntax.head.as_ref().map_or_else(unnamed, |head| head.name.clone());
         let first = earlier.iter().find(|other| other.name == name.text).map(|other| other.span);
-        earlier.push(Property { name: name.text.clone(), cases: Binder { vars, steps: Vec::new() }, formula, span: name.span });
+        earlier.push(Property { name: name.text.clone(), cases, formula, premise, span: name.span });
         if let Some(first) = first {
             self.duplicate(&name, first);
         }
@@ -127,7 +138,7 @@ impl Model {
                     }
                     Setting::Constraint(e) => {
                         let e = self.expect(&mut Context::state(&subject.scope), e, &Type::Bool);
-                        instance.constraint = Some(crate::ir::Expr::all(instance.constraint.into_iter().chain([e])));
+                        instance.constraint = Some(Expr::all(instance.constraint.into_iter().chain([e])));
                     }
                     Setting::Within(e) => instance.within = Some(self.expect(&mut Context::constant(&subject.scope), e, &Type::Real)),
                 }

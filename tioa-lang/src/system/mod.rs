@@ -5,6 +5,7 @@
 
 mod fold;
 mod names;
+mod relation;
 mod solve;
 mod unroll;
 
@@ -14,7 +15,7 @@ pub use solve::Solver;
 pub(crate) use solve::isolate;
 pub use unroll::Unroller;
 
-use crate::ir::{Binder, Expr, Function, Kind, Local, Locals, Stmt, Target};
+use crate::ir::{Binder, Expr, Function, Kind, Local, LocalId, Locals, Stmt, Target};
 use crate::{Diagnostic, Error, Num, Sources, Span, Symbol, Type, Value};
 
 /// An automaton with its composition flattened, its parameters bound and its binders solved.
@@ -199,6 +200,18 @@ impl Rule {
         (!Stmt::assigned(&self.effect).any(|place| place.kind == *arg)).then_some(local)
     }
 
+    /// The values that its binder must take for an action to have these first indices and these arguments.
+    pub fn given(&self, indices: &[Value], args: &[Value]) -> Vec<(LocalId, Value)> {
+        let params = args.iter().take(self.args.len()).enumerate().filter_map(|(at, value)| Some((self.parameter(at)?, value)));
+        self.binder.vars[..self.indices].iter().zip(indices).chain(params).map(|(local, value)| (local.id, value.clone())).collect()
+    }
+
+    /// Whether the two have one name and arguments that can be compared.
+    pub fn is_like(&self, other: &Rule) -> bool {
+        let comparable = self.args.iter().zip(&other.args).all(|(a, b)| a.ty.join(&b.ty).is_some());
+        self.name == other.name && self.args.len() == other.args.len() && comparable
+    }
+
     /// Whether it is the action that `target` names.
     pub fn is(&self, target: &Target) -> bool {
         self.name == target.name && self.component.is_none_or(|component| target.components.contains(&component))
@@ -227,6 +240,8 @@ pub struct Property {
     pub cases: Binder,
     /// What it claims.
     pub formula: Formula,
+    /// For an invariant that is an implication: that its premise holds, for some values of its variables.
+    pub premise: Option<Expr>,
     /// Its name in the text.
     pub span: Span,
 }
@@ -249,6 +264,15 @@ pub enum Formula {
 }
 
 impl Formula {
+    /// The expressions in it.
+    pub fn exprs(&self) -> Vec<&Expr> {
+        match self {
+            Formula::Invariant(p) | Formula::Reachable(p) | Formula::Step(p) | Formula::Eventually(p) => vec![p],
+            Formula::After(p, q) => vec![p, q],
+            Formula::LeadsTo(p, q, bound) => [p, q].into_iter().chain(bound.as_deref()).collect(),
+        }
+    }
+
     /// The expressions in it, to change.
     pub fn exprs_mut(&mut self) -> Vec<&mut Expr> {
         match self {
@@ -327,6 +351,16 @@ impl System {
         system
     }
 
+    /// Each instance of each component: the component's position, and the indices.
+    pub fn instances(&self) -> impl Iterator<Item = (usize, &[Value])> {
+        self.components.iter().enumerate().flat_map(|(number, component)| component.instances.iter().map(move |indices| (number, indices.as_slice())))
+    }
+
+    /// The side that a variable is on.
+    pub fn side_of(&self, variable: usize) -> Side {
+        self.components[self.variables[variable].component].side
+    }
+
     /// Folds constants with this system's functions.
     pub fn folder(&self) -> Folder<'_> {
         Folder { functions: &self.functions }
@@ -335,14 +369,6 @@ impl System {
     /// Whether anything in it depends on time.
     pub fn is_timed(&self) -> bool {
         self.components.iter().any(|component| !component.trajdefs.is_empty() || !component.urgent.is_empty())
-    }
-
-    /// Its invariants, by name.
-    pub fn invariants(&self) -> impl Iterator<Item = (&Symbol, &Expr)> {
-        self.properties.iter().filter_map(|property| match &property.formula {
-            Formula::Invariant(e) => Some((&property.name, e)),
-            _ => None,
-        })
     }
 
     /// Changes every binder that is not inside an expression, but for the members of components.

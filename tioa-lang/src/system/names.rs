@@ -2,7 +2,8 @@
 
 use itertools::Itertools;
 
-use super::{Action, ActionKind, System};
+use super::{Action, ActionKind, Property, System};
+use crate::ir::Expr;
 use crate::{Type, Value};
 
 /// A named part of a state.
@@ -37,6 +38,21 @@ impl Cell {
             ty: (**entry).clone(),
         });
         entries.flat_map(Cell::entries).collect()
+    }
+}
+
+impl Property {
+    /// One of its expressions, with these values for its parameters.
+    pub fn for_case(&self, e: &Expr, values: &[Value]) -> Expr {
+        let mut e = e.clone();
+        self.cases.vars.iter().zip(values).for_each(|(var, value)| e.replace(var.id, &Expr::constant(value.clone(), var.ty.clone())));
+        e
+    }
+
+    /// Its name with these values, in backticks.
+    pub fn case_name(&self, values: &[Value]) -> String {
+        let args = self.cases.vars.iter().zip(values).map(|(var, value)| var.ty.show(value)).join(", ");
+        if args.is_empty() { format!("`{}`", self.name) } else { format!("`{}({args})`", self.name) }
     }
 }
 

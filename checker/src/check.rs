@@ -1,0 +1,228 @@
+//! Checking an automaton's properties: the search, and the verdicts that it allows.
+
+use itertools::Itertools;
+use tioa_lang::outcome::{DEADLOCK, ERROR, Finding, Scope, TIMELOCK, Verdict};
+use tioa_lang::system::Formula;
+use tioa_lang::{Code, Diagnostic, Error, Fault, FaultKind, System};
+use tioa_translate::{Check, Machine};
+
+use crate::engine::Engine;
+use crate::explore::{Goal, Goals, Inspector, Note};
+use crate::progress::Way;
+use crate::replay::{Run, Via, replay};
+use crate::report::scope;
+use crate::search::Search;
+use crate::store::{Id, Store};
+use crate::symmetry::Symmetry;
+use crate::{Options, Report, Stop, temporal, witness};
+
+/// Checks a system's properties and looks for run errors, and for timelocks and deadlocks if the options say so.
+pub fn check(system: &System, options: &Options) -> Result<Report, Error> {
+    options.with_enough_memory(system, |translation| {
+        let machine = Machine::new(system, &translation)?;
+        let engine = Engine::new(&machine, options.compile, options.reduce.then(|| Symmetry::of(&machine)).flatten());
+        let starts = engine.starts().map_err(|fault| system.refuse(&fault))?;
+        let goals = Goals::of(&machine, options);
+        let mut inspectors = (0..rayon::current_num_threads()).map(|_| Inspector::new(&engine, &goals)).collect_vec();
+        let mut search = Search::new(starts.iter().map(|start| engine.key(start)), options);
+        let mut judge = Judge::new(system, &engine, &goals, options);
+        let stop = loop {
+            let notes = search.step(&mut inspectors);
+            if let Some(stop) = notes.map_or_else(Some, |notes| notes.into_iter().find_map(|(id, note)| judge.take(&search.store, id, note))) {
+                break stop;
+            }
+        };
+        let fired = machine.actions().map(|rule| inspectors.iter().map(|inspector| inspector.fired[rule]).sum()).collect_vec();
+        let stop = judge.conclude(&search.store, stop, &fired);
+        Ok(Report {
+            findings: judge.findings,
+            stop,
+            progress: search.progress,
+            step: machine.grid.as_ref().filter(|grid| grid.has_clocks).map(|grid| grid.step.clone()),
+            symmetric: engine.symmetry.as_ref().map_or(Vec::new(), |symmetry| symmetry.types.clone()),
+            fired,
+            warnings: judge.warnings,
+        })
+    })
+}
+
+/// Keeps the verdicts.
+struct Judge<'j> {
+    system: &'j System,
+    engine: &'j Engine<'j>,
+    goals: &'j Goals,
+    options: &'j Options,
+    /// One for each claim, and then the built-in checks.
+    findings: Vec<Finding>,
+    warnings: Vec<Diagnostic>,
+    /// The first step that could not be taken.
+    fault: Option<Box<Fault>>,
+    /// How many states without actions turned out to have one off the grid.
+    false_deadlocks: usize,
+}
+
+impl<'j> Judge<'j> {
+    fn new(system: &'j System, engine: &'j Engine, goals: &'j Goals, options: &'j Options) -> Judge<'j> {
+        let built_in = [(TIMELOCK, options.timelock), (DEADLOCK, options.deadlock)].into_iter().filter(|(_, wanted)| *wanted).map(|(name, _)| name);
+        let names = engine.machine.claims.iter().map(|claim| &*claim.name).chain(built_in);
+        let findings = names.map(|name| Finding::new(name, Verdict::Unchecked)).collect();
+        Judge { system, engine, goals, options, findings, warnings: engine.machine.partial.clone(), fault: None, false_deadlocks: 0 }
+    }
+
+    fn finding(&mut self, name: &str) -> &mut Finding {
+        let at = self.findings.iter().position(|finding| *finding.name == *name).unwrap_or(self.findings.len());
+        if at == self.findings.len() {
+            self.findings.push(Finding::new(name, Verdict::Unchecked));
+        }
+        &mut self.findings[at]
+    }
+
+    /// Takes a note from the search, and says whether to stop.
+    fn take(&mut self, store: &Store, id: Id, note: Note) -> Option<Stop> {
+        let (engine, machine) = (self.engine, self.engine.machine);
+        let run = || replay(engine, &store.path(id).into_iter().map(|state| (state, Via::Any)).collect_vec()).map(|(run, _)| run);
+        match note {
+            Note::Found(goal) | Note::Stuck(goal, _) if !self.goals.is_open(goal) => return None,
+            Note::Found(goal) => self.found(goal, run),
+            Note::Stuck(goal, way) => self.stuck(goal, way, run),
+            Note::Fault(fault) if fault.kind == FaultKind::Forgotten => return Some(Stop::Fault(fault)),
+            Note::Fault(_) if self.fault.as_ref().is_some_and(|first| first.kind == FaultKind::Error) => return None,
+            Note::Fault(fault) if fault.kind == FaultKind::Error => {
+                self.finding(ERROR).verdict = run().and_then(|run| witness::error(machine, &run, &fault)).unwrap_or_else(witness::unconfirmed);
+                self.fault = Some(fault);
+            }
+            // A limit would most likely be met again and again.
+            Note::Fault(fault) => return Some(Stop::Fault(fault)),
+        }
+        let violated = self.findings.iter().any(|finding| finding.verdict.is_violated());
+        let decided = self.findings.iter().all(|finding| matches!(finding.verdict, Verdict::Violated(_) | Verdict::Holds(_)));
+        (violated && !self.options.keep_going || decided).then_some(Stop::Decided)
+    }
+
+    fn found(&mut self, goal: usize, run: impl Fn() -> Option<Run>) {
+        let machine = self.engine.machine;
+        self.goals.close(goal);
+        match self.goals.0[goal].0 {
+            Goal::Case { claim, case, .. } => {
+                let (property, values) = (&machine.source.properties[claim], &machine.claims[claim].cases[case].values);
+                let (Formula::Invariant(e) | Formula::Reachable(e)) = &property.formula else { return };
+                let (e, wanted) = (property.for_case(e, values), matches!(property.formula, Formula::Reachable(_)));
+                let all_found = self.open_cases(claim).next().is_none();
+                let finding = &mut self.findings[claim];
+                match run().and_then(|run| witness::until(machine, &run, &e, wanted)) {
+                    None => finding.verdict = witness::unconfirmed(),
+                    Some(run) if !wanted => finding.verdict = witness::false_at_end(&machine.source, &run, &e, format!("`{}` is false", property.name)),
+                    // A run is a run in dense time too, whatever the bounds.
+                    Some(run) if all_found && matches!(finding.verdict, Verdict::Unchecked) => {
+                        (finding.verdict, finding.witness) = (Verdict::Holds(Scope::Exact), Some(run.trace(None)));
+                    }
+                    Some(_) => {}
+                }
+            }
+            Goal::Step { claim, .. } => {
+                let verdict = run().and_then(|run| witness::step(&machine.source, &run, &machine.source.properties[claim]));
+                self.findings[claim].verdict = verdict.unwrap_or_else(witness::unconfirmed);
+            }
+            _ => {}
+        }
+    }
+
+    /// The cases of a claim for which nothing has been found.
+    fn open_cases(&self, of: usize) -> impl Iterator<Item = usize> + use<'j> {
+        let goals = self.goals;
+        goals.0.iter().enumerate().filter_map(move |(at, (goal, _))| match goal {
+            Goal::Case { claim, case, .. } if *claim == of && goals.is_open(at) => Some(*case),
+            _ => None,
+        })
+    }
+
+    fn stuck(&mut self, goal: usize, way: Way, run: impl Fn() -> Option<Run>) {
+        let machine = self.engine.machine;
+        let is_timelock = self.goals.0[goal].0 == Goal::Timelock;
+        let verdict = match way {
+            Way::Shut if is_timelock => run().and_then(|run| witness::timelock(&machine.source, &run)).unwrap_or_else(witness::unconfirmed),
+            Way::ShutOnGrid if is_timelock => {
+                Verdict::Inconclusive("from some state no whole tick can ever follow, but a shorter delay or a value off the grid may help; try a finer `--step`".to_owned())
+            }
+            Way::Shut | Way::ShutOnGrid => run().and_then(|run| witness::deadlock(self.system, &run)).unwrap_or_else(|| {
+                self.false_deadlocks += 1;
+                Verdict::Inconclusive("from some state no action can fire on the grid, but one may between its points; try a finer `--step`".to_owned())
+            }),
+            Way::Open | Way::Unknown => Verdict::Inconclusive("the search for a way out of some state met a run error or grew too large".to_owned()),
+        };
+        // Another state may yet settle what the grid leaves open here.
+        if verdict.is_violated() || way == Way::Unknown || way == Way::Shut || !is_timelock && self.false_deadlocks > 100 {
+            self.goals.close(goal);
+        }
+        self.finding(if is_timelock { TIMELOCK } else { DEADLOCK }).verdict = verdict;
+    }
+
+    /// Settles what the end of the search allows, and gives the reason for that end.
+    fn conclude(&mut self, store: &Store, stop: Stop, fired: &[u64]) -> Stop {
+        let machine = self.engine.machine;
+        let mut stop = self.fault.clone().filter(|_| stop == Stop::Exhausted).map_or(stop, Stop::Fault);
+        let explored = matches!(&stop, Stop::Exhausted | Stop::StateLimit) || matches!(&stop, Stop::Fault(fault) if fault.kind == FaultKind::Error);
+        let mut graph_stop = None;
+        if explored {
+            match temporal::check(self.engine, store, self.options, &mut self.findings, stop == Stop::Exhausted) {
+                Ok(warnings) => self.warnings.extend(warnings),
+                Err((id, Stop::Fault(fault))) => graph_stop = self.take(store, id, Note::Fault(fault.clone())).or(Some(Stop::Fault(fault))),
+                Err((_, other)) => graph_stop = Some(other),
+            }
+        }
+        stop = graph_stop.unwrap_or(stop);
+        let doubt = stop.doubt(self.system, store.len() as u64);
+        for at in 0..self.findings.len() {
+            let missing = machine.claims.get(at).and_then(|claim| self.open_cases(at).map(|case| &claim.cases[case]).find(|case| matches!(case.check, Check::Reachable(_))));
+            let verdict = &mut self.findings[at].verdict;
+            *verdict = match (&doubt, missing) {
+                _ if !matches!(verdict, Verdict::Unchecked) => continue,
+                (Some(doubt), _) => Verdict::Inconclusive(doubt.clone()),
+                _ if stop != Stop::Exhausted => continue,
+                (None, None) => Verdict::Holds(scope(machine)),
+                (None, Some(case)) => unreachable(machine, &machine.source.properties[at].case_name(&case.values), at),
+            };
+        }
+        if self.findings.is_empty() {
+            self.findings.push(Finding::new(ERROR, doubt.map_or(Verdict::Holds(scope(machine)), Verdict::Inconclusive)));
+        }
+        if stop == Stop::Exhausted {
+            self.warn_of_vacuity(fired);
+        }
+        stop
+    }
+
+    fn warn_of_vacuity(&mut self, fired: &[u64]) {
+        let machine = self.engine.machine;
+        let within = match scope(machine) {
+            Scope::Exact => "",
+            Scope::Grid => " on the grid",
+            _ => " within the bounds",
+        };
+        // A transition has a rule in each component that it is part of.
+        let by_text = machine.source.rules.iter().zip(fired).into_grouping_map_by(|(rule, _)| (rule.span, &rule.name)).fold(0, |sum, _, (_, count)| sum + count);
+        for ((span, name), _) in by_text.into_iter().filter(|(_, count)| *count == 0).sorted() {
+            self.warnings.push(Diagnostic::new(Code::Vacuous, span, format!("`{name}` never fires{within}")));
+        }
+        for (at, (goal, _)) in self.goals.0.iter().enumerate() {
+            if let Goal::Premise { claim, .. } = goal
+                && let (Some((_, span)), true) = (machine.claims[*claim].premise, self.goals.is_open(at))
+            {
+                let message = format!("the premise of `{}` is never true{within}, so it holds vacuously", machine.claims[*claim].name);
+                self.warnings.push(Diagnostic::new(Code::Vacuous, span, message));
+            }
+        }
+    }
+}
+
+/// Not finding a state shows that there is none only if the search covered every run.
+fn unreachable(machine: &Machine, name: &str, claim: usize) -> Verdict {
+    match scope(machine) {
+        Scope::Exact => {
+            let cause = tioa_lang::eval::Explanation { span: machine.source.properties[claim].span, values: Vec::new() };
+            Verdict::violated(Default::default(), format!("no run reaches {name}"), Some(cause))
+        }
+        Scope::Grid => Verdict::Inconclusive(format!("no run on the grid reaches {name}, but one between its points may")),
+        _ => Verdict::Inconclusive(format!("no run within the bounds reaches {name}, but one beyond them may")),
+    }
+}

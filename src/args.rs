@@ -1,0 +1,134 @@
+//! The command line, and the flags that several commands share.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+use tioa_lang::{Num, Selection};
+
+use crate::command;
+
+/// Simulate, check and export timed and hybrid I/O automata
+#[derive(Parser)]
+#[command(name = "tempo", version, after_help = AFTER_HELP)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Print one JSON object, and nothing else, on standard output
+    #[arg(long, global = true)]
+    pub json: bool,
+}
+
+const AFTER_HELP: &str = "\
+Examples, which work from any folder:
+  tempo sim train --plot
+  tempo check fischer
+  tempo check-sim TTR-to-Spec
+  tempo translate timeout --to machine
+
+Exit status: 0 holds, 1 violated, 2 error, 3 inconclusive.";
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Check the syntax and types of models
+    Lint(command::lint::Args),
+    /// Run a model: its `simulate` block or schedule if it has one, else at random
+    Sim(command::sim::Args),
+    /// Explore every run, for broken properties, run errors and timelocks
+    Check(command::check::Args),
+    /// Check a simulation relation
+    CheckSim(command::check_sim::Args),
+    /// Write a model in another form
+    Translate(command::translate::Args),
+    /// List the bundled examples, or write them to a folder
+    Examples(command::examples::Args),
+}
+
+impl Command {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Command::Lint(_) => "lint",
+            Command::Sim(_) => "sim",
+            Command::Check(_) => "check",
+            Command::CheckSim(_) => "check-sim",
+            Command::Translate(_) => "translate",
+            Command::Examples(_) => "examples",
+        }
+    }
+}
+
+/// Which model, with which values.
+#[derive(Args)]
+pub struct Target {
+    /// A model, with or without `.tioa`; or a bundled example
+    pub file: PathBuf,
+    /// An instance, automaton or simulation in it [default: its first suitable instance, or else its last automaton]
+    pub name: Option<String>,
+    /// Set a parameter
+    #[arg(short, long = "param", value_name = "NAME=EXPR", value_parser = parameter)]
+    params: Vec<(String, String)>,
+    /// Set the size of an abstract type
+    #[arg(short = 't', long = "type", value_name = "TYPE=N", value_parser = size)]
+    sizes: Vec<(String, u32)>,
+    /// Let no run last beyond this time
+    #[arg(long, value_name = "T", value_parser = number)]
+    until: Option<Num>,
+    /// Check just this invariant or property, or `timelock`; may repeat
+    #[arg(long, value_name = "NAME")]
+    pub only: Vec<String>,
+}
+
+impl Target {
+    pub fn selection(&self) -> Selection {
+        Selection { name: self.name.clone(), params: self.params.clone(), sizes: self.sizes.clone(), only: self.only.clone(), until: self.until.clone() }
+    }
+
+    /// Whether a check that runs by default is wanted.
+    pub fn wants(&self, check: &str) -> bool {
+        self.only.is_empty() || self.names(check)
+    }
+
+    pub fn names(&self, check: &str) -> bool {
+        self.only.iter().any(|name| name == check)
+    }
+}
+
+/// How a model is made finite.
+#[derive(Args)]
+pub struct Grid {
+    /// The step of the time grid, such as 1 or 1/4 [default: from the model's time constants]
+    #[arg(long, value_name = "Q", value_parser = number)]
+    pub step: Option<Num>,
+    /// Use no symmetry and forget no dead variables, so that the count of states is the plain one
+    #[arg(long)]
+    pub no_reduce: bool,
+}
+
+/// Random runs.
+#[derive(Args)]
+pub struct Sampling {
+    /// The seed of the first run
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    pub seed: u64,
+    /// The number of runs [default: 1 for sim, 200 for check-sim]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    pub runs: Option<u64>,
+    /// The most steps in a run [default: 1,000, or a million with a time bound or a schedule]
+    #[arg(long, value_name = "N")]
+    pub max_steps: Option<u64>,
+}
+
+fn parameter(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("expected a name, `=` and a value")?;
+    Ok((name.trim().to_owned(), value.to_owned()))
+}
+
+fn size(text: &str) -> Result<(String, u32), &'static str> {
+    let (name, size) = parameter(text)?;
+    Ok((name, size.trim().parse().map_err(|_| "the size must be a whole number")?))
+}
+
+fn number(text: &str) -> Result<Num, &'static str> {
+    let (numer, denom) = text.split_once('/').unwrap_or((text, "1"));
+    let part = |text: &str| Num::parse(text.trim()).filter(|_| text.trim().starts_with(|c: char| c.is_ascii_digit() || c == '.'));
+    part(numer).zip(part(denom)).and_then(|(numer, denom)| numer.div(&denom).ok()).ok_or("expected a number that is not negative, such as 20, 0.5 or 1/3")
+}

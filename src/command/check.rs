@@ -1,0 +1,100 @@
+//! `tempo check`
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use indicatif::{HumanBytes, ProgressBar};
+use itertools::Itertools;
+use tioa_checker::{Options, Progress, Report};
+use tioa_lang::outcome::{DEADLOCK, TIMELOCK};
+use tioa_lang::system::Side;
+use tioa_lang::{System, counted, grouped};
+
+use super::Result;
+use crate::args::{Grid, Target};
+use crate::limits::{Effort, Space, interrupt};
+use crate::report::Reporter;
+use crate::files;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    target: Target,
+    /// Also report states where no action can ever fire again
+    #[arg(long)]
+    deadlock: bool,
+    #[command(flatten)]
+    search: Search,
+}
+
+/// The flags of an exhaustive search.
+#[derive(clap::Args)]
+pub struct Search {
+    #[command(flatten)]
+    pub grid: Grid,
+    #[command(flatten)]
+    pub effort: Effort,
+    #[command(flatten)]
+    space: Space,
+}
+
+pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
+    let model = files::load(&args.target.file, reporter)?;
+    let system = model.system(&args.target.selection())?;
+    reporter.begin(&model, &system);
+    let (timelock, deadlock) = (args.target.wants(TIMELOCK), args.deadlock || args.target.names(DEADLOCK));
+    args.search.run(&system, "state", reporter, |options| tioa_checker::check(&system, &Options { timelock, deadlock, ..options }))
+}
+
+impl Search {
+    /// Runs a search with a progress line, and reports it. `noun` is what it counts.
+    pub fn run(&self, system: &System, noun: &'static str, reporter: &mut Reporter, search: impl FnOnce(Options) -> Result<Report>) -> Result {
+        let bar = if reporter.is_json() { ProgressBar::hidden() } else { ProgressBar::new_spinner() };
+        let (shown, started) = (bar.clone(), Instant::now());
+        let progress = move |progress: Progress| {
+            let rate = counted((progress.states as f64 / started.elapsed().as_secs_f64()) as u64, noun);
+            shown.set_message(format!("{}, {} waiting, depth {}, {}, {rate} a second", counted(progress.states, noun), grouped(progress.waiting), progress.depth, HumanBytes(progress.bytes)));
+        };
+        bar.enable_steady_tick(Duration::from_millis(200));
+        let result = search(Options {
+            step: self.grid.step.clone(),
+            keep_going: self.effort.keep_going,
+            reduce: !self.grid.no_reduce,
+            threads: self.effort.threads(),
+            max_states: self.space.max_states,
+            max_memory: self.space.max_memory(),
+            deadline: self.effort.deadline(),
+            interrupt: interrupt(),
+            progress: (!bar.is_hidden()).then(|| Arc::new(progress) as Arc<_>),
+            ..Options::default()
+        });
+        bar.finish_and_clear();
+        let report = result?;
+        reporter.diagnostics(&report.warnings, &system.sources);
+        let grid = report.step.as_ref().map_or(String::new(), |step| format!(", on a time grid of {}", step.decimal()));
+        let until = system.time_bound.as_ref().filter(|_| system.is_timed()).map_or(String::new(), |bound| format!(", until time {}", bound.decimal()));
+        let constraint = if system.constraint.is_some() { ", within its constraint" } else { "" };
+        reporter.heading(format!("{}{grid}{until}{constraint}", system.title));
+        reporter.findings(system, &report.findings);
+        statistics(system, noun, &report, started.elapsed(), reporter);
+        Ok(())
+    }
+}
+
+fn statistics(system: &System, noun: &str, report: &Report, elapsed: Duration, reporter: &mut Reporter) {
+    let Progress { states, transitions, depth, .. } = report.progress;
+    let own = system.rules.iter().zip(&report.fired).filter(|(rule, _)| rule.side == Side::Implementation);
+    let totals = own.clone().into_grouping_map_by(|(rule, _)| &*rule.name).fold(0, |sum, _, (_, count)| sum + count);
+    let fired = own.map(|(rule, _)| &*rule.name).unique().map(|name| (name, totals[name])).collect_vec();
+    reporter.set("states", states);
+    reporter.set("transitions", transitions);
+    reporter.set("depth", depth);
+    reporter.set("step", report.step.as_ref().map(ToString::to_string));
+    reporter.set("symmetry", report.symmetric.iter().map(ToString::to_string).collect_vec());
+    reporter.set("fired", fired.iter().map(|(name, count)| ((*name).to_owned(), (*count).into())).collect::<serde_json::Map<_, _>>());
+    let symmetry = if report.symmetric.is_empty() { String::new() } else { format!(" up to symmetry in {}", report.symmetric.join(" and ")) };
+    reporter.say(format!("\n{}{symmetry}, {}, depth {depth}, {:.2} s", counted(states, noun), counted(transitions, "transition"), elapsed.as_secs_f64()));
+    if !fired.is_empty() {
+        reporter.list("fired:", fired.iter().map(|(name, count)| format!("{name} {}", grouped(*count))));
+    }
+}

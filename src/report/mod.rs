@@ -1,0 +1,196 @@
+//! Everything that a command prints, as text or as one JSON object, and the exit status that follows from it.
+
+mod json;
+mod text;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use anstyle::{AnsiColor, Style};
+use serde_json::{Map, Value, json};
+use tioa_lang::outcome::{Finding, Scope, Trace, Verdict};
+use tioa_lang::{Code, Diagnostic, Error, Model, Sources, Span, Symbol, System};
+
+/// The version of the JSON.
+const FORMAT: u32 = 1;
+const BOLD: Style = Style::new().bold();
+
+/// A verdict without its evidence. The worst of several is the greatest.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Standing {
+    Unchecked,
+    Holds(Scope),
+    Inconclusive,
+    Violated,
+    Error,
+}
+
+impl Standing {
+    fn of(verdict: &Verdict) -> Standing {
+        match verdict {
+            Verdict::Unchecked => Standing::Unchecked,
+            Verdict::Holds(scope) => Standing::Holds(*scope),
+            Verdict::Inconclusive(_) => Standing::Inconclusive,
+            Verdict::Violated(_) => Standing::Violated,
+        }
+    }
+
+    fn word(self) -> &'static str {
+        match self {
+            Standing::Unchecked => "unchecked",
+            Standing::Holds(_) => "holds",
+            Standing::Inconclusive => "inconclusive",
+            Standing::Violated => "violated",
+            Standing::Error => "error",
+        }
+    }
+
+    fn style(self) -> Style {
+        match self {
+            Standing::Unchecked => Style::new().dimmed(),
+            Standing::Holds(_) => AnsiColor::Green.on_default().bold(),
+            Standing::Inconclusive => AnsiColor::Yellow.on_default().bold(),
+            Standing::Violated | Standing::Error => AnsiColor::Red.on_default().bold(),
+        }
+    }
+}
+
+/// An error that is about the command line and not about a model.
+pub fn usage(message: &str) -> Error {
+    Error::new(Diagnostic::new(Code::Usage, Span::default(), message), &Sources::default())
+}
+
+pub struct Reporter {
+    command: String,
+    json: bool,
+    whole_runs: bool,
+    /// Whether a model has been reported on yet.
+    begun: bool,
+    failed: bool,
+    /// The worst result under each name.
+    results: Vec<(Symbol, Standing, Value)>,
+    diagnostics: Vec<Value>,
+    fields: Map<String, Value>,
+}
+
+impl Reporter {
+    pub fn new(command: &str, json: bool) -> Reporter {
+        let (results, diagnostics, fields) = Default::default();
+        Reporter { command: command.to_owned(), json, whole_runs: false, begun: false, failed: false, results, diagnostics, fields }
+    }
+
+    pub fn is_json(&self) -> bool {
+        self.json
+    }
+
+    pub fn show_whole_runs(&mut self, whole: bool) {
+        self.whole_runs = whole;
+    }
+
+    /// A line of the text report. A reader that has gone away is no error.
+    pub fn say(&self, line: impl AsRef<str>) {
+        if !self.json {
+            _ = writeln!(anstream::stdout(), "{}", line.as_ref());
+        }
+    }
+
+    /// A remark on the side.
+    pub fn note(&self, line: &str) {
+        _ = writeln!(anstream::stderr(), "{BOLD}note{BOLD:#}: {line}");
+    }
+
+    pub fn heading(&self, title: String) {
+        self.say(format!("{}{BOLD}{title}{BOLD:#}", if self.results.is_empty() { "" } else { "\n" }));
+    }
+
+    /// Items after a label, wrapped.
+    pub fn list(&self, label: &str, items: impl Iterator<Item = String>) {
+        self.say(text::wrapped(format!("{label} "), items));
+    }
+
+    /// A field of the JSON.
+    pub fn set(&mut self, key: &str, value: impl Into<Value>) {
+        self.fields.insert(key.to_owned(), value.into());
+    }
+
+    /// Adds to a count in the JSON.
+    pub fn add(&mut self, key: &str, more: u64) {
+        self.set(key, self.fields.get(key).and_then(Value::as_u64).unwrap_or(0) + more);
+    }
+
+    /// Starts the report on a system, with the warnings about it.
+    pub fn begin(&mut self, model: &Model, system: &System) {
+        if !std::mem::replace(&mut self.begun, true) {
+            self.diagnostics(model.warnings(), model.sources());
+            self.set("model", system.title.as_str());
+        }
+        self.diagnostics(&system.warnings, &system.sources);
+    }
+
+    pub fn diagnostics(&mut self, diagnostics: &[Diagnostic], sources: &Sources) {
+        for diagnostic in diagnostics {
+            self.failed |= diagnostic.code.is_error();
+            let value = json::diagnostic(diagnostic, sources);
+            if !self.diagnostics.contains(&value) {
+                self.diagnostics.push(value);
+                if !self.json {
+                    _ = writeln!(anstream::stderr(), "{}\n", diagnostic.render(sources, true));
+                }
+            }
+        }
+    }
+
+    /// What the model's `print` statements said.
+    pub fn printed(&mut self, lines: &[String]) {
+        lines.iter().for_each(|line| self.say(line));
+        if let Value::Array(output) = self.fields.entry("output").or_insert(json!([])) {
+            output.extend(lines.iter().map(|line| line.as_str().into()));
+        }
+    }
+
+    pub fn run(&self, system: &System, trace: &Trace) {
+        if !self.json {
+            self.say(format!("{}\n", text::trace(system, trace, if self.whole_runs { usize::MAX } else { 40 })));
+        }
+    }
+
+    pub fn findings(&mut self, system: &System, findings: &[Finding]) {
+        if !self.json {
+            self.say(text::findings(system, findings, if self.whole_runs || self.command != "sim" { usize::MAX } else { 60 }));
+        }
+        for finding in findings {
+            let standing = Standing::of(&finding.verdict);
+            let result = (finding.name.clone(), standing, if self.json { json::finding(system, finding) } else { Value::Null });
+            match self.results.iter_mut().find(|(name, ..)| *name == finding.name) {
+                Some(known) if known.1 < standing => *known = result,
+                Some(_) => {}
+                None => self.results.push(result),
+            }
+        }
+    }
+
+    pub fn finish(mut self, result: Result<(), Error>) -> ExitCode {
+        if let Err(error) = result {
+            self.diagnostics(&error.diagnostics, &error.sources);
+        }
+        let worst = self.results.iter().map(|(_, standing, _)| *standing).chain(self.failed.then_some(Standing::Error)).max();
+        // A command with no claims to check has just done its job; one whose claims are all unchecked has not.
+        let (word, status) = match worst {
+            None | Some(Standing::Holds(_)) => ("holds", 0),
+            Some(Standing::Violated) => ("violated", 1),
+            Some(Standing::Error) => ("error", 2),
+            Some(Standing::Unchecked | Standing::Inconclusive) => ("inconclusive", 3),
+        };
+        if self.json {
+            let mut object = Map::from_iter([("format", FORMAT.into()), ("command", self.command.into()), ("verdict", word.into())].map(|(key, value)| (key.to_owned(), value)));
+            if let Some(Standing::Holds(scope)) = worst {
+                object.insert("scope".to_owned(), json::scope(scope).into());
+            }
+            object.extend(self.fields);
+            object.insert("results".to_owned(), self.results.into_iter().map(|(.., value)| value).collect());
+            object.insert("diagnostics".to_owned(), self.diagnostics.into());
+            _ = writeln!(std::io::stdout(), "{}", Value::Object(object));
+        }
+        ExitCode::from(status)
+    }
+}

@@ -1,0 +1,11 @@
+//! Where the numbers in a system come from, and where they go.
+
+mod range;
+mod shape;
+mod survey;
+mod walk;
+
+pub use range::Range;
+pub use shape::{Class, Classes, Shape};
+pub use survey::{Form, Site, Survey, Use};
+pub use walk::{Context, Domain, walk};

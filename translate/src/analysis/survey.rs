@@ -1,0 +1,236 @@
+//! A list of every use of a number, each as a linear form over the classes, with the range of each class.
+
+use itertools::Itertools;
+use tioa_lang::ir::{Cmp, Expr, Local, Op};
+use tioa_lang::{Num, Span, State, System, Type};
+
+use super::{Class, Classes, Context, Domain, Range, walk};
+
+/// More alternatives than this are not kept apart.
+const ALTERNATIVES: usize = 32;
+/// A range that has grown this often is widened.
+const PATIENCE: u8 = 8;
+
+/// A sum of multiples of values from classes of reals, and a rest.
+#[derive(Clone, Debug)]
+pub struct Form {
+    pub terms: Vec<(Num, Class)>,
+    pub rest: Range,
+}
+
+/// One of these forms, picked by `if`, `min`, `max` or `abs`.
+type Forms = Vec<Form>;
+
+/// What is done with a number.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Use {
+    Store(Class),
+    /// The forms are those of the left side less the right. A strict comparison is one that sets an open bound.
+    Compare { cmp: Cmp, strict: bool },
+    /// It is rounded to a whole number.
+    Round,
+    /// It is used in some other way than linearly.
+    Inspect,
+    Equate(Class),
+}
+
+#[derive(Clone, Debug)]
+pub struct Site {
+    pub kind: Use,
+    pub forms: Forms,
+    pub watched: bool,
+    pub span: Span,
+}
+
+#[derive(Default)]
+pub struct Survey {
+    /// In the order of the walk. Those of `Store`, `Compare` and `Equate` match its calls one for one.
+    pub sites: Vec<Site>,
+    pub ranges: Vec<Range>,
+    /// The grain of a real number that is chosen between two others.
+    step: Num,
+    growth: Vec<u8>,
+    changed: bool,
+}
+
+impl Form {
+    fn constant(rest: Range) -> Forms {
+        vec![Form { terms: Vec::new(), rest }]
+    }
+
+    fn scale(&self, factor: &Num) -> Form {
+        let terms = self.terms.iter().filter_map(|(coefficient, class)| Some((coefficient.mul(factor).ok()?, *class)));
+        Form { terms: terms.filter(|(coefficient, _)| !coefficient.is_zero()).collect(), rest: self.rest.scale(factor) }
+    }
+
+    /// The same form with only the terms that `keep` accepts, the others being added to the rest.
+    pub fn only(&self, ranges: &[Range], keep: impl Fn(Class) -> bool) -> Form {
+        let (terms, others): (Vec<_>, Vec<_>) = self.terms.iter().cloned().partition(|(_, class)| keep(*class));
+        Form { terms, rest: others.iter().fold(self.rest.clone(), |sum, (coefficient, class)| sum.add(&ranges[class.0].scale(coefficient))) }
+    }
+
+    pub fn range(&self, ranges: &[Range]) -> Range {
+        self.only(ranges, |_| false).rest
+    }
+}
+
+/// Finds the classes, without looking at numbers.
+struct Blind;
+
+impl Domain for Blind {
+    type Number = ();
+    fn leaf(&mut self, _: &Expr) {}
+    fn read(&mut self, _: Class, _: &mut Expr) {}
+    fn apply(&mut self, _: &mut Expr, _: Vec<()>, _: Context) {}
+    fn store(&mut self, _: Class, _: &mut Expr, (): (), _: Context) {}
+    fn compare(&mut self, _: &mut Expr, _: Cmp, _: [(); 2], _: Context) {}
+    fn inspect(&mut self, _: &mut Expr, (): (), _: Context) {}
+}
+
+impl Classes {
+    pub fn of(system: &mut System, probes: &mut [Expr]) -> Classes {
+        let mut classes = Classes::default();
+        // The second walk leaves the variables' shapes in terms of the merged classes.
+        (0..2).for_each(|_| walk(system, probes, &mut classes, &mut Blind));
+        classes
+    }
+}
+
+impl Survey {
+    /// `seeds` are values that classes take other than by a statement or in a start state.
+    pub fn new(system: &mut System, probes: &mut [Expr], classes: &mut Classes, starts: &[State], seeds: &[(Class, Range)], step: &Num) -> Survey {
+        let ranges = vec![Range::none(); classes.len()];
+        let mut survey = Survey { ranges, growth: vec![0; classes.len()], step: step.clone(), changed: true, ..Survey::default() };
+        let mut seed = |class: Class, range: &Range| survey.ranges[class.0] = survey.ranges[class.0].join(range);
+        seeds.iter().for_each(|(class, range)| seed(*class, range));
+        for (variable, (shape, declared)) in classes.variables.iter().zip(&system.variables).enumerate() {
+            for value in starts.iter().map(|start| &start[variable]).dedup() {
+                shape.numbers(&declared.ty, value, &mut |class, n| seed(class, &Range::exactly(n)));
+            }
+        }
+        while std::mem::take(&mut survey.changed) {
+            survey.sites.clear();
+            walk(system, probes, classes, &mut survey);
+        }
+        survey
+    }
+
+    fn grow(&mut self, class: Class, more: &Range) {
+        let before = &self.ranges[class.0];
+        let joined = before.join(more);
+        if joined != *before {
+            self.growth[class.0] = self.growth[class.0].saturating_add(1);
+            self.ranges[class.0] = if self.growth[class.0] > PATIENCE { joined.widen(before) } else { joined };
+            self.changed = true;
+        }
+    }
+
+    fn range_of(&self, forms: &[Form]) -> Range {
+        forms.iter().fold(Range::none(), |range, form| range.join(&form.range(&self.ranges)))
+    }
+
+    fn note(&mut self, kind: Use, forms: Forms, span: Span, cx: Context) {
+        self.sites.push(Site { kind, forms, watched: cx.watched, span });
+    }
+
+    fn sum(&self, a: &[Form], b: &[Form], sign: i64) -> Forms {
+        let add = |(a, b): (&Form, Form)| Form { terms: [a.terms.clone(), b.terms].concat(), rest: a.rest.add(&b.rest) };
+        self.limited(a.iter().cartesian_product(b.iter().map(|b| b.scale(&sign.into()))).map(add).collect())
+    }
+
+    /// Too many alternatives become one that has all their terms with both signs, of which nothing can be concluded.
+    fn limited(&self, forms: Forms) -> Forms {
+        if forms.len() <= ALTERNATIVES {
+            return forms;
+        }
+        let terms = forms.iter().flat_map(|form| &form.terms).unique().flat_map(|(a, class)| [a, a, &a.neg()].map(|a| (a.clone(), *class)));
+        vec![Form { terms: terms.collect(), rest: Range { slopes: Some(vec![Num::ZERO]), ..self.range_of(&forms) } }]
+    }
+}
+
+impl Domain for Survey {
+    type Number = Forms;
+
+    fn leaf(&mut self, e: &Expr) -> Forms {
+        Form::constant(e.as_num().map_or_else(|| Range::of_type(&e.ty), Range::exactly))
+    }
+
+    fn read(&mut self, class: Class, e: &mut Expr) -> Forms {
+        if e.ty.is_integer() {
+            return Form::constant(Range { slopes: Some(vec![Num::ZERO]), ..self.ranges[class.0].within(&e.ty) });
+        }
+        vec![Form { terms: vec![(Num::ONE, class)], rest: Range::exactly(&Num::ZERO) }]
+    }
+
+    fn apply(&mut self, e: &mut Expr, operands: Vec<Forms>, cx: Context) -> Forms {
+        let Some((op, args)) = e.as_op() else { return self.leaf(e) };
+        let scaled = |forms: &Forms, factor: &Num| forms.iter().map(|form| form.scale(factor)).collect_vec();
+        let factor = |at: usize| args.get(at)?.as_num().filter(|n| n.is_finite());
+        let inverse = factor(1).and_then(|divisor| Num::ONE.div(divisor).ok());
+        let (a, b) = (&operands[0], &operands[operands.len() - 1]);
+        let range = match op {
+            Op::Add => return self.sum(a, b, 1),
+            Op::Sub => return self.sum(a, b, -1),
+            Op::Neg => return scaled(a, &Num::ONE.neg()),
+            Op::Mul if let Some(factor) = factor(0) => return scaled(b, factor),
+            Op::Mul if let Some(factor) = factor(1) => return scaled(a, factor),
+            Op::Divide if let Some(inverse) = &inverse => return scaled(a, inverse),
+            Op::If | Op::Member | Op::Min | Op::Max | Op::Agree => return self.limited(operands.concat()),
+            Op::Abs => return self.limited([a.clone(), scaled(a, &Num::ONE.neg())].concat()),
+            Op::Cast if e.ty.is_real() => return a.clone(),
+            Op::Floor | Op::Cast | Op::Div | Op::Mod if op == Op::Floor || op == Op::Cast || inverse.is_some() => {
+                let quotient = scaled(a, inverse.as_ref().unwrap_or(&Num::ONE));
+                let whole = self.range_of(&quotient);
+                self.note(Use::Round, quotient, e.span, cx);
+                let floor = |end: Num| end.floor().unwrap_or(end);
+                let rounded = Range { lo: floor(whole.lo), hi: floor(whole.hi), ..Range::of_type(&Type::Int) };
+                match factor(1).filter(|_| op == Op::Mod) {
+                    Some(divisor) => {
+                        let between = Range::exactly(divisor).join(&Range::exactly(&Num::ZERO));
+                        Range { lo: between.lo.clone(), hi: between.hi.clone(), ..between.join(&self.range_of(a)) }
+                    }
+                    None => rounded,
+                }
+            }
+            _ => {
+                operands.iter().for_each(|operand| self.note(Use::Inspect, operand.clone(), e.span, cx));
+                if op == Op::Mul { self.range_of(a).mul(&self.range_of(b)) } else { Range::of_type(&e.ty) }
+            }
+        };
+        Form::constant(range.within(&e.ty))
+    }
+
+    fn store(&mut self, class: Class, e: &mut Expr, forms: Forms, cx: Context) {
+        let range = self.range_of(&forms);
+        // What an action stores stands still afterwards.
+        self.grow(class, &if cx.watched { range } else { Range { slopes: Some(vec![Num::ZERO]), ..range } });
+        self.note(Use::Store(class), forms, e.span, cx);
+    }
+
+    fn compare(&mut self, e: &mut Expr, cmp: Cmp, [a, b]: [Forms; 2], cx: Context) {
+        let strict = cx.polarity.filter(|_| !cx.watched).map_or(!cx.watched || matches!(cmp, Cmp::Lt | Cmp::Gt), |positive| {
+            matches!(if positive { cmp } else { cmp.negated() }, Cmp::Lt | Cmp::Gt | Cmp::Ne)
+        });
+        let difference = self.sum(&a, &b, -1);
+        self.note(Use::Compare { cmp, strict }, difference, e.span, cx);
+    }
+
+    fn inspect(&mut self, e: &mut Expr, forms: Forms, cx: Context) {
+        self.note(Use::Inspect, forms, e.span, cx);
+    }
+
+    fn equate(&mut self, class: Class, span: Span, cx: Context) {
+        let difference = Form { terms: vec![(Num::ONE, class), (Num::ONE.neg(), class)], rest: Range::exactly(&Num::ZERO) };
+        self.note(Use::Equate(class), vec![difference], span, cx);
+    }
+
+    fn range(&mut self, class: Class, local: &Local, bounded: [bool; 2]) {
+        let known = &self.ranges[class.0];
+        // The numbers inside a finite type are integers.
+        let mut all = Range::of_type(if local.ty.is_numeric() { &local.ty } else if local.ty.is_finite() { &Type::Int } else { &Type::AugmentedReal });
+        if bounded == [true; 2] {
+            all = Range { lo: known.lo.clone(), hi: known.hi.clone(), grain: all.grain.or(Some(self.step.clone())), infinite: [false; 2], ..all };
+        }
+        self.grow(class, &all);
+    }
+}

@@ -1,0 +1,398 @@
+//! One walk over a system that tells a [`Domain`] of every number read, computed, stored or compared.
+
+use std::collections::HashMap;
+
+use tioa_lang::ir::{Binder, Cmp, Expr, Kind, Local, LocalId, Op, Quantifier, Source, Step, Stmt};
+use tioa_lang::system::{ActionKind, Side};
+use tioa_lang::{Span, Symbol, System, Type, Value, limits};
+
+use super::shape::{Class, Classes, NO_NUMBERS, Shape};
+
+/// Where an expression stands.
+#[derive(Clone, Copy)]
+pub struct Context {
+    /// It is tested throughout trajectories, and not only at actions.
+    pub watched: bool,
+    /// Whether its being true enables, its being false does, or either.
+    pub polarity: Option<bool>,
+}
+
+impl Context {
+    const GUARD: Context = Context { watched: false, polarity: Some(true) };
+    const WATCHED: Context = Context { watched: true, polarity: Some(true) };
+
+    fn negated(self) -> Context {
+        Context { polarity: self.polarity.map(|positive| !positive), ..self }
+    }
+
+    fn either(self) -> Context {
+        Context { polarity: None, ..self }
+    }
+}
+
+/// What is worked out about numbers. A method may change the expression that it is given, whose parts are all done.
+pub trait Domain {
+    type Number;
+
+    /// A constant, or an integer of which only the type is known.
+    fn leaf(&mut self, e: &Expr) -> Self::Number;
+    fn read(&mut self, class: Class, e: &mut Expr) -> Self::Number;
+    /// An operator on numbers. For `if` and `Member`, the operands leave out the condition.
+    fn apply(&mut self, e: &mut Expr, operands: Vec<Self::Number>, cx: Context) -> Self::Number;
+    fn store(&mut self, class: Class, e: &mut Expr, number: Self::Number, cx: Context);
+    fn compare(&mut self, e: &mut Expr, cmp: Cmp, operands: [Self::Number; 2], cx: Context);
+    /// The number itself is needed, as for an index.
+    fn inspect(&mut self, e: &mut Expr, number: Self::Number, cx: Context);
+    /// Numbers of a class are told apart as parts of larger values, as in a set.
+    fn equate(&mut self, _class: Class, _span: Span, _cx: Context) {}
+    /// A variable takes every value of its type, or every one between two that are stored in its class.
+    fn range(&mut self, _class: Class, _local: &Local, _bounded: [bool; 2]) {}
+}
+
+struct Walker<'w, D> {
+    domain: &'w mut D,
+    classes: &'w mut Classes,
+    locals: HashMap<LocalId, Shape>,
+    /// The parameters and result of each function.
+    functions: Vec<(Vec<Shape>, Shape)>,
+}
+
+/// Walks the rules, trajectories and functions of a system, and further conditions on its state.
+pub fn walk<D: Domain>(system: &mut System, probes: &mut [Expr], classes: &mut Classes, domain: &mut D) {
+    classes.rewind();
+    classes.variables = system.variables.iter().map(|variable| classes.fresh(&variable.ty, true)).collect();
+    let mut walker = Walker { domain, classes, locals: HashMap::new(), functions: Vec::new() };
+    for function in &system.functions {
+        let params = function.params.iter().map(|param| walker.local(param.id, &param.ty)).collect();
+        walker.functions.push((params, walker.classes.fresh(&function.body.ty, false)));
+    }
+    for (number, function) in system.functions.iter_mut().enumerate() {
+        walker.put(&mut function.body, &walker.functions[number].1.clone(), Context::GUARD.either());
+    }
+    for component in &mut system.components {
+        walker.binder(&mut component.members, Context::GUARD);
+        let conditions = component.trajdefs.iter_mut().flat_map(|trajdef| [&mut trajdef.invariant, &mut trajdef.stop]);
+        conditions.chain(&mut component.urgent).for_each(|e| _ = walker.shape(e, Context::WATCHED));
+    }
+    let paired = system.components.iter().any(|component| component.side == Side::Specification);
+    let mut labels: HashMap<(Symbol, usize), Shape> = HashMap::new();
+    for rule in &mut system.rules {
+        walker.binder(&mut rule.binder, Context::GUARD);
+        walker.block(&mut rule.effect);
+        walker.shape(&mut rule.external, Context::GUARD);
+        // The two sides of a simulation must take their actions with equal arguments.
+        for (position, arg) in rule.args.iter_mut().enumerate().filter(|_| paired && rule.kind != ActionKind::Internal) {
+            let own = walker.classes.fresh(&arg.ty, false);
+            let shared = labels.entry((rule.name.clone(), position)).or_insert(NO_NUMBERS);
+            *shared = walker.classes.unify(&own, shared);
+            if let Kind::Local(id) = arg.kind {
+                let local = walker.local(id, &arg.ty);
+                walker.classes.unify(&local, &own);
+            }
+            walker.put(arg, &own, Context::GUARD);
+            walker.equate(&own, arg.span, Context::GUARD);
+        }
+    }
+    probes.iter_mut().for_each(|e| _ = walker.shape(e, Context::WATCHED));
+}
+
+impl<D: Domain> Walker<'_, D> {
+    fn local(&mut self, id: LocalId, ty: &Type) -> Shape {
+        self.locals.entry(id).or_insert_with(|| self.classes.fresh(ty, true)).clone()
+    }
+
+    fn equate(&mut self, shape: &Shape, span: Span, cx: Context) {
+        shape.classes().into_iter().for_each(|class| self.domain.equate(class, span, cx));
+    }
+
+    fn inspect(&mut self, e: &mut Expr, cx: Context) {
+        if e.ty.is_numeric() {
+            let number = self.number(e, cx);
+            self.domain.inspect(e, number, cx);
+        } else {
+            let shape = self.shape(e, cx.either());
+            self.classes.keep_plain(&shape);
+        }
+    }
+
+    /// Puts a value in a place of this shape, and gives the shape with whatever the value adds to it.
+    fn put(&mut self, e: &mut Expr, target: &Shape, cx: Context) -> Shape {
+        if !e.ty.is_numeric() {
+            let shape = self.shape(e, cx.either());
+            return self.classes.unify(&shape, target);
+        }
+        let own = self.classes.fresh(&e.ty, false);
+        let shape = self.classes.unify(&own, target);
+        let number = self.number(e, cx);
+        shape.classes().into_iter().next().map(|class| self.domain.store(class, e, number, cx));
+        shape
+    }
+
+    fn number(&mut self, e: &mut Expr, cx: Context) -> D::Number {
+        use Op::*;
+        let cx = cx.either();
+        let operands = match &mut e.kind {
+            Kind::Const(_) => return self.domain.leaf(e),
+            Kind::Op(op @ (If | Member), args) if args[1..].iter().all(|arg| arg.ty.is_numeric()) => {
+                debug_assert_eq!(args.len(), if *op == If { 3 } else { 2 });
+                self.shape(&mut args[0], cx);
+                &mut args[1..]
+            }
+            Kind::Op(Neg | Add | Sub | Mul | Divide | Div | Mod | Pow | Min | Max | Abs | Floor | Cast | Agree, args)
+            | Kind::Op(Sqrt | Exp | Log | Sin | Cos, args) => args,
+            _ => {
+                return match self.shape(e, cx) {
+                    Shape::Number(class) => self.domain.read(class, e),
+                    Shape::Parts(_) => self.domain.leaf(e),
+                };
+            }
+        };
+        let operands = limits::deeper(|| operands.iter_mut().map(|arg| self.number(arg, cx)).collect());
+        self.domain.apply(e, operands, cx)
+    }
+
+    /// The shape of a value that is not computed by arithmetic.
+    fn shape(&mut self, e: &mut Expr, cx: Context) -> Shape {
+        let (ty, span) = (&e.ty, e.span);
+        match &mut e.kind {
+            Kind::Const(_) => self.constant(e, cx),
+            Kind::Var(var) => self.classes.variables[var.0].clone(),
+            Kind::Local(id) => self.local(*id, ty),
+            Kind::Call(function, args) => {
+                let (params, result) = self.functions[function.0].clone();
+                args.iter_mut().zip(&params).for_each(|(arg, param)| _ = self.put(arg, param, cx));
+                result
+            }
+            Kind::Over(Quantifier::Set, binder, body) => {
+                self.binder(binder, cx.either());
+                let member = self.put(body, &NO_NUMBERS, cx);
+                self.equate(&member, span, cx);
+                Shape::Parts(vec![member])
+            }
+            Kind::Over(quantifier, binder, body) => {
+                self.binder(binder, if *quantifier == Quantifier::All { cx.negated() } else { cx });
+                self.shape(body, cx)
+            }
+            Kind::Op(Op::Compare(cmp), args) if args.iter().all(|arg| arg.ty.is_numeric()) => {
+                let (cmp, operands) = (*cmp, [self.number(&mut args[0], cx), self.number(&mut args[1], cx)]);
+                self.domain.compare(e, cmp, operands, cx);
+                NO_NUMBERS
+            }
+            Kind::Op(op, args) => limits::deeper(|| self.operator(*op, args, ty, span, cx)),
+        }
+    }
+
+    fn operator(&mut self, op: Op, args: &mut [Expr], ty: &Type, span: Span, cx: Context) -> Shape {
+        use Op::*;
+        let is_set = matches!(ty, Type::Set(_));
+        let list = |item| Shape::Parts(vec![item]);
+        match (op, args) {
+            (Not | And | Or | Implies, args) => {
+                for (at, arg) in args.iter_mut().enumerate() {
+                    self.shape(arg, if op == Not || op == Implies && at == 0 { cx.negated() } else { cx });
+                }
+                NO_NUMBERS
+            }
+            (If | Member, [condition, branches @ ..]) => {
+                self.shape(condition, cx.either());
+                branches.iter_mut().fold(NO_NUMBERS, |shape, branch| if *ty == Type::Bool { self.shape(branch, cx) } else { self.put(branch, &shape, cx) })
+            }
+            (Compare(_) | SubsetEq | Subset | Union | Intersect | Difference | Concat | Min | Max | Cast | Agree | Tail | Init, args) => {
+                // Comparing with `{}` or `nil` looks at no number.
+                let blind = args.iter().any(|arg| arg.as_const().is_some_and(|value| !value.any(&|part| part.as_num().is_some())));
+                let shape = args.iter_mut().fold(NO_NUMBERS, |shape, arg| self.put(arg, &shape, cx));
+                if !blind && (matches!(op, Compare(_) | SubsetEq | Subset | Intersect | Difference) || op == Union && is_set) {
+                    self.equate(&shape, span, cx);
+                }
+                if op == Cast {
+                    let declared = self.classes.fresh(ty, true);
+                    return self.classes.unify(&shape, &declared);
+                }
+                if *ty == Type::Bool { NO_NUMBERS } else { shape }
+            }
+            (Tuple | Embed, args) => Shape::Parts(args.iter_mut().map(|arg| self.put(arg, &NO_NUMBERS, cx)).collect()),
+            (Inject(_) | Constant, [content]) => {
+                let shape = self.classes.fresh(ty, false);
+                self.put(content, shape.part(if let Inject(case) = op { case } else { 1 }), cx);
+                shape
+            }
+            (Collect, items) => {
+                let item = items.iter_mut().fold(NO_NUMBERS, |shape, item| self.put(item, &shape, cx));
+                if is_set && items.len() > 1 {
+                    self.equate(&item, span, cx);
+                }
+                list(item)
+            }
+            (Field(position) | Project(position), [whole]) => self.shape(whole, cx.either()).part(position).clone(),
+            (Val | Head | Last | Least | Greatest, [whole]) => self.shape(whole, cx.either()).part(0).clone(),
+            (Index | Update | Remove | Defined, [whole, key, entry @ ..]) => {
+                let at = whole.ty.parts().len().saturating_sub(1);
+                let shape = self.shape(whole, cx.either());
+                if matches!(whole.ty, Type::Map(..)) && op == Update {
+                    let keys = self.put(key, shape.part(0), cx);
+                    self.classes.keep_plain(&keys);
+                } else {
+                    self.inspect(key, cx);
+                }
+                match (op, entry) {
+                    (Index, _) => shape.part(at).clone(),
+                    (Update, [entry]) => Shape::Parts(vec![shape.part(0).clone(), self.put(entry, shape.part(1), cx)]),
+                    (Remove, _) => shape,
+                    _ => NO_NUMBERS,
+                }
+            }
+            (In | Count | Insert | Delete | Prepend, [item, whole]) | (Append, [whole, item]) => {
+                let shape = self.shape(whole, cx.either());
+                let item = self.put(item, shape.part(0), cx);
+                if matches!(op, In | Count | Delete) || is_set {
+                    self.equate(&item, span, cx);
+                }
+                if matches!(op, In | Count) { NO_NUMBERS } else { list(item) }
+            }
+            (Interval, ends) => {
+                let item = self.classes.fresh(&Type::Int, true);
+                ends.iter_mut().for_each(|end| _ = self.put(end, &item, cx));
+                let member = Local { id: LocalId(0), name: "".into(), ty: Type::Int, span };
+                item.classes().into_iter().for_each(|class| self.domain.range(class, &member, [true, true]));
+                list(item)
+            }
+            // What is left yields no number, or one of which only the type is known.
+            (_, args) => {
+                args.iter_mut().for_each(|arg| _ = self.shape(arg, cx.either()));
+                NO_NUMBERS
+            }
+        }
+    }
+
+    /// A constant with numbers inside is spelled out if the domain changes any of them.
+    fn constant(&mut self, e: &mut Expr, cx: Context) -> Shape {
+        let shape = self.classes.fresh(&e.ty, false);
+        let Kind::Const(value) = &e.kind else { return shape };
+        let (mut numbers, mut changed) = (Vec::new(), false);
+        shape.numbers(&e.ty, value, &mut |class, n| {
+            let mut leaf = Expr::num(n.clone()).at(e.span);
+            let number = self.domain.leaf(&leaf);
+            self.domain.store(class, &mut leaf, number, cx);
+            changed |= leaf.as_num() != Some(n);
+            numbers.push(leaf);
+        });
+        if changed {
+            *e = spell(value, &e.ty, &mut numbers.into_iter()).at(e.span);
+        }
+        shape
+    }
+
+    fn binder(&mut self, binder: &mut Binder, cx: Context) {
+        for step in &mut binder.steps {
+            let (local, source) = match step {
+                Step::Test(e) => {
+                    self.shape(e, cx);
+                    continue;
+                }
+                Step::Bind(local, source) => (&*local, source),
+            };
+            let shape = self.local(local.id, &local.ty);
+            match source {
+                Source::Type => shape.classes().into_iter().for_each(|class| self.domain.range(class, local, [false, false])),
+                Source::Equal(e) | Source::Subsets(e) => _ = self.put(e, &shape, cx),
+                Source::Members(e) | Source::Keys(e) => {
+                    let whole = self.shape(e, cx.either());
+                    self.classes.unify(whole.part(0), &shape);
+                }
+                Source::Between(lo, hi) => {
+                    let bounded = [lo.is_some(), hi.is_some()];
+                    lo.iter_mut().chain(hi).for_each(|end| _ = self.put(end, &shape, cx));
+                    shape.classes().into_iter().for_each(|class| self.domain.range(class, local, bounded));
+                }
+            }
+        }
+    }
+
+    fn block(&mut self, block: &mut [Stmt]) {
+        let cx = Context::GUARD;
+        for stmt in block {
+            match stmt {
+                Stmt::Let(local, e) => {
+                    let shape = self.local(local.id, &local.ty);
+                    self.put(e, &shape, cx);
+                }
+                Stmt::Assign(place, e) => {
+                    let shape = self.place(place);
+                    self.put(e, &shape, cx);
+                }
+                Stmt::Choose(binder, _) => self.binder(binder, cx),
+                // How many rounds there are, and in what order, depends on which values differ.
+                Stmt::For(binder, _) => {
+                    self.binder(binder, cx.either());
+                    for var in &binder.vars {
+                        let shape = self.local(var.id, &var.ty);
+                        self.equate(&shape, var.span, cx);
+                    }
+                }
+                Stmt::Each(local, e, _) => {
+                    let (whole, item) = (self.shape(e, cx.either()), self.local(local.id, &local.ty));
+                    let item = self.classes.unify(whole.part(0), &item);
+                    if !matches!(e.ty, Type::Seq(_)) {
+                        self.equate(&item, e.span, cx);
+                    }
+                }
+                Stmt::If(arms) => arms.iter_mut().for_each(|(condition, _)| _ = self.shape(condition, cx.either())),
+                Stmt::While(condition, _) => _ = self.shape(condition, cx.either()),
+                Stmt::Assume(condition) => _ = self.shape(condition, cx),
+                Stmt::Print(e) => _ = self.put(e, &NO_NUMBERS, cx),
+                Stmt::Command(..) => {}
+            }
+            limits::deeper(|| stmt.parts_mut().1.into_iter().for_each(|inner| self.block(inner)));
+        }
+    }
+
+    /// The shape of a place that is assigned. A key of a map is stored with the entry.
+    fn place(&mut self, place: &mut Expr) -> Shape {
+        match &mut place.kind {
+            Kind::Op(Op::Field(position), args) => self.place(&mut args[0]).part(*position).clone(),
+            Kind::Op(Op::Index, args) => {
+                let whole = self.place(&mut args[0]);
+                if matches!(args[0].ty, Type::Map(..)) {
+                    self.put(&mut args[1], whole.part(0), Context::GUARD);
+                } else {
+                    self.inspect(&mut args[1], Context::GUARD);
+                }
+                whole.part(args[0].ty.parts().len() - 1).clone()
+            }
+            _ => self.shape(place, Context::GUARD),
+        }
+    }
+}
+
+/// A value as an expression, with its numbers taken from `numbers` in the order of [`Shape::numbers`].
+fn spell(value: &Value, ty: &Type, numbers: &mut impl Iterator<Item = Expr>) -> Expr {
+    let (types, items) = (ty.parts(), value.items());
+    let as_it_is = || Expr::constant(value.clone(), ty.clone());
+    let build = |op, args| Expr::op(op, args, ty.clone());
+    if ty.is_numeric() {
+        return numbers.next().unwrap_or_else(as_it_is);
+    }
+    let mut part = |position: usize, item: &Value| spell(item, types[position], numbers);
+    match ty {
+        _ if items.is_empty() => as_it_is(),
+        Type::Tuple(_) => build(Op::Tuple, items.iter().enumerate().map(|(position, item)| part(position, item)).collect()),
+        Type::Union(_) if let Value::Atom(case) = items[0] => build(Op::Inject(case as usize), vec![part(case as usize, &items[1])]),
+        Type::Null(_) => build(Op::Embed, vec![part(0, &items[0])]),
+        Type::Map(..) => items.iter().fold(Expr::constant(Value::empty(), ty.clone()), |map, pair| {
+            build(Op::Update, vec![map, part(0, pair.at(&[0])), part(1, pair.at(&[1]))])
+        }),
+        // An array with infinitely many entries is plain, so its numbers are unchanged.
+        Type::Array(index, _) if !index.is_finite() => {
+            [&items[0]].into_iter().chain(items[1].items().iter().map(|pair| pair.at(&[1]))).for_each(|item| _ = part(1, item));
+            as_it_is()
+        }
+        Type::Array(index, _) => {
+            let entries: Vec<_> = items.iter().map(|item| part(1, item)).collect();
+            let others = index.values().zip(&entries).filter(|(_, entry)| **entry != entries[0]);
+            others.fold(build(Op::Constant, vec![entries[0].clone()]), |array, (at, entry)| {
+                build(Op::Update, vec![array, Expr::constant(at, (**index).clone()), entry.clone()])
+            })
+        }
+        _ => build(Op::Collect, items.iter().map(|item| part(0, item)).collect()),
+    }
+}

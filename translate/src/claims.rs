@@ -1,0 +1,190 @@
+//! From properties, tasks and mappings to the probes and rules that a search checks.
+//!
+//! This goes in two rounds. The conditions are gathered first, since the grid depends on them, and are sampled on
+//! that grid afterwards.
+
+use itertools::Itertools;
+use tioa_lang::eval::Exhaustive;
+use tioa_lang::ir::{Binder, Expr, Kind, Local, Op, Quantifier, Step, Stmt, VarId};
+use tioa_lang::system::{ActionKind, Direction, Formula, Property, Rule, Side, Solver};
+use tioa_lang::{Evaluator, Num, Simulation, Span, System, Value};
+
+use crate::build::Draft;
+use crate::tick::{Sampling, in_modes};
+use crate::{Case, Check, Claim, Fairness, Grid, Probe, Relation, Result, Watch};
+
+impl Draft {
+    fn watch(&mut self, e: Expr) -> Watch {
+        Watch { at: self.probe(e), during: Vec::new() }
+    }
+
+    fn solutions(&self, binder: &Binder) -> Result<Vec<Vec<Value>>> {
+        binder.unbounded().map_or(Ok(()), |local| Err(local.unbounded()))?;
+        Evaluator::new(&self.system).solutions(binder, &[], &[], &mut Exhaustive::default()).map_err(|fault| fault.diagnostic())
+    }
+
+    fn with_values(&self, e: &Expr, locals: &[Local], values: &[Value]) -> Expr {
+        let mut e = e.clone();
+        locals.iter().zip(values).for_each(|(local, value)| e.replace(local.id, &Expr::constant(value.clone(), local.ty.clone())));
+        self.system.folder().expr(&mut e);
+        e
+    }
+
+    /// `bounds` receives the time bounds of `within`.
+    pub fn claim(&mut self, property: &Property, actions: usize, bounds: &mut Vec<(Num, Span)>) -> Result<Claim> {
+        let mut claim = Claim { name: property.name.clone(), cases: Vec::new(), premise: None };
+        if let Formula::Step(e) = &property.formula {
+            let every = if property.cases.vars.is_empty() { e.clone() } else { Expr::over(Quantifier::All, property.cases.clone(), e.clone()) };
+            claim.cases.push(Case { values: Vec::new(), check: Check::Step(self.step_rules(every, actions)) });
+            return Ok(claim);
+        }
+        for values in self.solutions(&property.cases)? {
+            let given = |this: &Self, e: &Expr| this.with_values(e, &property.cases.vars, &values);
+            let mut watch = |e| self.watch(given(self, e));
+            let check = match &property.formula {
+                Formula::Invariant(p) | Formula::Step(p) => Check::Always(watch(p).at),
+                Formula::Reachable(p) => Check::Reachable(self.probe(given(self, p).negated())),
+                Formula::After(p, q) => Check::After(watch(p), watch(q)),
+                Formula::Eventually(q) => Check::LeadsTo(None, watch(q), None),
+                Formula::LeadsTo(p, q, bound) => {
+                    let (p, q) = (watch(p), watch(q));
+                    let value = |bound: &Expr| Evaluator::new(&self.system).eval(&given(self, bound), &[]).map_err(|fault| fault.diagnostic());
+                    let length = bound.as_deref().map(value).transpose()?.and_then(|value| value.as_num().cloned());
+                    bounds.extend(length.clone().zip(bound.as_ref().map(|bound| bound.span)));
+                    Check::LeadsTo(Some(p), q, length)
+                }
+            };
+            claim.cases.push(Case { values, check });
+        }
+        claim.premise = property.premise.clone().map(|holds| (self.probe(holds.clone().negated()), holds.span));
+        Ok(claim)
+    }
+
+    /// Copies of the actions that go through only where `holds` is false across them.
+    fn step_rules(&mut self, holds: Expr, actions: usize) -> std::ops::Range<usize> {
+        fn unprime(e: &mut Expr, old: &mut dyn FnMut(VarId, &Expr) -> Expr) {
+            match &mut e.kind {
+                Kind::Op(Op::Primed, args) => {
+                    *e = args.remove(0);
+                    e.rewrite(&mut |e| e.as_op().filter(|(op, _)| *op == Op::Primed).map(|(_, args)| args[0].clone()).into_iter().for_each(|inner| *e = inner));
+                }
+                Kind::Var(var) => *e = old(*var, &e.clone()),
+                _ => e.children_mut().into_iter().for_each(|child| unprime(child, old)),
+            }
+        }
+        let (mut holds, mut copies) = (holds, Vec::<(VarId, Local)>::new());
+        let mut saves = Vec::new();
+        unprime(&mut holds, &mut |var, e| {
+            if copies.iter().all(|(known, _)| *known != var) {
+                let copy = self.system.locals.fresh(format!("old_{}", self.system.variables[var.0].name), e.ty.clone(), e.span);
+                saves.push(Stmt::Let(copy.clone(), e.clone()));
+                copies.push((var, copy));
+            }
+            copies.iter().find(|(known, _)| *known == var).map_or(e.clone(), |(_, copy)| copy.read().at(e.span))
+        });
+        let first = self.system.rules.len();
+        for number in 0..actions {
+            let mut rule = self.system.rules[number].clone();
+            rule.effect = [saves.clone(), rule.effect, vec![Stmt::Assume(holds.clone().negated())]].concat();
+            self.system.rules.push(rule);
+        }
+        first..self.system.rules.len()
+    }
+
+    /// Whether a rule's precondition holds with these indices and arguments.
+    fn enabled(&self, rule: &Rule, indices: &[Option<Value>], args: &[Option<Value>]) -> Expr {
+        let fixed = rule.binder.vars[..rule.indices].iter().map(Local::read).zip(indices);
+        let known = rule.args.iter().enumerate().map(|(at, arg)| (arg.as_const().is_some() || rule.parameter(at).is_some()).then(|| arg.clone()));
+        let fixed = fixed.chain(known.zip(args).filter_map(|(arg, value)| Some((arg?, value))));
+        let mut binder = rule.binder.clone();
+        for (e, value) in fixed.filter_map(|(e, value)| Some((e, value.clone()?))) {
+            // Straight after the step that binds it, so that other values go no further.
+            let bound = binder.steps.iter().position(|step| matches!(step, Step::Bind(local, _) if e.kind == Kind::Local(local.id)));
+            binder.steps.insert(bound.map_or(0, |at| at + 1), Step::Test(e.clone().equals(Expr::constant(value, e.ty))));
+        }
+        let mut enabled = Expr::over(Quantifier::Exists, binder, Expr::bool(true));
+        self.system.folder().expr(&mut enabled);
+        enabled
+    }
+
+    pub fn fairness(&mut self, source: &System) -> Result<Vec<Fairness>> {
+        let mut all = Vec::new();
+        for task in &source.tasks {
+            for values in self.solutions(&task.cases)? {
+                let value = |e: &Expr| Evaluator::new(source).eval(&self.with_values(e, &task.cases.vars, &values), &[]).map_err(|fault| fault.diagnostic());
+                let known = |args: &[Option<Expr>]| args.iter().map(|arg| arg.as_ref().map(value).transpose()).collect::<Result<Vec<_>>>();
+                let actions = task.actions.iter().map(|(target, args)| Ok((target.clone(), known(args)?))).collect::<Result<Vec<_>>>()?;
+                let rules = actions.iter().cartesian_product(&source.rules).filter(|((target, _), rule)| rule.is(target));
+                let enabled = Expr::any(rules.map(|((target, values), rule)| self.enabled(rule, &values[..target.indices], &values[target.indices..])));
+                all.push(Fairness { strong: task.strong, actions, enabled: self.watch(enabled) });
+            }
+        }
+        Ok(all)
+    }
+
+    pub fn relation(&mut self, simulation: &Simulation) -> Result<Relation> {
+        let hidden = simulation.system.rules.iter().filter(|rule| rule.side == Side::Specification && rule.external.as_bool() != Some(true));
+        let may_move = Expr::any(hidden.map(|rule| if rule.binder.unbounded().is_some() { Expr::bool(true) } else { self.enabled(rule, &[], &[]) }));
+        let relate = (simulation.direction == Direction::Backward).then(|| self.relate_rule(&simulation.mapping, simulation.span));
+        Ok(Relation { mapping: self.watch(simulation.mapping.clone()), may_move: self.watch(may_move), relate })
+    }
+
+    /// A rule that sets the specification's variables to any values that the mapping allows.
+    /// A clock that only ever tells the time is taken to tell it.
+    fn relate_rule(&mut self, mapping: &Expr, span: Span) -> usize {
+        let of_specification = |at: &usize| self.system.side_of(*at) == Side::Specification;
+        let telling = self.wall_clocks();
+        let open = (0..self.system.variables.len()).filter(of_specification).filter(|at| telling.iter().all(|(clock, _)| clock != at)).collect_vec();
+        let (mut condition, mut vars, mut effect) = (mapping.clone(), Vec::new(), Vec::new());
+        for at in open {
+            let variable = &self.system.variables[at];
+            let local = self.system.locals.fresh(variable.name.clone(), variable.ty.clone(), variable.span);
+            let place = Expr::new(Kind::Var(VarId(at)), variable.ty.clone(), variable.span);
+            condition.rewrite(&mut |e| {
+                if e.kind == place.kind {
+                    *e = local.read().at(e.span);
+                }
+            });
+            effect.push(Stmt::Assign(place, local.read()));
+            vars.push(local);
+        }
+        let mut binder = Binder::new(vars, condition);
+        Solver::new(&mut self.system.locals).binder(&mut binder);
+        let (kind, side) = (ActionKind::Internal, Side::Specification);
+        self.system.rules.push(Rule { name: "relate".into(), kind, component: None, side, binder, indices: 0, effect, args: Vec::new(), external: Expr::bool(false), span });
+        self.system.rules.len() - 1
+    }
+
+    /// Adds to a watch its value at each sample inside a tick.
+    pub fn follow(&mut self, watch: &mut Watch, sampling: &Sampling) -> Result<()> {
+        let e = self.probes[watch.at.0].clone();
+        for sample in (1..sampling.samples).filter(|_| self.moves(&e)).collect_vec() {
+            let sampled = self.sample(&e, sampling, sample)?;
+            watch.during.push(self.probe(sampled));
+        }
+        Ok(())
+    }
+
+    /// Makes a probe say that its condition holds throughout the tick as well, as far as time can pass.
+    fn throughout(&mut self, probe: Probe, grid: &Grid, sampling: &Sampling) -> Result<()> {
+        let e = self.probes[probe.0].clone();
+        if self.moves(&e) {
+            let passage = &grid.passages[0];
+            let at = |sample: usize| Ok(self.probes[passage.reach[sample - 1].0].clone().implies(self.sample(&e, sampling, sample)?));
+            let inside = Expr::all((1..sampling.samples).map(at).collect::<Result<Vec<_>>>()?);
+            let inside = self.probes[grid.in_bound.0].clone().implies(in_modes(Quantifier::All, &passage.modes, inside));
+            self.probes[probe.0] = Expr::all([e, inside]);
+        }
+        Ok(())
+    }
+
+    pub fn sample_claim(&mut self, claim: &mut Claim, grid: &Grid, sampling: &Sampling) -> Result<()> {
+        claim.premise.iter().try_for_each(|(probe, _)| self.throughout(*probe, grid, sampling))?;
+        claim.cases.iter_mut().try_for_each(|case| match &mut case.check {
+            Check::Always(probe) | Check::Reachable(probe) => self.throughout(*probe, grid, sampling),
+            Check::Step(_) => Ok(()),
+            Check::After(p, q) | Check::LeadsTo(Some(p), q, _) => self.follow(p, sampling).and_then(|()| self.follow(q, sampling)),
+            Check::LeadsTo(None, q, _) => self.follow(q, sampling),
+        })
+    }
+}

@@ -1,0 +1,162 @@
+//! Choosing the grid: its step, and how finely a tick must be sampled to answer for its whole interval.
+
+use itertools::Itertools;
+use tioa_lang::ir::{Binder, Expr, Kind, Op, Source, Step};
+use tioa_lang::{Code, Diagnostic, Num, Span, System, Type};
+
+use crate::Result;
+use crate::analysis::{Class, Classes, Range, Survey, Use};
+use crate::build::Draft;
+use crate::clocks::refuse;
+
+/// The most parts that a tick is cut into.
+const FINEST: i64 = 60;
+
+/// The step, and the number of samples in a tick. `given` are time constants that the system does not mention.
+pub fn choose(draft: &mut Draft, wanted: Option<&Num>, given: &[(Num, Span)]) -> Result<(Num, usize)> {
+    let mut classes = Classes::of(&mut draft.system, &mut draft.probes);
+    let survey = draft.survey(&mut classes, &Num::ZERO, Vec::new());
+    let (constants, strict) = time_constants(draft, &classes, &survey)?;
+    let constants = constants.into_iter().chain(given.iter().cloned()).filter(|(constant, _)| !constant.is_zero()).collect_vec();
+    let divisor = constants.iter().try_fold(Num::ZERO, |divisor, (constant, span)| divisor.gcd(constant).ok_or_else(|| off_grid(draft, *span)))?;
+    let divisor = if divisor.is_zero() { Num::ONE } else { divisor };
+    let step = match wanted {
+        Some(step) => {
+            let misfit = constants.iter().find(|(constant, _)| constant.div(step).is_ok_and(|ticks| !ticks.is_integer()));
+            if let Some((constant, span)) = misfit {
+                let message = format!("the step {} does not divide the time constant {}", step.decimal(), constant.decimal());
+                return Err(Diagnostic::new(Code::Usage, *span, message).help(format!("the step must divide {}", divisor.decimal())));
+            }
+            step.clone()
+        }
+        None if strict => divisor.mul(&Num::HALF).unwrap_or(divisor),
+        None => divisor,
+    };
+    let survey = draft.survey(&mut classes, &step, Vec::new());
+    Ok((step.clone(), 2 * parts(draft, &survey, &step)?))
+}
+
+fn off_grid(draft: &Draft, span: Span) -> Diagnostic {
+    refuse(span, format!("the times in `{}` do not lie on any one grid", draft.system.sources.text(span)))
+}
+
+/// The rates at which each class stands for time: a clock's own, or 1 for what is computed from one.
+fn time_rates(draft: &Draft, classes: &Classes, survey: &Survey) -> Vec<Vec<Num>> {
+    let mut rates = vec![Vec::new(); classes.len()];
+    for clock in &draft.clocks.clocks {
+        rates[clock.class(classes).0].extend(clock.rates.iter().filter(|rate| !rate.is_zero()).map(Num::abs));
+    }
+    let plain = classes.plain();
+    let mut grown = true;
+    while std::mem::take(&mut grown) {
+        for site in &survey.sites {
+            let is_time = |(_, class): &(Num, Class)| !rates[class.0].is_empty();
+            if let Use::Store(class) = site.kind
+                && rates[class.0].is_empty()
+                && !plain[class.0]
+                && let Some((_, source)) = site.forms.iter().flat_map(|form| &form.terms).find(|term| is_time(term))
+            {
+                rates[class.0] = rates[source.0].clone();
+                grown = true;
+            }
+        }
+    }
+    rates
+}
+
+/// The lengths of time that the model mentions, and whether it compares times strictly.
+fn time_constants(draft: &Draft, classes: &Classes, survey: &Survey) -> Result<(Vec<(Num, Span)>, bool)> {
+    let rates = time_rates(draft, classes, survey);
+    let (mut constants, mut strict) = (Vec::new(), false);
+    let mut note = |grain: Option<&Num>, coefficient: &Num, class: Class, span| {
+        for rate in &rates[class.0] {
+            let length = grain.and_then(|grain| grain.div(&coefficient.mul(rate).ok()?.abs()).ok());
+            constants.push((length.ok_or_else(|| off_grid(draft, span))?, span));
+        }
+        Ok(())
+    };
+    for site in &survey.sites {
+        for form in site.forms.iter().map(|form| form.only(&survey.ranges, |class| !rates[class.0].is_empty())).filter(|form| form.rest.has_finite()) {
+            let grain = form.rest.grain.as_ref();
+            match (site.kind, form.terms.iter().min_by_key(|(coefficient, _)| coefficient.abs())) {
+                (Use::Store(class), _) => note(grain, &Num::ONE, class, site.span)?,
+                (Use::Compare { strict: open, .. }, Some((coefficient, class))) => {
+                    strict |= open;
+                    note(grain, coefficient, *class, site.span)?;
+                }
+                (Use::Round, Some((coefficient, class))) => note(grain.and_then(|grain| grain.gcd(&Num::ONE)).as_ref(), coefficient, *class, site.span)?,
+                _ => {}
+            }
+        }
+    }
+    let mut firsts = Vec::new();
+    for (number, variable) in draft.system.variables.iter().enumerate() {
+        for value in draft.starts.iter().map(|start| &start[number]).dedup() {
+            classes.variables[number].numbers(&variable.ty, value, &mut |class, n| firsts.push((Range::exactly(n).grain, class, variable.span)));
+        }
+    }
+    firsts.into_iter().try_for_each(|(grain, class, span)| note(grain.as_ref(), &Num::ONE, class, span))?;
+    Ok((constants, strict))
+}
+
+/// Into how many parts a tick must be cut for every watched comparison to change only where two parts meet.
+fn parts(draft: &Draft, survey: &Survey, step: &Num) -> Result<usize> {
+    let mut part = step.clone();
+    for site in survey.sites.iter().filter(|site| site.watched && !matches!(site.kind, Use::Store(_))) {
+        for range in site.forms.iter().map(|form| form.range(&survey.ranges)).filter(|range| range.moves() && range.has_finite()) {
+            let slopes = range.slopes.filter(|_| site.kind != Use::Inspect).ok_or_else(|| {
+                refuse(site.span, format!("`{}` is not linear in time, so a tick cannot answer for it", draft.system.sources.text(site.span)))
+            })?;
+            let grain = if site.kind == Use::Round { range.grain.and_then(|grain| grain.gcd(&Num::ONE)) } else { range.grain };
+            for slope in slopes.iter().filter(|slope| !slope.is_zero()) {
+                let finer = grain.as_ref().and_then(|grain| part.gcd(&grain.div(&slope.abs()).ok()?));
+                part = finer.filter(|finer| step.div(finer).is_ok_and(|parts| parts <= FINEST.into())).ok_or_else(|| off_grid(draft, site.span))?;
+            }
+        }
+    }
+    Ok(step.div(&part).ok().and_then(|parts| parts.as_i64()).unwrap_or(1) as usize)
+}
+
+/// Makes each choice of a real number between two others go in whole steps from the lower.
+/// It gives the rules that have such a choice, each with the variable.
+pub fn discretise(system: &mut System, step: &Num) -> Vec<(usize, Span)> {
+    let mut locals = system.locals.clone();
+    let mut dense = Vec::new();
+    for (number, rule) in system.rules.iter_mut().enumerate() {
+        let mut on_grid = |binder: &mut Binder| {
+            for old in std::mem::take(&mut binder.steps) {
+                let Step::Bind(local, Source::Between(Some(lo), Some(hi))) = &old else {
+                    binder.steps.push(old);
+                    continue;
+                };
+                if !local.ty.is_real() {
+                    binder.steps.push(old);
+                    continue;
+                }
+                dense.push((number, local.span));
+                let ticks = locals.fresh(format!("{}_steps", local.name), Type::Nat, local.span);
+                let width = (**hi).clone().arithmetic(Op::Sub, (**lo).clone());
+                let most = Expr::op(Op::Div, vec![width, Expr::num(step.clone())], Type::Int);
+                let value = (**lo).clone().arithmetic(Op::Add, ticks.read().arithmetic(Op::Mul, Expr::num(step.clone())));
+                binder.steps.push(Step::Bind(ticks, Source::Between(Some(Expr::num(Num::ZERO).into()), Some(most.into()))));
+                binder.steps.push(Step::Bind(local.clone(), Source::Equal(value)));
+            }
+        };
+        on_grid(&mut rule.binder);
+        tioa_lang::ir::Stmt::visit(&mut rule.effect, &mut |stmt| {
+            if let tioa_lang::ir::Stmt::Choose(binder, _) = stmt {
+                on_grid(binder);
+            }
+        });
+    }
+    system.locals = locals;
+    dense
+}
+
+/// Whether an expression may read a clock through a recursive `let`, where no sample can be put in.
+pub fn hides_clock(draft: &Draft, e: &Expr) -> bool {
+    let reads_clock = |e: &Expr| e.walk().any(|e| matches!(e.kind, Kind::Var(_)) && draft.clocks.inside(e));
+    let Kind::Call(function, args) = &e.kind else { return false };
+    let functions = &draft.system.functions;
+    args.iter().any(reads_clock) || functions[function.0].reads_state && functions.iter().any(|function| reads_clock(&function.body))
+}

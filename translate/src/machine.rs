@@ -1,0 +1,189 @@
+//! The explicit-time machine.
+
+use std::ops::Range;
+
+use tioa_lang::eval::{self, Plain};
+use tioa_lang::ir::{Binder, Expr, Stmt, Target};
+use tioa_lang::{Diagnostic, Evaluator, Num, Span, State, Symbol, System, Value};
+
+/// How to translate.
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// The grid's step. It must divide the model's time constants; the default is their greatest common divisor,
+    /// halved if a time comparison is strict.
+    pub step: Option<Num>,
+    /// Whether to store times relative to the present and merge old ones. Without it, the machine's states are the
+    /// system's own.
+    pub quotient: bool,
+    /// Whether to forget the values of variables that cannot matter again.
+    pub forget: bool,
+    /// How far back to remember the times whose use cannot be bounded beforehand. Each level goes four times as far.
+    /// If that is too little, the machine raises [`FaultKind::Forgotten`](tioa_lang::FaultKind::Forgotten).
+    pub memory: u32,
+}
+
+impl Default for Options {
+    fn default() -> Options {
+        Options { step: None, quotient: true, forget: true, memory: 0 }
+    }
+}
+
+/// A condition on a state of a machine: a position in [`Machine::probes`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Probe(pub usize);
+
+/// A condition that is followed through time.
+#[derive(Clone, Debug)]
+pub struct Watch {
+    /// Whether it holds in a state.
+    pub at: Probe,
+    /// Whether it holds at each sample inside the tick that starts in a state; empty if time does not change it.
+    /// These read the tick's modes.
+    pub during: Vec<Probe>,
+}
+
+/// How one side lets time pass.
+#[derive(Clone, Debug)]
+pub struct Passage {
+    /// The choices of trajdef that matter, because the rates differ.
+    pub modes: Binder,
+    /// Whether, in those modes, time can pass up to each sample of a tick. The last is the whole tick.
+    pub reach: Vec<Probe>,
+    /// Whether some mode allows a whole tick, whatever the time bound.
+    pub can_tick: Probe,
+    /// Whether some mode allows any time at all to pass.
+    pub can_pass: Probe,
+}
+
+/// The time grid.
+#[derive(Clone, Debug)]
+pub struct Grid {
+    /// The length of a tick.
+    pub step: Num,
+    /// The number of samples in a tick, its end included. Odd ones stand for the open intervals between even ones,
+    /// and no watched condition changes inside such an interval.
+    pub samples: usize,
+    /// Whether any variable changes with time. If none does, the grid leaves out nothing.
+    pub has_clocks: bool,
+    /// The rule that lets one step pass. Its arguments are the modes.
+    pub tick: usize,
+    /// The implementation's, and then the specification's if there is one.
+    pub passages: Vec<Passage>,
+    /// Whether the time bound leaves room for a tick.
+    pub in_bound: Probe,
+    /// The rules that choose a real number, each with the variable. They choose on the grid only.
+    pub dense: Vec<(usize, Span)>,
+}
+
+/// What to check for one case of a property.
+#[derive(Clone, Debug)]
+pub enum Check {
+    /// This holds in every state. It speaks for the tick that starts there too.
+    Always(Probe),
+    /// This fails in some state. It speaks for the tick that starts there too.
+    Reachable(Probe),
+    /// None of these rules is ever enabled. They copy the actions, but go through only if the property fails.
+    Step(Range<usize>),
+    /// Once the first has held, the second holds for ever.
+    After(Watch, Watch),
+    /// The second follows the first, or the start if there is no first, within the bound if there is one.
+    LeadsTo(Option<Watch>, Watch, Option<Num>),
+}
+
+/// A property for one choice of its parameters.
+#[derive(Clone, Debug)]
+pub struct Case {
+    /// The parameters' values.
+    pub values: Vec<Value>,
+    /// What to check.
+    pub check: Check,
+}
+
+/// A property. A machine has one for each of its source's, in the same order.
+#[derive(Clone, Debug)]
+pub struct Claim {
+    /// Its name.
+    pub name: Symbol,
+    /// Its cases.
+    pub cases: Vec<Case>,
+    /// For an implication: a probe that fails where its premise holds, and the premise's text.
+    pub premise: Option<(Probe, Span)>,
+}
+
+/// A task for one choice of its variables.
+#[derive(Clone, Debug)]
+pub struct Fairness {
+    /// Whether it is strongly fair.
+    pub strong: bool,
+    /// Its actions, each with the indices and then the arguments that it must have.
+    pub actions: Vec<(Target, Vec<Option<Value>>)>,
+    /// Whether the precondition of one of them holds.
+    pub enabled: Watch,
+}
+
+/// A simulation relation between the machine's two sides.
+#[derive(Clone, Debug)]
+pub struct Relation {
+    /// The mapping.
+    pub mapping: Watch,
+    /// Whether the specification may take a hidden step.
+    pub may_move: Watch,
+    /// For a backward simulation: a rule whose outcomes are the related states of the specification.
+    pub relate: Option<usize>,
+}
+
+/// An untimed system that does what a timed one does on a grid. Every run of it is a run of its source.
+///
+/// Its variables and rules are at the same positions as the source's, with its own after them.
+#[derive(Clone, Debug)]
+pub struct Machine {
+    /// The timed system, with choices of real numbers put on the grid.
+    pub source: System,
+    /// The untimed system. Its start and properties are in the other fields.
+    pub system: System,
+    /// The source's start states.
+    pub starts: Vec<State>,
+    /// A warning for each variable that got only one of infinitely many first values.
+    pub partial: Vec<Diagnostic>,
+    /// The conditions that a search needs.
+    pub probes: Vec<Expr>,
+    /// A search does not go on from a state where this fails.
+    pub constraint: Option<Probe>,
+    /// None if nothing depends on time.
+    pub grid: Option<Grid>,
+    /// The properties.
+    pub claims: Vec<Claim>,
+    /// The tasks, if a property needs them.
+    pub fairness: Vec<Fairness>,
+    /// The simulation relation, if it was made from one.
+    pub relation: Option<Relation>,
+    /// Turns a state of the source, followed by the time, into one of the machine.
+    pub(crate) projection: Vec<Stmt>,
+    /// Remarks on how each variable is stored.
+    pub(crate) notes: Vec<(usize, String)>,
+}
+
+impl Machine {
+    /// The machine's state for a state of the source at a time on the grid.
+    pub fn project(&self, state: &State, time: &Num) -> eval::Result<State> {
+        let mut state = state.clone();
+        state.resize(self.system.variables.len(), time.clone().into());
+        Evaluator::new(&self.system).run(&self.projection, &mut state, &mut Plain)?;
+        Ok(state)
+    }
+
+    /// The rules that are the source's actions.
+    pub fn actions(&self) -> Range<usize> {
+        0..self.source.rules.len()
+    }
+
+    /// The rules that lead to other states: the actions and the tick.
+    pub fn moves(&self) -> impl Iterator<Item = usize> {
+        self.actions().chain(self.grid.as_ref().map(|grid| grid.tick))
+    }
+
+    /// Whether a search of it covers less than every run on the grid.
+    pub fn is_bounded(&self) -> bool {
+        self.constraint.is_some() || !self.partial.is_empty() || self.grid.is_some() && self.source.time_bound.is_some()
+    }
+}
