@@ -143,6 +143,13 @@ impl Printer<'_> {
             Op::Pow => Some(("**", Power, [Atom, Power])),
             _ => None,
         };
+        // A comparison reads best with its constant on the right.
+        if let (Op::Compare(cmp), [a, b]) = (op, args)
+            && a.as_const().is_some()
+            && b.as_const().is_none()
+        {
+            return self.operator(Op::Compare(cmp.flipped()), &[b.clone(), a.clone()], ty);
+        }
         if let Some((symbol, level, sides)) = infix {
             // One operand that shows its type is enough.
             let alone = args.iter().all(|arg| !matches!(arg.root().kind, Kind::Var(_) | Kind::Local(_))) || op == Op::In;
@@ -155,6 +162,7 @@ impl Printer<'_> {
         let field = |at: usize| if let Type::Tuple(fields) | Type::Union(fields) = &args[0].ty { field_name(&fields[at], at) } else { String::new() };
         match (op, args) {
             (Op::Not, [inner]) if let Some((Op::Compare(cmp @ (Cmp::Eq | Cmp::Ne)), sides)) = inner.as_op() => self.operator(Op::Compare(cmp.negated()), sides, ty),
+            (Op::Not, [inner]) if let Some((Op::Not, [plain])) = inner.as_op() => self.form(plain),
             (Op::Not, [inner]) => (format!("~{}", self.operand(inner, Prefix)), Prefix),
             (Op::Neg, [inner]) => (format!("-{}", self.operand(inner, Atom)), Prefix),
             (Op::If, [p, a, b]) => (format!("if {} then {} else {}", self.operand(p, Implies), self.operand(a, Implies), self.expr(b)), Conditional),

@@ -5,7 +5,7 @@ mod names;
 
 use itertools::Itertools;
 use names::Names;
-use tioa_lang::ir::{Binder, Expr, Kind, Local, Stmt};
+use tioa_lang::ir::{Binder, Expr, Kind, Local, Op, Stmt};
 use tioa_lang::system::{ActionKind, Rule};
 use tioa_lang::{State, Type};
 
@@ -40,7 +40,7 @@ impl Machine {
         // Start states that differ only in a variable that nothing reads are still different states.
         let starts = self.starts.iter().filter_map(|start| self.project(start, &0.into()).ok()).sorted().dedup().collect_vec();
         used.iter_mut().enumerate().for_each(|(at, used)| *used |= !starts.iter().map(|start| &start[at]).all_equal());
-        let mut printer = Printer { machine: self, names: Names::new(&self.system, &types), text: String::new() };
+        let mut printer = Printer { machine: self, names: Names::new(&self.system, &types, &used), text: String::new() };
         printer.model(&starts, &used);
         printer.text
     }
@@ -83,13 +83,13 @@ impl Printer<'_> {
         let machine = self.machine;
         self.line(0, format!("% {}, as an explicit-time machine. Check it with `tempo check FILE`.", machine.source.title.replace('\n', " ")));
         match &machine.grid {
-            Some(grid) => self.line(0, format!("% `tick` lets {} time units pass; each invariant also covers the tick that may follow.", grid.step.decimal())),
+            Some(grid) => self.line(0, format!("% Each `tick` lasts {}. An invariant also covers the tick that may follow.", grid.step.decimal())),
             None => self.line(0, "% Nothing in it depends on time, so it has no tick."),
         }
         if machine.source.rules.iter().any(|rule| rule.kind == ActionKind::Input) {
             self.line(0, "% The environment's inputs are its own actions here.");
         }
-        if machine.system.rules.iter().flat_map(|rule| Stmt::exprs(&rule.effect).chain(rule.binder.exprs())).chain(&machine.probes).flat_map(Expr::walk).any(|e| matches!(e.as_op(), Some((tioa_lang::ir::Op::Agree, _)))) {
+        if machine.system.rules.iter().flat_map(|rule| Stmt::exprs(&rule.effect).chain(rule.binder.exprs())).chain(&machine.probes).flat_map(Expr::walk).any(|e| matches!(e.as_op(), Some((Op::Agree, _)))) {
             self.line(0, "% A run error at `val(if ... else nil)` means that a time was forgotten too soon; translate with `--until`.");
         }
         if !machine.unprinted().is_empty() {
@@ -135,8 +135,8 @@ impl Printer<'_> {
         rules.into_iter().for_each(|(head, rule)| self.rule(&head, rule));
         self.line(0, "");
         for (claim, e) in machine.printed() {
-            let text = self.expr(e);
-            self.line(0, format!("invariant {claim} of {name}:\n  {text};"));
+            let conjuncts = e.clone().operands(Op::And).iter().map(|conjunct| self.expr(conjunct)).join(";\n  ");
+            self.line(0, format!("invariant {claim} of {name}:\n  {conjuncts};"));
         }
         let sizes = types.iter().filter_map(|(name, ty)| if let Type::Abstract(_, size) = ty { Some(format!("{name} = {}", (*size)?)) } else { None }).join(", ");
         let sizes = if sizes.is_empty() { sizes } else { format!(" with {sizes}") };

@@ -19,13 +19,13 @@ pub struct Names {
 }
 
 impl Names {
-    /// `types` are all that the text mentions.
-    pub fn new(system: &System, types: &[Type]) -> Names {
+    /// `types` are all that the text mentions, and `used` says which variables it does.
+    pub fn new(system: &System, types: &[Type], used: &[bool]) -> Names {
         let mut names = Names { global: ["nil", "empty", "true", "false", "infty", "accepted"].map(String::from).into(), ..Names::default() };
         types.iter().for_each(|ty| names.declare(ty));
-        for variable in &system.variables {
+        for (variable, used) in system.variables.iter().zip(used) {
             let path = system.components[variable.component].path.iter().map(|(name, _)| name);
-            let name = names.claim(&path.chain([&variable.name]).join("_"));
+            let name = if *used { names.claim(&path.chain([&variable.name]).join("_")) } else { String::new() };
             names.variables.push(name);
         }
         for function in &system.functions {

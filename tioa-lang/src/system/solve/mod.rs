@@ -334,7 +334,11 @@ impl Plan {
                 Type::Range(ends) => Some(ends[usize::from(!below)].clone()),
                 _ => None,
             };
-            let found = if ty.is_numeric() { self.bounds(var, below, &mut Vec::new()) } else { Vec::new() };
+            let mut found = if ty.is_numeric() { self.bounds(var, below, &mut Vec::new()) } else { Vec::new() };
+            // A real bound on an integer may be a time, which is best left as the comparison that it was written as.
+            if ty.is_integer() && (ty.size().is_some_and(|size| size <= SMALL) || found.iter().any(|(_, bound, _)| bound.ty.is_integer()) || below && own.is_some()) {
+                found.retain(|(_, bound, _)| bound.ty.is_integer());
+            }
             // A later bound that may fail waits its turn, as a test.
             let found = found.into_iter().enumerate().filter(|(i, (_, bound, _))| *i == 0 || bound.is_total());
             let found = found.take(8).map(|(_, (at, bound, exact))| {
