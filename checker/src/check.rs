@@ -14,7 +14,10 @@ use crate::report::scope;
 use crate::search::Search;
 use crate::store::{Id, Store};
 use crate::symmetry::Symmetry;
-use crate::{Options, Report, Stop, temporal, witness};
+use crate::{Options, Report, Stop, barrier, temporal, witness};
+
+/// How many states that are stuck on the grid are examined in dense time, since that is slow.
+const ATTEMPTS: usize = 200;
 
 /// Checks a system's properties and looks for run errors, and for timelocks and deadlocks if the options say so.
 pub fn check(system: &System, options: &Options) -> Result<Report, Error> {
@@ -57,8 +60,8 @@ struct Judge<'j> {
     warnings: Vec<Diagnostic>,
     /// The first step that could not be taken.
     fault: Option<Box<Fault>>,
-    /// How many states without actions turned out to have one off the grid.
-    false_deadlocks: usize,
+    /// How many states that are stuck on the grid could not be shown to be stuck in dense time.
+    failed_attempts: usize,
 }
 
 impl<'j> Judge<'j> {
@@ -66,7 +69,7 @@ impl<'j> Judge<'j> {
         let built_in = [(TIMELOCK, options.timelock), (DEADLOCK, options.deadlock)].into_iter().filter(|(_, wanted)| *wanted).map(|(name, _)| name);
         let names = engine.machine.claims.iter().map(|claim| &*claim.name).chain(built_in);
         let findings = names.map(|name| Finding::new(name, Verdict::Unchecked)).collect();
-        Judge { system, engine, goals, options, findings, warnings: engine.machine.partial.clone(), fault: None, false_deadlocks: 0 }
+        Judge { system, engine, goals, options, findings, warnings: engine.machine.partial.clone(), fault: None, failed_attempts: 0 }
     }
 
     fn finding(&mut self, name: &str) -> &mut Finding {
@@ -142,16 +145,20 @@ impl<'j> Judge<'j> {
         let verdict = match way {
             Way::Shut if is_timelock => run().and_then(|run| witness::timelock(&machine.source, &run)).unwrap_or_else(witness::unconfirmed),
             Way::ShutOnGrid if is_timelock => {
-                Verdict::Inconclusive("from some state no whole tick can ever follow, but a shorter delay or a value off the grid may help; try a finer `--step`".to_owned())
+                let attempt = machine.grid.as_ref().filter(|_| self.failed_attempts < ATTEMPTS);
+                attempt.and_then(|grid| barrier::timelock(self.system, &run()?, &grid.step)).unwrap_or_else(|| {
+                    self.failed_attempts += 1;
+                    Verdict::Inconclusive("from some state no whole tick can ever follow, but a shorter delay or a value off the grid may help; try a finer `--step`".to_owned())
+                })
             }
             Way::Shut | Way::ShutOnGrid => run().and_then(|run| witness::deadlock(self.system, &run)).unwrap_or_else(|| {
-                self.false_deadlocks += 1;
+                self.failed_attempts += 1;
                 Verdict::Inconclusive("from some state no action can fire on the grid, but one may between its points; try a finer `--step`".to_owned())
             }),
             Way::Open | Way::Unknown => Verdict::Inconclusive("the search for a way out of some state met a run error or grew too large".to_owned()),
         };
         // Another state may yet settle what the grid leaves open here.
-        if verdict.is_violated() || way == Way::Unknown || way == Way::Shut || !is_timelock && self.false_deadlocks > 100 {
+        if verdict.is_violated() || way == Way::Unknown || way == Way::Shut || !is_timelock && self.failed_attempts > ATTEMPTS {
             self.goals.close(goal);
         }
         self.finding(if is_timelock { TIMELOCK } else { DEADLOCK }).verdict = verdict;

@@ -17,6 +17,7 @@
 //! # Ok::<(), tioa_lang::Error>(())
 //! ```
 
+mod barrier;
 mod check;
 mod engine;
 mod explore;

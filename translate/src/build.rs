@@ -10,6 +10,7 @@ use crate::clocks::{Clock, Clocks};
 use crate::forget::Resets;
 use crate::leaves::each_number;
 use crate::quotient::Quotient;
+use crate::tabulate::tabulate;
 use crate::tick::Sampling;
 use crate::{Grid, Machine, Options, Passage, Probe, Result, grid};
 
@@ -51,6 +52,8 @@ fn build(source: &System, simulation: Option<&Simulation>, options: &Options, st
     let mut fairness = if source.properties.iter().any(|property| is_liveness(&property.formula)) { draft.fairness(&source)? } else { Vec::new() };
     let mut relation = simulation.map(|simulation| draft.relation(simulation)).transpose()?;
     let constraint = source.constraint.clone().map(|e| draft.probe(e));
+    draft.system.visit_exprs(&mut |e| tabulate(&source, e));
+    draft.probes.iter_mut().for_each(|e| tabulate(&source, e));
     let backward = simulation.is_some_and(|simulation| simulation.direction == Direction::Backward);
     let resets = if options.forget && !backward { Resets::find(&mut draft) } else { Resets::default() };
 

@@ -198,7 +198,7 @@ impl<'a> Liveness<'a> {
     /// The cells that a place may overlap.
     fn overlapping(&self, place: &Expr) -> Vec<usize> {
         fn indices(place: &Expr) -> Vec<Option<&Value>> {
-            place.as_op().map_or(Vec::new(), |(_, args)| [indices(&args[0]), vec![args.get(1).and_then(Expr::as_const)]].concat())
+            place.selectors().into_iter().map(|index| index?.as_const()).collect()
         }
         let wanted = indices(place);
         let agrees = |cell: &usize| indices(&self.cells[*cell]).iter().zip(&wanted).all(|(own, wanted)| wanted.is_none() || own == wanted);
@@ -210,18 +210,7 @@ impl<'a> Liveness<'a> {
         let control = &self.cells[control];
         let mut e = e.clone();
         e.rewrite(&mut |e| if e.kind == control.kind { e.kind = Kind::Const(control.ty.nth(value)) } else { self.folder.node(e) });
-        let mut stack = vec![&e];
-        while let Some(mut next) = stack.pop() {
-            if variable(next.root()).is_none() {
-                stack.extend(next.children());
-                continue;
-            }
-            live.extend(self.overlapping(next).into_iter().filter(|cell| !written.contains(cell)));
-            while let Some((_, args)) = next.as_op() {
-                stack.extend(&args[1..]);
-                next = &args[0];
-            }
-        }
+        live.extend(e.places().into_iter().flat_map(|place| self.overlapping(place)).filter(|cell| !written.contains(cell)));
         e
     }
 
@@ -244,8 +233,7 @@ impl<'a> Liveness<'a> {
         match stmt {
             Stmt::Assign(place, e) => {
                 let result = self.read(e, control, value, &written, live);
-                let steps = std::iter::successors(place.as_op(), |(_, args)| args[0].as_op());
-                steps.flat_map(|(_, args)| &args[1..]).for_each(|index| _ = self.read(index, control, value, &written, live));
+                place.selectors().into_iter().flatten().for_each(|index| _ = self.read(index, control, value, &written, live));
                 let touched = self.overlapping(place);
                 let fixed = place.walk().all(|e| matches!(e.kind, Kind::Var(_) | Kind::Const(_) | Kind::Op(Op::Index, _)));
                 // Writing part of a cell keeps the rest, and may fail on what was there.

@@ -28,6 +28,7 @@ mod leaves;
 mod machine;
 mod print;
 mod quotient;
+mod tabulate;
 mod tick;
 
 pub use machine::{Case, Check, Claim, Fairness, Grid, Machine, Options, Passage, Probe, Relation, Watch};

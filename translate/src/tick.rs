@@ -19,14 +19,14 @@ pub struct Sampling {
 impl Draft {
     /// The rate of the clock that `place` reads.
     pub fn rate_at(&self, clock: &Clock, place: &Expr) -> Expr {
-        let mut indices = std::iter::successors(place.as_op(), |(_, args)| args[0].as_op()).filter_map(|(_, args)| args.get(1)).collect_vec();
+        
         let mut rate = clock.rate.clone();
         let own = &self.system.components[self.system.variables[clock.variable].component].members.vars;
         // By way of placeholders, since an index may read another of the component's own.
         let mut locals = self.system.locals.clone();
         let placeholders = own.iter().map(|index| locals.fresh("", index.ty.clone(), index.span)).collect_vec();
         own.iter().zip(&placeholders).for_each(|(index, placeholder)| rate.replace(index.id, &placeholder.read()));
-        placeholders.iter().for_each(|placeholder| indices.pop().into_iter().for_each(|index| rate.replace(placeholder.id, index)));
+        placeholders.iter().zip(place.selectors().into_iter().flatten()).for_each(|(placeholder, index)| rate.replace(placeholder.id, index));
         rate
     }
 

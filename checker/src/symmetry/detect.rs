@@ -74,24 +74,6 @@ fn is_symmetric(machine: &Machine, name: &Symbol, size: usize) -> bool {
     !expressions(machine, &machine.source).chain(steps).chain(rates).any(breaks) && !statements.any(ordered_loop)
 }
 
-/// The indices and fields that lead to a place, outermost first.
-fn selectors(place: &Expr) -> Vec<Option<&Expr>> {
-    match place.as_op() {
-        Some((Op::Index | Op::Field(_), args)) => [selectors(&args[0]), vec![args.get(1)]].concat(),
-        _ => Vec::new(),
-    }
-}
-
-/// Each largest place in an expression.
-fn places<'e>(e: &'e Expr, found: &mut Vec<&'e Expr>) {
-    if matches!(e.root().kind, Kind::Var(_) | Kind::Local(_)) {
-        found.push(e);
-        selectors(e).into_iter().flatten().for_each(|index| places(index, found));
-    } else {
-        e.children().into_iter().for_each(|child| places(child, found));
-    }
-}
-
 /// For `x := x + e` and its like: a name for the operation, which commutes with itself.
 fn accumulation(place: &Expr, e: &Expr) -> Option<Op> {
     match e.as_op()? {
@@ -107,8 +89,7 @@ fn accumulation(place: &Expr, e: &Expr) -> Option<Op> {
 
 /// Whether the rounds of a loop over `vars` give the same result in any order.
 fn commutes(system: &System, vars: &[&Local], body: &[Stmt]) -> bool {
-    let mut touched = Vec::new();
-    Stmt::exprs(body).for_each(|e| places(e, &mut touched));
+    let touched = Stmt::exprs(body).flat_map(Expr::places).collect_vec();
     let is_own = |root: &Expr| Stmt::walk(body).any(|stmt| matches!(stmt, Stmt::Let(local, _) if root.kind == Kind::Local(local.id)));
     let hidden_reads = Stmt::exprs(body).flat_map(Expr::walk).any(|e| matches!(e.kind, Kind::Call(function, _) if system.functions[function.0].reads_state));
     // A round that is abandoned keeps later ones from failing.
@@ -117,12 +98,12 @@ fn commutes(system: &System, vars: &[&Local], body: &[Stmt]) -> bool {
         let uses = touched.iter().filter(|place| place.root().kind == root.kind).collect_vec();
         // Each round keeps to its own entries.
         let apart = vars.iter().all(|var| {
-            let is_var = |place: &Expr, at: usize| selectors(place).get(at).is_some_and(|index| index.is_some_and(|index| index.kind == Kind::Local(var.id)));
-            (0..selectors(uses[0]).len()).any(|at| uses.iter().all(|place| is_var(place, at)))
+            let is_var = |place: &Expr, at: usize| place.selectors().get(at).is_some_and(|index| index.is_some_and(|index| index.kind == Kind::Local(var.id)));
+            (0..uses[0].selectors().len()).any(|at| uses.iter().all(|place| is_var(place, at)))
         });
         let stores = Stmt::walk(body).filter_map(|stmt| if let Stmt::Assign(place, e) = stmt { Some((place, e)) } else { None });
         let stores = stores.filter(|(place, _)| place.root().kind == root.kind).collect_vec();
-        let same_depth = stores.iter().map(|(place, _)| selectors(place).len()).all_equal();
+        let same_depth = stores.iter().map(|(place, _)| place.selectors().len()).all_equal();
         let gathers = uses.len() == 2 * stores.len() && stores.iter().map(|(place, e)| accumulation(place, e)).all_equal_value().is_ok_and(|op| op.is_some());
         let flags = uses.len() == stores.len() && stores.iter().map(|(_, e)| e.as_const()).all_equal_value().is_ok_and(|value| value.is_some());
         apart || same_depth && (gathers || flags)

@@ -91,7 +91,7 @@ impl Figure {
         keep(&mut lanes, LANES, |lane| &lane.name, &mut left_out);
 
         let fired = run.steps.iter().zip(&timeline.places).filter_map(|((step, _), place)| if let Event::Action(action) = &step.event { Some((action.rule, *place)) } else { None });
-        let by_name = fired.sorted_by_key(|(rule, _)| *rule).map(|(rule, place)| (system.rules[rule].name.to_string(), place)).collect_vec();
+        let by_name = fired.map(|(rule, place)| (system.rules[rule].name.to_string(), place)).collect_vec();
         let times = |name: &String| by_name.iter().filter(|(own, _)| own == name).map(|(_, place)| *place).collect();
         let mut actions = by_name.iter().map(|(name, _)| name).unique().map(|name| (name.clone(), times(name))).collect_vec();
         keep(&mut actions, ACTIONS, |(name, _)| name, &mut left_out);

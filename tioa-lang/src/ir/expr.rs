@@ -298,6 +298,28 @@ impl Expr {
         })
     }
 
+    /// For a place such as `a[i].f`, each index, or `None` for a field; outermost first.
+    pub fn selectors(&self) -> Vec<Option<&Expr>> {
+        match self.as_op() {
+            Some((Op::Index | Op::Field(_), args)) => [args[0].selectors(), vec![args.get(1)]].concat(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// The largest places in it, including those in the indices of others.
+    pub fn places(&self) -> Vec<&Expr> {
+        let (mut found, mut stack) = (Vec::new(), vec![self]);
+        while let Some(next) = stack.pop() {
+            if matches!(next.root().kind, Kind::Var(_) | Kind::Local(_)) {
+                found.push(next);
+                stack.extend(next.selectors().into_iter().flatten());
+            } else {
+                stack.extend(next.children());
+            }
+        }
+        found
+    }
+
     /// For a place such as `a[i].f`, the variable or local `a`.
     pub fn root(&self) -> &Expr {
         match self.as_op() {

@@ -1,0 +1,39 @@
+//! Replacing a costly function of a few small variables by a table of its values. That is faster to evaluate, and
+//! shows exactly which values it can have.
+
+use itertools::Itertools;
+use tioa_lang::ir::{Expr, Function, Kind, Local};
+use tioa_lang::{Evaluator, System, Type, Value, limits};
+
+/// The most entries in a table.
+const ENTRIES: usize = 512;
+
+pub fn tabulate(system: &System, e: &mut Expr) {
+    match table(system, e) {
+        Some(lookup) => *e = lookup,
+        None => limits::deeper(|| e.children_mut().into_iter().for_each(|child| tabulate(system, child))),
+    }
+}
+
+fn table(system: &System, e: &Expr) -> Option<Expr> {
+    let reads_state = |e: &Expr, functions: &[Function]| matches!(e.kind, Kind::Var(_)) || matches!(e.kind, Kind::Call(f, _) if functions[f.0].reads_state);
+    if !matches!(e.kind, Kind::Call(..) | Kind::Over(..)) || e.walk().any(|e| reads_state(e, &system.functions)) {
+        return None;
+    }
+    let read = |id| e.walk().find(|e| e.kind == Kind::Local(id)).map(|read| Local { id, name: "".into(), ty: read.ty.clone(), span: read.span });
+    let keys = e.free_locals().into_iter().map(read).collect::<Option<Vec<_>>>()?;
+    keys.iter().try_fold(1usize, |entries, key| entries.checked_mul(key.ty.size()?)).filter(|entries| *entries <= ENTRIES)?;
+    let values = entries(&mut Evaluator::new(system), e, &keys)?;
+    let ty = keys.iter().rev().fold(e.ty.clone(), |entry, key| Type::Array(key.ty.clone().into(), entry.into()));
+    Some(keys.iter().map(Local::read).fold(Expr::constant(values, ty), Expr::index).at(e.span))
+}
+
+/// None if some entry is a run error, which must stay one.
+fn entries(evaluator: &mut Evaluator, e: &Expr, keys: &[Local]) -> Option<Value> {
+    let Some((key, rest)) = keys.split_first() else { return evaluator.eval(e, &[]).ok() };
+    let row = key.ty.values().collect_vec().into_iter().map(|value| {
+        evaluator.bind(std::slice::from_ref(key), &[value]);
+        entries(evaluator, e, rest)
+    });
+    row.collect::<Option<Vec<_>>>().map(Value::list)
+}
