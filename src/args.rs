@@ -79,7 +79,13 @@ pub struct Target {
 
 impl Target {
     pub fn selection(&self) -> Selection {
-        Selection { name: self.name.clone(), params: self.params.clone(), sizes: self.sizes.clone(), only: self.only.clone(), until: self.until.clone() }
+        Selection {
+            name: self.name.clone(),
+            params: self.params.clone(),
+            sizes: self.sizes.clone(),
+            only: self.only.clone(),
+            until: self.until.clone(),
+        }
     }
 
     /// Whether a check that runs by default is wanted.
@@ -129,6 +135,11 @@ fn size(text: &str) -> Result<(String, u32), &'static str> {
 
 fn number(text: &str) -> Result<Num, &'static str> {
     let (numer, denom) = text.split_once('/').unwrap_or((text, "1"));
-    let part = |text: &str| Num::parse(text.trim()).filter(|_| text.trim().starts_with(|c: char| c.is_ascii_digit() || c == '.'));
-    part(numer).zip(part(denom)).and_then(|(numer, denom)| numer.div(&denom).ok()).ok_or("expected a number that is not negative, such as 20, 0.5 or 1/3")
+    let part = |text: &str| {
+        Num::parse(text.trim()).filter(|_| text.trim().starts_with(|c: char| c.is_ascii_digit() || c == '.'))
+    };
+    part(numer)
+        .zip(part(denom))
+        .and_then(|(numer, denom)| numer.div(&denom).ok())
+        .ok_or("expected a number that is not negative, such as 20, 0.5 or 1/3")
 }

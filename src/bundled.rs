@@ -16,7 +16,23 @@ pub struct Example {
     pub text: &'static str,
 }
 
-pub static EXAMPLES: &[Example] = &examples!["fischer", "TTR-to-Spec", "timeout", "leader", "bellman-ford", "train", "lamport-fischer1", "lamport-fischer2", "lamport-leader", "peterson", "heard-of", "one-third-rule", "one-third-messages", "uniform-voting", "naiad"];
+pub static EXAMPLES: &[Example] = &examples![
+    "fischer",
+    "TTR-to-Spec",
+    "timeout",
+    "leader",
+    "bellman-ford",
+    "train",
+    "lamport-fischer1",
+    "lamport-fischer2",
+    "lamport-leader",
+    "peterson",
+    "heard-of",
+    "one-third-rule",
+    "one-third-messages",
+    "uniform-voting",
+    "naiad"
+];
 
 impl Example {
     /// The example that a bare file name means, in any case and with or without `.tioa`.

@@ -20,13 +20,22 @@ pub fn load(given: &Path, reporter: &mut Reporter) -> Result<Model, Error> {
     match (on_disk(given), Example::named(given)) {
         (Some(path), _) => Model::load(path),
         (None, Some(example)) => {
-            reporter.note(&format!("there is no `{}` here, so this is the bundled example `{}`", given.display(), example.file_name()));
+            reporter.note(&format!(
+                "there is no `{}` here, so this is the bundled example `{}`",
+                given.display(),
+                example.file_name()
+            ));
             Model::load_from(&Bundled, Path::new(&example.file_name()))
         }
         (None, None) => {
             let what = if given.is_dir() { "is a folder, not a model" } else { "does not exist" };
             let folder = given.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
-            let neighbours = folder.read_dir().into_iter().flatten().flatten().filter_map(|entry| entry.file_name().to_str()?.strip_suffix(".tioa").map(str::to_owned));
+            let neighbours = folder
+                .read_dir()
+                .into_iter()
+                .flatten()
+                .flatten()
+                .filter_map(|entry| entry.file_name().to_str()?.strip_suffix(".tioa").map(str::to_owned));
             let stem = given.file_stem().unwrap_or_default().to_string_lossy();
             let error = Diagnostic::new(Code::Unreadable, Span::default(), format!("`{}` {what}", given.display()));
             let error = error.suggest(&stem, neighbours.chain(EXAMPLES.iter().map(|example| example.name.to_owned())));
@@ -42,7 +51,10 @@ pub fn stem(given: &Path) -> String {
 }
 
 pub fn cannot_write(path: &Path, why: impl std::fmt::Display) -> Error {
-    Error::new(Diagnostic::new(Code::Unwritable, Span::default(), format!("cannot write `{}`: {why}", path.display())), &Sources::default())
+    Error::new(
+        Diagnostic::new(Code::Unwritable, Span::default(), format!("cannot write `{}`: {why}", path.display())),
+        &Sources::default(),
+    )
 }
 
 /// Writes a whole file or nothing, and never over the `model` that it was made from.
@@ -58,7 +70,9 @@ pub fn write(path: &Path, bytes: &[u8], model: &Path) -> Result<(), Error> {
             return std::fs::write(&target, bytes);
         }
         let folder = target.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let mut file = tempfile::Builder::new().make_in(folder, |path| std::fs::File::create_new(path)).map_err(|error| error.kind())?;
+        let mut file = tempfile::Builder::new()
+            .make_in(folder, |path| std::fs::File::create_new(path))
+            .map_err(|error| error.kind())?;
         file.write_all(bytes)?;
         existing.into_iter().try_for_each(|existing| file.as_file().set_permissions(existing.permissions()))?;
         file.persist(&target).map(drop).map_err(|error| error.error)

@@ -25,7 +25,10 @@ fn run() -> ExitCode {
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
         Err(error) if error.use_stderr() && std::env::args_os().any(|arg| arg == "--json") => {
-            let command = std::env::args_os().skip(1).map(|arg| arg.to_string_lossy().into_owned()).find(|arg| !arg.starts_with('-'));
+            let command = std::env::args_os()
+                .skip(1)
+                .map(|arg| arg.to_string_lossy().into_owned())
+                .find(|arg| !arg.starts_with('-'));
             let message = error.render().to_string();
             let message = message.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
             return Reporter::new(&command.unwrap_or_default(), true).finish(Err(report::usage(message)));

@@ -26,7 +26,9 @@ struct Frozen<'f> {
 
 /// Whether two places may share a cell.
 fn overlap(a: &Expr, b: &Expr) -> bool {
-    let differ = |(a, b): (&Option<&Expr>, Option<&Expr>)| a.and_then(Expr::as_const).zip(b.and_then(Expr::as_const)).is_some_and(|(a, b)| a != b);
+    let differ = |(a, b): (&Option<&Expr>, Option<&Expr>)| {
+        a.and_then(Expr::as_const).zip(b.and_then(Expr::as_const)).is_some_and(|(a, b)| a != b)
+    };
     a.root().kind == b.root().kind && !a.selectors().iter().zip(b.selectors()).any(differ)
 }
 
@@ -35,19 +37,32 @@ impl Frozen<'_> {
     fn truth(&mut self, e: &Expr, at_end: bool) -> Option<bool> {
         if let Some((op @ (Op::And | Op::Or | Op::Not | Op::Implies), args)) = e.as_op() {
             let flipped = |at: usize| op == Op::Not || op == Op::Implies && at == 0;
-            let parts = args.iter().enumerate().map(|(at, arg)| self.truth(arg, at_end).map(|value| value != flipped(at))).collect_vec();
+            let parts = args
+                .iter()
+                .enumerate()
+                .map(|(at, arg)| self.truth(arg, at_end).map(|value| value != flipped(at)))
+                .collect_vec();
             let decisive = op != Op::And;
-            return parts.contains(&Some(decisive)).then_some(decisive).or(parts.iter().all(Option::is_some).then_some(!decisive));
+            return parts
+                .contains(&Some(decisive))
+                .then_some(decisive)
+                .or(parts.iter().all(Option::is_some).then_some(!decisive));
         }
-        let hidden = e.walk().any(|e| matches!(e.kind, Kind::Call(function, _) if self.system.functions[function.0].reads_state));
-        if hidden || !e.free_locals().is_empty() || e.places().into_iter().cartesian_product(&self.written).any(|(read, written)| overlap(read, written)) {
+        let hidden = e
+            .walk()
+            .any(|e| matches!(e.kind, Kind::Call(function, _) if self.system.functions[function.0].reads_state));
+        if hidden
+            || !e.free_locals().is_empty()
+            || e.places().into_iter().cartesian_product(&self.written).any(|(read, written)| overlap(read, written))
+        {
             return None;
         }
         if at_end {
             return self.evaluator.test(e, &self.motion.at(self.step).ok()?).ok();
         }
         let mut sweep = self.motion.sweep(self.step);
-        let values = std::iter::from_fn(|| sweep.next(&mut self.evaluator, |evaluator, state| evaluator.test(e, state)));
+        let values =
+            std::iter::from_fn(|| sweep.next(&mut self.evaluator, |evaluator, state| evaluator.test(e, state)));
         values.filter(|(stretch, _)| stretch.start() < self.step).map(|(_, value)| value.ok()).all_equal_value().ok()?
     }
 
@@ -78,10 +93,14 @@ pub fn timelock(system: &System, run: &Run, step: &Num) -> Option<Verdict> {
     let state = &run.last().state;
     // Each clock must take the same course whichever trajdef is followed.
     let rates = |trajdef: &tioa_lang::system::Trajdef| {
-        let flows = trajdef.flows.iter().map(|flow| if let Law::Rate(rate) = &flow.law { Some((flow.place.clone(), rate.as_num()?.clone())) } else { None });
+        let flows = trajdef.flows.iter().map(|flow| {
+            if let Law::Rate(rate) = &flow.law { Some((flow.place.clone(), rate.as_num()?.clone())) } else { None }
+        });
         flows.collect::<Option<Vec<_>>>()
     };
-    let steady = |trajdefs: &[_]| trajdefs.iter().map(rates).all_equal() && trajdefs.iter().all(|trajdef| rates(trajdef).is_some());
+    let steady = |trajdefs: &[_]| {
+        trajdefs.iter().map(rates).all_equal() && trajdefs.iter().all(|trajdef| rates(trajdef).is_some())
+    };
     system.components.iter().all(|component| steady(&component.trajdefs)).then_some(())?;
     let mut evaluator = Evaluator::new(system);
     let modes = Mode::choices(Mode::of_system(&mut evaluator, system, state, step).ok()?, &Num::ZERO).next()?;
@@ -108,6 +127,13 @@ pub fn timelock(system: &System, run: &Run, step: &Num) -> Option<Verdict> {
             }
         });
     }
-    let summary = format!("time can never reach {}: an `invariant` forbids it, and no action can change that before then", run.last().time.add(step).ok()?.decimal());
-    Some(Verdict::violated(run.trace(None), summary, Some(tioa_lang::eval::Explanation { span: barrier?, values: Vec::new() })))
+    let summary = format!(
+        "time can never reach {}: an `invariant` forbids it, and no action can change that before then",
+        run.last().time.add(step).ok()?.decimal()
+    );
+    Some(Verdict::violated(
+        run.trace(None),
+        summary,
+        Some(tioa_lang::eval::Explanation { span: barrier?, values: Vec::new() }),
+    ))
 }

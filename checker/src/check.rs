@@ -31,11 +31,14 @@ pub fn check(system: &System, options: &Options) -> Result<Report, Error> {
         let mut judge = Judge::new(system, &engine, &goals, options);
         let stop = loop {
             let notes = search.step(&mut inspectors);
-            if let Some(stop) = notes.map_or_else(Some, |notes| notes.into_iter().find_map(|(id, note)| judge.take(&search.store, id, note))) {
+            if let Some(stop) = notes
+                .map_or_else(Some, |notes| notes.into_iter().find_map(|(id, note)| judge.take(&search.store, id, note)))
+            {
                 break stop;
             }
         };
-        let fired = machine.actions().map(|rule| inspectors.iter().map(|inspector| inspector.fired[rule]).sum()).collect_vec();
+        let fired =
+            machine.actions().map(|rule| inspectors.iter().map(|inspector| inspector.fired[rule]).sum()).collect_vec();
         let stop = judge.conclude(&search.store, stop, &fired);
         Ok(Report {
             findings: judge.findings,
@@ -66,10 +69,22 @@ struct Judge<'j> {
 
 impl<'j> Judge<'j> {
     fn new(system: &'j System, engine: &'j Engine, goals: &'j Goals, options: &'j Options) -> Judge<'j> {
-        let built_in = [(TIMELOCK, options.timelock), (DEADLOCK, options.deadlock)].into_iter().filter(|(_, wanted)| *wanted).map(|(name, _)| name);
+        let built_in = [(TIMELOCK, options.timelock), (DEADLOCK, options.deadlock)]
+            .into_iter()
+            .filter(|(_, wanted)| *wanted)
+            .map(|(name, _)| name);
         let names = engine.machine.claims.iter().map(|claim| &*claim.name).chain(built_in);
         let findings = names.map(|name| Finding::new(name, Verdict::Unchecked)).collect();
-        Judge { system, engine, goals, options, findings, warnings: engine.machine.partial.clone(), fault: None, failed_attempts: 0 }
+        Judge {
+            system,
+            engine,
+            goals,
+            options,
+            findings,
+            warnings: engine.machine.warnings(),
+            fault: None,
+            failed_attempts: 0,
+        }
     }
 
     fn finding(&mut self, name: &str) -> &mut Finding {
@@ -83,22 +98,31 @@ impl<'j> Judge<'j> {
     /// Takes a note from the search, and says whether to stop.
     fn take(&mut self, store: &Store, id: Id, note: Note) -> Option<Stop> {
         let (engine, machine) = (self.engine, self.engine.machine);
-        let run = || replay(engine, &store.path(id).into_iter().map(|state| (state, Via::Any)).collect_vec()).map(|(run, _)| run);
+        let run = || {
+            replay(engine, &store.path(id).into_iter().map(|state| (state, Via::Any)).collect_vec()).map(|(run, _)| run)
+        };
         match note {
             Note::Found(goal) | Note::Stuck(goal, _) if !self.goals.is_open(goal) => return None,
             Note::Found(goal) => self.found(goal, run),
             Note::Stuck(goal, way) => self.stuck(goal, way, run),
             Note::Fault(fault) if fault.kind == FaultKind::Forgotten => return Some(Stop::Fault(fault)),
-            Note::Fault(_) if self.fault.as_ref().is_some_and(|first| first.kind == FaultKind::Error) => return None,
+            Note::Fault(_) if self.fault.is_some() => return None,
             Note::Fault(fault) if fault.kind == FaultKind::Error => {
-                self.finding(ERROR).verdict = run().and_then(|run| witness::error(machine, &run, &fault)).unwrap_or_else(witness::unconfirmed);
-                self.fault = Some(fault);
+                self.finding(ERROR).verdict =
+                    run().and_then(|run| witness::error(machine, &run, &fault)).unwrap_or_else(witness::unconfirmed);
+                let is_real = self.finding(ERROR).verdict.is_violated();
+                self.fault = Some(if is_real {
+                    fault
+                } else {
+                    Fault::new(FaultKind::Limit, fault.span, "some steps could not be taken")
+                });
             }
             // A limit would most likely be met again and again.
             Note::Fault(fault) => return Some(Stop::Fault(fault)),
         }
         let violated = self.findings.iter().any(|finding| finding.verdict.is_violated());
-        let decided = self.findings.iter().all(|finding| matches!(finding.verdict, Verdict::Violated(_) | Verdict::Holds(_)));
+        let decided =
+            self.findings.iter().all(|finding| matches!(finding.verdict, Verdict::Violated(_) | Verdict::Holds(_)));
         (violated && !self.options.keep_going || decided).then_some(Stop::Decided)
     }
 
@@ -114,7 +138,10 @@ impl<'j> Judge<'j> {
                 let finding = &mut self.findings[claim];
                 match run().and_then(|run| witness::until(machine, &run, &e, wanted)) {
                     None => finding.verdict = witness::unconfirmed(),
-                    Some(run) if !wanted => finding.verdict = witness::false_at_end(&machine.source, &run, &e, format!("`{}` is false", property.name)),
+                    Some(run) if !wanted => {
+                        finding.verdict =
+                            witness::false_at_end(&machine.source, &run, &e, format!("`{}` is false", property.name))
+                    }
                     // A run is a run in dense time too, whatever the bounds.
                     Some(run) if all_found && matches!(finding.verdict, Verdict::Unchecked) => {
                         (finding.verdict, finding.witness) = (Verdict::Holds(Scope::Exact), Some(run.trace(None)));
@@ -123,7 +150,8 @@ impl<'j> Judge<'j> {
                 }
             }
             Goal::Step { claim, .. } => {
-                let verdict = run().and_then(|run| witness::step(&machine.source, &run, &machine.source.properties[claim]));
+                let verdict =
+                    run().and_then(|run| witness::step(&machine.source, &run, &machine.source.properties[claim]));
                 self.findings[claim].verdict = verdict.unwrap_or_else(witness::unconfirmed);
             }
             _ => {}
@@ -158,7 +186,11 @@ impl<'j> Judge<'j> {
             Way::Open | Way::Unknown => Verdict::Inconclusive("the search for a way out of some state met a run error or grew too large".to_owned()),
         };
         // Another state may yet settle what the grid leaves open here.
-        if verdict.is_violated() || way == Way::Unknown || way == Way::Shut || !is_timelock && self.failed_attempts > ATTEMPTS {
+        if verdict.is_violated()
+            || way == Way::Unknown
+            || way == Way::Shut
+            || !is_timelock && self.failed_attempts > ATTEMPTS
+        {
             self.goals.close(goal);
         }
         self.finding(if is_timelock { TIMELOCK } else { DEADLOCK }).verdict = verdict;
@@ -168,19 +200,33 @@ impl<'j> Judge<'j> {
     fn conclude(&mut self, store: &Store, stop: Stop, fired: &[u64]) -> Stop {
         let machine = self.engine.machine;
         let mut stop = self.fault.clone().filter(|_| stop == Stop::Exhausted).map_or(stop, Stop::Fault);
-        let explored = matches!(&stop, Stop::Exhausted | Stop::StateLimit) || matches!(&stop, Stop::Fault(fault) if fault.kind == FaultKind::Error);
+        let explored = matches!(&stop, Stop::Exhausted | Stop::StateLimit)
+            || matches!(&stop, Stop::Fault(fault) if fault.kind == FaultKind::Error);
         let mut graph_stop = None;
         if explored {
-            match temporal::check(self.engine, store, self.options, &mut self.findings, stop == Stop::Exhausted) {
+            match temporal::check(
+                self.system,
+                self.engine,
+                store,
+                self.options,
+                &mut self.findings,
+                stop == Stop::Exhausted,
+            ) {
                 Ok(warnings) => self.warnings.extend(warnings),
-                Err((id, Stop::Fault(fault))) => graph_stop = self.take(store, id, Note::Fault(fault.clone())).or(Some(Stop::Fault(fault))),
+                Err((id, Stop::Fault(fault))) => {
+                    graph_stop = self.take(store, id, Note::Fault(fault.clone())).or(Some(Stop::Fault(fault)))
+                }
                 Err((_, other)) => graph_stop = Some(other),
             }
         }
         stop = graph_stop.unwrap_or(stop);
         let doubt = stop.doubt(self.system, store.len() as u64);
         for at in 0..self.findings.len() {
-            let missing = machine.claims.get(at).and_then(|claim| self.open_cases(at).map(|case| &claim.cases[case]).find(|case| matches!(case.check, Check::Reachable(_))));
+            let missing = machine.claims.get(at).and_then(|claim| {
+                self.open_cases(at)
+                    .map(|case| &claim.cases[case])
+                    .find(|case| matches!(case.check, Check::Reachable(_)))
+            });
             let verdict = &mut self.findings[at].verdict;
             *verdict = match (&doubt, missing) {
                 _ if !matches!(verdict, Verdict::Unchecked) => continue,
@@ -191,7 +237,8 @@ impl<'j> Judge<'j> {
             };
         }
         if self.findings.is_empty() {
-            self.findings.push(Finding::new(ERROR, doubt.map_or(Verdict::Holds(scope(machine)), Verdict::Inconclusive)));
+            self.findings
+                .push(Finding::new(ERROR, doubt.map_or(Verdict::Holds(scope(machine)), Verdict::Inconclusive)));
         }
         if stop == Stop::Exhausted {
             self.warn_of_vacuity(fired);
@@ -207,7 +254,13 @@ impl<'j> Judge<'j> {
             _ => " within the bounds",
         };
         // A transition has a rule in each component that it is part of.
-        let by_text = machine.source.rules.iter().zip(fired).into_grouping_map_by(|(rule, _)| (rule.span, &rule.name)).fold(0, |sum, _, (_, count)| sum + count);
+        let by_text = machine
+            .source
+            .rules
+            .iter()
+            .zip(fired)
+            .into_grouping_map_by(|(rule, _)| (rule.span, &rule.name))
+            .fold(0, |sum, _, (_, count)| sum + count);
         for ((span, name), _) in by_text.into_iter().filter(|(_, count)| *count == 0).sorted() {
             self.warnings.push(Diagnostic::new(Code::Vacuous, span, format!("`{name}` never fires{within}")));
         }
@@ -215,7 +268,10 @@ impl<'j> Judge<'j> {
             if let Goal::Premise { claim, .. } = goal
                 && let (Some((_, span)), true) = (machine.claims[*claim].premise, self.goals.is_open(at))
             {
-                let message = format!("the premise of `{}` is never true{within}, so it holds vacuously", machine.claims[*claim].name);
+                let message = format!(
+                    "the premise of `{}` is never true{within}, so it holds vacuously",
+                    machine.claims[*claim].name
+                );
                 self.warnings.push(Diagnostic::new(Code::Vacuous, span, message));
             }
         }
@@ -226,10 +282,13 @@ impl<'j> Judge<'j> {
 fn unreachable(machine: &Machine, name: &str, claim: usize) -> Verdict {
     match scope(machine) {
         Scope::Exact => {
-            let cause = tioa_lang::eval::Explanation { span: machine.source.properties[claim].span, values: Vec::new() };
+            let cause =
+                tioa_lang::eval::Explanation { span: machine.source.properties[claim].span, values: Vec::new() };
             Verdict::violated(Default::default(), format!("no run reaches {name}"), Some(cause))
         }
-        Scope::Grid => Verdict::Inconclusive(format!("no run on the grid reaches {name}, but one between its points may")),
+        Scope::Grid => {
+            Verdict::Inconclusive(format!("no run on the grid reaches {name}, but one between its points may"))
+        }
         _ => Verdict::Inconclusive(format!("no run within the bounds reaches {name}, but one beyond them may")),
     }
 }

@@ -15,11 +15,21 @@ use crate::search::{Explorer, Out};
 #[derive(Clone, Debug, PartialEq)]
 pub enum Goal {
     /// A state where this probe of a claim's case fails.
-    Case { claim: usize, case: usize, probe: Probe },
+    Case {
+        claim: usize,
+        case: usize,
+        probe: Probe,
+    },
     /// A state where one of these rules of a claim is enabled.
-    Step { claim: usize, rules: Vec<usize> },
+    Step {
+        claim: usize,
+        rules: Vec<usize>,
+    },
     /// A state where the premise of a claim holds.
-    Premise { claim: usize, probe: Probe },
+    Premise {
+        claim: usize,
+        probe: Probe,
+    },
     Timelock,
     Deadlock,
 }
@@ -73,12 +83,21 @@ pub struct Inspector<'e> {
 impl<'e> Inspector<'e> {
     pub fn new(engine: &'e Engine, goals: &'e Goals) -> Inspector<'e> {
         let (moves, fired) = (engine.machine.moves().collect(), vec![0; engine.machine.system.rules.len()]);
-        Inspector { worker: engine.worker(), lookahead: Lookahead::new(engine), goals, moves, successors: Successors::default(), scratch: Successors::default(), fired }
+        Inspector {
+            worker: engine.worker(),
+            lookahead: Lookahead::new(engine),
+            goals,
+            moves,
+            successors: Successors::default(),
+            scratch: Successors::default(),
+            fired,
+        }
     }
 
     fn inspect(&mut self, state: &[u8], out: &mut Out<Note>) -> Result<()> {
         let machine = self.worker.engine.machine;
-        let goals = self.goals.0.iter().enumerate().filter(|(at, _)| self.goals.is_open(*at)).map(|(at, (goal, _))| (at, goal));
+        let goals =
+            self.goals.0.iter().enumerate().filter(|(at, _)| self.goals.is_open(*at)).map(|(at, (goal, _))| (at, goal));
         self.worker.load(state);
         for (at, goal) in goals.clone() {
             match goal {
@@ -107,7 +126,9 @@ impl<'e> Inspector<'e> {
                 }
                 (Goal::Timelock, Some(grid)) if !ticks && !self.worker.test(grid.passages[0].can_tick)? => {
                     let lookahead = &mut self.lookahead;
-                    let at_once = self.successors.iter().any(|(rule, next)| lookahead.own.binary_search(&rule).is_ok() && lookahead.can_tick(grid, next));
+                    let at_once = self.successors.iter().any(|(rule, next)| {
+                        lookahead.own.binary_search(&rule).is_ok() && lookahead.can_tick(grid, next)
+                    });
                     if at_once { Way::Open } else { lookahead.time(grid, state) }
                 }
                 (Goal::Deadlock, _) if !acts => self.lookahead.actions(state),

@@ -40,7 +40,13 @@ impl<'e> Lookahead<'e> {
     pub fn new(engine: &'e Engine) -> Lookahead<'e> {
         let machine = engine.machine;
         let own = machine.actions().filter(|rule| machine.system.rules[*rule].kind != ActionKind::Input).collect();
-        Lookahead { worker: engine.worker(), successors: Successors::default(), own, moves: machine.moves().collect(), live: States::default() }
+        Lookahead {
+            worker: engine.worker(),
+            successors: Successors::default(),
+            own,
+            moves: machine.moves().collect(),
+            live: States::default(),
+        }
     }
 
     /// A run error counts as a way out here: the main search reports it, and then nothing is said to hold.
@@ -56,7 +62,9 @@ impl<'e> Lookahead<'e> {
         let (mut stack, mut seen) = (vec![0], States::default());
         let is_dense = |rule: usize| grid.dense.iter().any(|(dense, _)| *dense == rule);
         let rules = &self.worker.engine.machine.system.rules;
-        let dense_parameter = |(rule, span): &(usize, _)| self.own.contains(rule) && rules[*rule].binder.locals().any(|local| local.span == *span);
+        let dense_parameter = |(rule, span): &(usize, _)| {
+            self.own.contains(rule) && rules[*rule].binder.locals().any(|local| local.span == *span)
+        };
         let mut shut = if grid.dense.iter().any(dense_parameter) { Way::ShutOnGrid } else { Way::Shut };
         while let Some(mut at) = stack.pop() {
             self.worker.load(&found[at].0);
@@ -102,11 +110,18 @@ impl<'e> Lookahead<'e> {
             if self.worker.successors(&self.moves, &mut self.successors).is_err() || seen.len() > REACH {
                 return Way::Unknown;
             }
-            let at_bound = grid.is_some_and(|grid| self.worker.test(grid.in_bound) == Ok(false) && self.worker.test(grid.passages[0].can_pass) == Ok(true));
+            let at_bound = grid.is_some_and(|grid| {
+                self.worker.test(grid.in_bound) == Ok(false) && self.worker.test(grid.passages[0].can_pass) == Ok(true)
+            });
             if at_bound || self.successors.iter().any(|(rule, _)| grid.is_none_or(|grid| rule != grid.tick)) {
                 return Way::Open;
             }
-            stack.extend(self.successors.iter().map(|(_, next)| Box::from(next)).filter(|next: &Box<[u8]>| seen.insert(next.clone())));
+            stack.extend(
+                self.successors
+                    .iter()
+                    .map(|(_, next)| Box::from(next))
+                    .filter(|next: &Box<[u8]>| seen.insert(next.clone())),
+            );
         }
         if grid.is_some() { Way::ShutOnGrid } else { Way::Shut }
     }

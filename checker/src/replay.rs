@@ -66,10 +66,18 @@ impl Run {
         for part in (0..samples).chunks(2).into_iter().map(Iterator::count) {
             let duration = step.mul(&Num::ratio(part as i128, per_tick as i128)).unwrap_or_default();
             let go_on = |run: Run| {
-                let ways = Mode::of_system(evaluator, &machine.source, &run.last().state, &duration).into_iter().flat_map(|modes| Mode::choices(modes, &duration)).map(|modes| Motion::new(&run.last().state, &modes)).filter_map(|motion| {
-                    let step = Step { time: run.last().time.add(&duration).ok()?, event: Event::Delay, state: motion.at(&duration).ok()? };
-                    Some(Run { steps: run.steps.iter().cloned().chain([(step, Some(motion))]).collect() })
-                });
+                let ways = Mode::of_system(evaluator, &machine.source, &run.last().state, &duration)
+                    .into_iter()
+                    .flat_map(|modes| Mode::choices(modes, &duration))
+                    .map(|modes| Motion::new(&run.last().state, &modes))
+                    .filter_map(|motion| {
+                        let step = Step {
+                            time: run.last().time.add(&duration).ok()?,
+                            event: Event::Delay,
+                            state: motion.at(&duration).ok()?,
+                        };
+                        Some(Run { steps: run.steps.iter().cloned().chain([(step, Some(motion))]).collect() })
+                    });
                 ways.collect_vec()
             };
             runs = runs.into_iter().flat_map(go_on).unique_by(|run| run.last().state.clone()).collect();
@@ -90,12 +98,26 @@ impl Run {
     /// Follows conditions through every instant of the run.
     pub fn observe(&self, system: &System, conditions: &[&Expr]) -> Vec<Sample> {
         let evaluator = &mut Evaluator::new(system);
-        let look = |evaluator: &mut Evaluator, state: &[_]| conditions.iter().map(|e| evaluator.test(e, state)).collect();
+        let look =
+            |evaluator: &mut Evaluator, state: &[_]| conditions.iter().map(|e| evaluator.test(e, state)).collect();
         let mut samples = Vec::new();
         for (at, (step, motion)) in self.steps.iter().enumerate() {
-            match motion.as_ref().map(|motion| motion.sweep(&step.time.sub(&self.steps[at - 1].0.time).unwrap_or_default())) {
-                Some(mut sweep) => samples.extend(std::iter::from_fn(|| sweep.next(evaluator, look)).skip(1).map(|(stretch, values)| Sample { step: at, stretch, values })),
-                None => samples.push(Sample { step: at, stretch: Stretch::At(Num::ZERO), values: look(evaluator, &step.state) }),
+            match motion
+                .as_ref()
+                .map(|motion| motion.sweep(&step.time.sub(&self.steps[at - 1].0.time).unwrap_or_default()))
+            {
+                Some(mut sweep) => samples.extend(
+                    std::iter::from_fn(|| sweep.next(evaluator, look)).skip(1).map(|(stretch, values)| Sample {
+                        step: at,
+                        stretch,
+                        values,
+                    }),
+                ),
+                None => samples.push(Sample {
+                    step: at,
+                    stretch: Stretch::At(Num::ZERO),
+                    values: look(evaluator, &step.state),
+                }),
             }
         }
         samples
@@ -152,15 +174,18 @@ impl Via {
 pub fn replay(engine: &Engine, path: &[(&[u8], Via)]) -> Option<(Run, Vec<usize>)> {
     let machine = engine.machine;
     let (mut fast, mut reference) = (Evaluator::new(&machine.system), Evaluator::new(&machine.source));
-    let stands_for = |step: &Step, wanted: &State| machine.project(&step.state, &step.time).is_ok_and(|state| state == *wanted);
-    let (mut current, start) = engine.starts().ok()?.into_iter().zip(&machine.starts).find(|(state, _)| engine.key(state) == path[0].0)?;
+    let stands_for =
+        |step: &Step, wanted: &State| machine.project(&step.state, &step.time).is_ok_and(|state| state == *wanted);
+    let (mut current, start) =
+        engine.starts().ok()?.into_iter().zip(&machine.starts).find(|(state, _)| engine.key(state) == path[0].0)?;
     let mut run = Run::new(start.clone());
     let mut lengths = vec![1];
     for (key, via) in &path[1..] {
         // Under symmetry the stored state has other names, so first find the machine's own successor that it is.
         let mut next = (machine.grid.is_none() && *via == Via::Tick).then(|| current.clone());
         for rule in machine.moves() {
-            let admitted = |action: &Action| via.admits(&machine.source, machine.actions().contains(&rule).then_some(action));
+            let admitted =
+                |action: &Action| via.admits(&machine.source, machine.actions().contains(&rule).then_some(action));
             _ = fast.outcomes(&machine.system, rule, &current, &[], &mut |action, state| {
                 if next.is_none() && admitted(&action) && engine.key(&state) == *key {
                     next = Some(state);

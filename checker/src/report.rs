@@ -142,13 +142,32 @@ pub struct Report {
 
 impl Options {
     /// Runs a search on its own threads, and again with a longer memory for as long as it finds that too short.
-    pub(crate) fn with_enough_memory(&self, system: &System, search: impl Fn(tioa_translate::Options) -> Result<Report, Error> + Sync) -> Result<Report, Error> {
+    pub(crate) fn with_enough_memory(
+        &self,
+        system: &System,
+        search: impl Fn(tioa_translate::Options) -> Result<Report, Error> + Sync,
+    ) -> Result<Report, Error> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads).stack_size(64 << 20).build();
-        let pool = pool.map_err(|error| system.error(Diagnostic::new(tioa_lang::Code::Usage, Default::default(), format!("cannot start the threads: {error}"))))?;
+        let pool = pool.map_err(|error| {
+            system.error(Diagnostic::new(
+                tioa_lang::Code::Usage,
+                Default::default(),
+                format!("cannot start the threads: {error}"),
+            ))
+        })?;
         let mut memory = 0;
         loop {
-            let report = pool.install(|| search(tioa_translate::Options { step: self.step.clone(), quotient: self.quotient, forget: self.reduce, memory }))?;
-            if memory == MEMORY_LEVELS || !matches!(&report.stop, Stop::Fault(fault) if fault.kind == FaultKind::Forgotten) {
+            let report = pool.install(|| {
+                search(tioa_translate::Options {
+                    step: self.step.clone(),
+                    quotient: self.quotient,
+                    forget: self.reduce,
+                    memory,
+                })
+            })?;
+            if memory == MEMORY_LEVELS
+                || !matches!(&report.stop, Stop::Fault(fault) if fault.kind == FaultKind::Forgotten)
+            {
                 return Ok(report);
             }
             memory += 1;

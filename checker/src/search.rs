@@ -43,7 +43,12 @@ pub struct Out<Note> {
 
 impl<Note> Out<Note> {
     fn new() -> Out<Note> {
-        Out { pending: (0..SHARDS).map(|_| Pending::default()).collect(), notes: Vec::new(), current: Id::NONE, transitions: 0 }
+        Out {
+            pending: (0..SHARDS).map(|_| Pending::default()).collect(),
+            notes: Vec::new(),
+            current: Id::NONE,
+            transitions: 0,
+        }
     }
 
     #[inline]
@@ -91,12 +96,23 @@ impl<'o, Note: Send + Sync> Search<'o, Note> {
         }
         let level = store.shards.iter().map(|shard| 0..shard.len()).collect();
         let progress = Progress { states: store.len() as u64, waiting: store.len() as u64, ..Progress::default() };
-        Search { store, progress, options, level, batch: Vec::new(), batch_size: CHUNKS, outs: (0..CHUNKS).map(|_| Out::new()).collect(), stop }
+        Search {
+            store,
+            progress,
+            options,
+            level,
+            batch: Vec::new(),
+            batch_size: CHUNKS,
+            outs: (0..CHUNKS).map(|_| Out::new()).collect(),
+            stop,
+        }
     }
 
     /// Expands the next batch and gives its notes, nearest the start first; or says why the search is over.
     pub fn step<E: Explorer<Note = Note>>(&mut self, explorers: &mut [E]) -> Result<Vec<(Id, Note)>, Stop> {
-        if let Some(stop) = self.stop.clone().or((self.progress.waiting == 0).then_some(Stop::Exhausted)).or_else(|| self.limit()) {
+        if let Some(stop) =
+            self.stop.clone().or((self.progress.waiting == 0).then_some(Stop::Exhausted)).or_else(|| self.limit())
+        {
             return Err(stop);
         }
         if self.level.iter().all(|waiting| waiting.is_empty()) {
@@ -123,7 +139,8 @@ impl<'o, Note: Send + Sync> Search<'o, Note> {
         self.options.progress.iter().for_each(|report| report(self.progress));
         // Smaller batches near a limit, so that it is not overshot by much.
         let room = self.options.max_memory.map_or(BATCH_BYTES, |limit| BATCH_BYTES.min(limit as usize / 8));
-        let near = self.options.max_states.map_or(usize::MAX, |limit| limit.saturating_sub(self.progress.states) as usize / 8);
+        let near =
+            self.options.max_states.map_or(usize::MAX, |limit| limit.saturating_sub(self.progress.states) as usize / 8);
         self.batch_size = (room / (1 + bytes / expanded)).min(4 * self.batch_size).min(near).max(CHUNKS);
         Ok(outs.iter_mut().flat_map(|out| out.notes.drain(..)).collect())
     }
@@ -132,7 +149,10 @@ impl<'o, Note: Send + Sync> Search<'o, Note> {
         let over = |limit: Option<u64>, used: u64| limit.is_some_and(|limit| used > limit);
         let states = over(self.options.max_states, self.progress.states).then_some(Stop::StateLimit);
         // A table that grows doubles, so leave room for that.
-        states.or(over(self.options.max_memory, self.progress.bytes + self.progress.bytes / 4).then_some(Stop::MemoryLimit)).or(self.options.impatience())
+        states
+            .or(over(self.options.max_memory, self.progress.bytes + self.progress.bytes / 4)
+                .then_some(Stop::MemoryLimit))
+            .or(self.options.impatience())
     }
 
     fn expand<E: Explorer<Note = Note>>(&mut self, explorers: &mut [E], chunk: usize) {
@@ -152,7 +172,11 @@ impl<'o, Note: Send + Sync> Search<'o, Note> {
             }
             None
         };
-        self.stop = if self.batch.len() < SMALL { run(&mut explorers[0]) } else { explorers.par_iter_mut().map(run).reduce(|| None, Option::or) };
+        self.stop = if self.batch.len() < SMALL {
+            run(&mut explorers[0])
+        } else {
+            explorers.par_iter_mut().map(run).reduce(|| None, Option::or)
+        };
     }
 
     /// Stores the successors in the first `used` chunks, and gives their size.
@@ -169,7 +193,11 @@ impl<'o, Note: Send + Sync> Search<'o, Note> {
             })
         };
         let many = outs.iter().map(|out| out.transitions).sum::<u64>() > 4096;
-        let fits = if many { self.store.shards.par_iter_mut().enumerate().all(fill) } else { self.store.shards.iter_mut().enumerate().all(fill) };
+        let fits = if many {
+            self.store.shards.par_iter_mut().enumerate().all(fill)
+        } else {
+            self.store.shards.iter_mut().enumerate().all(fill)
+        };
         if !fits {
             self.stop = Some(Stop::MemoryLimit);
         }

@@ -66,8 +66,13 @@ impl Shard {
     pub fn insert(&mut self, state: &[u8], hash: u64, parent: Id) -> Result<(), Full> {
         let Shard { table, bytes, ends, parents } = self;
         let stored = |position: &u32| slice(bytes, ends, *position as usize);
-        if let Entry::Vacant(vacant) = table.entry(hash, |position| stored(position) == state, |position| self::hash(stored(position))) {
-            let end = u32::try_from(bytes.len() + state.len()).ok().filter(|_| ends.len() + 1 < u32::MAX as usize / SHARDS).ok_or(Full)?;
+        if let Entry::Vacant(vacant) =
+            table.entry(hash, |position| stored(position) == state, |position| self::hash(stored(position)))
+        {
+            let end = u32::try_from(bytes.len() + state.len())
+                .ok()
+                .filter(|_| ends.len() + 1 < u32::MAX as usize / SHARDS)
+                .ok_or(Full)?;
             vacant.insert(ends.len() as u32);
             bytes.extend_from_slice(state);
             ends.push(end);
@@ -115,12 +120,16 @@ impl Store {
 
     /// The states of a shortest run to `id`.
     pub fn path(&self, id: Id) -> Vec<&[u8]> {
-        let mut path: Vec<_> = std::iter::successors(Some(id), |id| self.parent(*id)).map(|id| self.state(id)).collect();
+        let mut path: Vec<_> =
+            std::iter::successors(Some(id), |id| self.parent(*id)).map(|id| self.state(id)).collect();
         path.reverse();
         path
     }
 
     pub fn ids(&self) -> impl Iterator<Item = Id> {
-        self.shards.iter().enumerate().flat_map(|(shard, states)| (0..states.len()).map(move |position| Id::new(shard, position)))
+        self.shards
+            .iter()
+            .enumerate()
+            .flat_map(|(shard, states)| (0..states.len()).map(move |position| Id::new(shard, position)))
     }
 }

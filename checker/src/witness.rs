@@ -15,7 +15,9 @@ use crate::replay::Run;
 
 /// The verdict when the search and the reference evaluator disagree. Nothing is known then.
 pub fn unconfirmed() -> Verdict {
-    Verdict::Inconclusive("the search found a violation that the reference evaluator does not confirm; this is a bug in Tempo".to_owned())
+    Verdict::Inconclusive(
+        "the search found a violation that the reference evaluator does not confirm; this is a bug in Tempo".to_owned(),
+    )
 }
 
 /// The run up to the first instant, at its end or in the tick after, at which `e` is `wanted`.
@@ -28,52 +30,83 @@ pub fn until(machine: &Machine, run: &Run, e: &Expr, wanted: bool) -> Option<Run
 
 /// A violation by a condition that is false at the end of a run.
 pub fn false_at_end(system: &System, run: &Run, e: &Expr, summary: String) -> Verdict {
-    Verdict::violated(run.trace(None), summary, Some(Evaluator::new(system).explain(e, &run.last().state, &system.sources)))
+    Verdict::violated(
+        run.trace(None),
+        summary,
+        Some(Evaluator::new(system).explain(e, &run.last().state, &system.sources)),
+    )
 }
 
 pub fn step(system: &System, run: &Run, property: &Property) -> Option<Verdict> {
     let Formula::Step(e) = &property.formula else { return None };
     let (evaluator, before) = (&mut Evaluator::new(system), &run.last().state);
     let cases = evaluator.solutions(&property.cases, &[], &[], &mut Exhaustive::default()).ok()?;
-    evaluator.successors(system, before).ok()?.into_iter().cartesian_product(&cases).find_map(|((action, after), values)| {
-        let e = property.for_case(e, values);
-        let cause = evaluator.across(&after, |evaluator| (evaluator.test(&e, before) == Ok(false)).then(|| evaluator.explain(&e, before, &system.sources)))?;
-        let summary = format!("{} is false across `{}`", property.case_name(values), system.show_action(&action));
-        let mut run = run.clone();
-        run.act(action, after);
-        Some(Verdict::violated(run.trace(None), summary, Some(cause)))
-    })
+    evaluator.successors(system, before).ok()?.into_iter().cartesian_product(&cases).find_map(
+        |((action, after), values)| {
+            let e = property.for_case(e, values);
+            let cause = evaluator.across(&after, |evaluator| {
+                (evaluator.test(&e, before) == Ok(false)).then(|| evaluator.explain(&e, before, &system.sources))
+            })?;
+            let summary = format!("{} is false across `{}`", property.case_name(values), system.show_action(&action));
+            let mut run = run.clone();
+            run.act(action, after);
+            Some(Verdict::violated(run.trace(None), summary, Some(cause)))
+        },
+    )
 }
 
 /// A run error in the last state of a run, or in the tick after it.
 pub fn error(machine: &Machine, run: &Run, noted: &Fault) -> Option<Verdict> {
     let system = &machine.source;
     let (evaluator, state) = (&mut Evaluator::new(system), &run.last().state);
-    if machine.grid.iter().flat_map(|grid| &grid.dense).any(|(_, chosen)| noted.span.contains(*chosen)) && noted.message.contains("choose") {
-        return Some(Verdict::Inconclusive("a `choose` has no value on the grid; a finer `--step` may give it one".to_owned()));
+    if machine.grid.iter().flat_map(|grid| &grid.dense).any(|(_, chosen)| noted.span.contains(*chosen))
+        && noted.message.contains("choose")
+    {
+        return Some(Verdict::Inconclusive(
+            "a `choose` has no value on the grid; a finer `--step` may give it one".to_owned(),
+        ));
     }
     let mut conditions = system.constraint.iter().cloned().collect_vec();
     let mut steps = Vec::new();
     for property in &system.properties {
         let cases = evaluator.solutions(&property.cases, &[], &[], &mut Exhaustive::default()).ok()?;
-        let exprs = property.formula.exprs().into_iter().cartesian_product(&cases).map(|(e, values)| property.for_case(e, values)).collect_vec();
+        let exprs = property
+            .formula
+            .exprs()
+            .into_iter()
+            .cartesian_product(&cases)
+            .map(|(e, values)| property.for_case(e, values))
+            .collect_vec();
         if matches!(property.formula, Formula::Step(_)) { &mut steps } else { &mut conditions }.extend(exprs);
     }
     conditions.retain(|e| e.ty == tioa_lang::Type::Bool);
-    let here = conditions.iter().find_map(|e| evaluator.test(e, state).err()).or_else(|| match evaluator.successors(system, state) {
-        Ok(successors) => successors.iter().cartesian_product(&steps).find_map(|((_, after), e)| evaluator.across(after, |evaluator| evaluator.test(e, state).err())),
-        Err(fault) => Some(fault),
+    let here = conditions.iter().find_map(|e| evaluator.test(e, state).err()).or_else(|| {
+        match evaluator.successors(system, state) {
+            Ok(successors) => successors
+                .iter()
+                .cartesian_product(&steps)
+                .find_map(|((_, after), e)| evaluator.across(after, |evaluator| evaluator.test(e, state).err())),
+            Err(fault) => Some(fault),
+        }
     });
     let found = here.map(|fault| (run.clone(), fault)).or_else(|| {
         run.and_a_little_more(machine).find_map(|run| {
             let state = &run.last().state;
-            let flows = Mode::of_system(evaluator, system, state, &Num::ONE).map(|modes| modes.into_iter().flatten().filter(|mode| mode.limit.time.is_zero()).find_map(|mode| mode.limit.fault));
-            let guards = || system.rules.iter().find_map(|rule| evaluator.witness(&rule.binder, state, &mut Plain).err());
-            let fault = flows.unwrap_or_else(Some).or_else(guards).or_else(|| conditions.iter().find_map(|e| Evaluator::new(system).test(e, state).err()))?;
+            let flows = Mode::of_system(evaluator, system, state, &Num::ONE).map(|modes| {
+                modes.into_iter().flatten().filter(|mode| mode.limit.time.is_zero()).find_map(|mode| mode.limit.fault)
+            });
+            let guards =
+                || system.rules.iter().find_map(|rule| evaluator.witness(&rule.binder, state, &mut Plain).err());
+            let fault = flows
+                .unwrap_or_else(Some)
+                .or_else(guards)
+                .or_else(|| conditions.iter().find_map(|e| Evaluator::new(system).test(e, state).err()))?;
             Some((run, fault))
         })
     });
-    found.filter(|(_, fault)| fault.kind == FaultKind::Error).map(|(run, fault)| Verdict::of_fault(&fault, run.trace(None), system))
+    found
+        .filter(|(_, fault)| fault.kind == FaultKind::Error)
+        .map(|(run, fault)| Verdict::of_fault(&fault, run.trace(None), system))
 }
 
 pub fn timelock(system: &System, run: &Run) -> Option<Verdict> {
@@ -82,11 +115,16 @@ pub fn timelock(system: &System, run: &Run) -> Option<Verdict> {
     // The machine has seen all of these states. Here there may be more, that differ in what it forgets.
     while let Some(state) = stack.pop().filter(|_| seen.len() < 10_000) {
         system.what_stops_time(&state)?;
-        let own = evaluator.successors(system, &state).ok()?.into_iter().filter(|(action, _)| system.rules[action.rule].kind != ActionKind::Input);
+        let own = evaluator
+            .successors(system, &state)
+            .ok()?
+            .into_iter()
+            .filter(|(action, _)| system.rules[action.rule].kind != ActionKind::Input);
         stack.extend(own.map(|(_, next)| next).filter(|next| seen.insert(next.clone())));
     }
     let (why, cause) = system.what_stops_time(&run.last().state)?;
-    let others = if seen.is_empty() { "the system has no action to take" } else { "none of the system's actions changes that" };
+    let others =
+        if seen.is_empty() { "the system has no action to take" } else { "none of the system's actions changes that" };
     Some(Verdict::violated(run.trace(None), format!("time can never go on: {why}, and {others}"), cause))
 }
 
@@ -96,19 +134,30 @@ pub fn deadlock(system: &System, run: &Run) -> Option<Verdict> {
     let evaluator = &mut Evaluator::new(system);
     let mut state = run.last().state.clone();
     let may_act = |evaluator: &mut Evaluator, state: &[Value]| {
-        let enabled = |rule: &tioa_lang::system::Rule| evaluator.witness(&rule.binder, state, &mut Plain) != Ok(None) || rule.binder.unbounded().is_some();
+        let enabled = |rule: &tioa_lang::system::Rule| {
+            evaluator.witness(&rule.binder, state, &mut Plain) != Ok(None) || rule.binder.unbounded().is_some()
+        };
         Ok(system.rules.iter().any(enabled))
     };
     // An `ensuring` may rule out what a precondition allows, which can only be tried where nothing moves.
-    let stands_still = system.components.iter().flat_map(|component| &component.trajdefs).all(|trajdef| trajdef.flows.is_empty());
+    let stands_still =
+        system.components.iter().flat_map(|component| &component.trajdefs).all(|trajdef| trajdef.flows.is_empty());
     for _ in 0..if stands_still { 0 } else { 1_000 } {
         let instances = Mode::of_system(evaluator, system, &state, &Num::INFINITY).ok()?;
-        let longest = instances.iter().map(|modes| modes.iter().max_by(|a, b| a.limit.compare(&b.limit))).collect::<Option<Vec<_>>>();
+        let longest = instances
+            .iter()
+            .map(|modes| modes.iter().max_by(|a, b| a.limit.compare(&b.limit)))
+            .collect::<Option<Vec<_>>>();
         let limit = longest.iter().flatten().map(|mode| &mode.limit).min_by(|a, b| a.compare(b));
         let end = limit.map_or(Num::ZERO, |limit| limit.time.clone());
         let one_course = instances.iter().all(|modes| modes.iter().all(|mode| mode.same_course(&modes[0])));
         let motion = Motion::new(&state, longest.iter().flatten().copied());
-        if !one_course && !end.is_zero() || motion.sweep(&end).find(evaluator, may_act).is_some_and(|(stretch, _)| limit.is_none_or(|limit| limit.allows(&stretch.instant()))) {
+        if !one_course && !end.is_zero()
+            || motion
+                .sweep(&end)
+                .find(evaluator, may_act)
+                .is_some_and(|(stretch, _)| limit.is_none_or(|limit| limit.allows(&stretch.instant())))
+        {
             return None;
         }
         if end.is_zero() || limit.is_none_or(|limit| !limit.closed) {
@@ -116,6 +165,7 @@ pub fn deadlock(system: &System, run: &Run) -> Option<Verdict> {
         }
         state = motion.at(&end).ok()?;
     }
-    let none_now = evaluator.successors(system, &run.last().state).map_or(!stands_still, |successors| successors.is_empty());
+    let none_now =
+        evaluator.successors(system, &run.last().state).map_or(!stands_still, |successors| successors.is_empty());
     none_now.then(|| Verdict::violated(run.trace(None), "no action can ever fire again".to_owned(), None))
 }

@@ -16,6 +16,8 @@ pub struct Chance {
     pub sampled: Vec<Local>,
     /// Whether such a variable takes its plainest value, as in a start state.
     pub plain: bool,
+    /// How often a model has left something open.
+    pub choices: u64,
 }
 
 /// A stretch of numbers with finite ends.
@@ -37,7 +39,13 @@ pub fn end(bound: &Bound<Num>) -> &Num {
 impl Chance {
     pub fn new(seed: u64) -> Chance {
         // Neighbouring seeds should give unrelated runs.
-        Chance { rng: fastrand::Rng::with_seed(fastrand::Rng::with_seed(seed).u64(..)), printed: Vec::new(), sampled: Vec::new(), plain: false }
+        Chance {
+            rng: fastrand::Rng::with_seed(fastrand::Rng::with_seed(seed).u64(..)),
+            printed: Vec::new(),
+            sampled: Vec::new(),
+            plain: false,
+            choices: 0,
+        }
     }
 
     /// A position, with odds in proportion to the weights.
@@ -57,9 +65,11 @@ impl Chance {
         }
         let origin = if origin.is_float() { &Num::ZERO } else { origin };
         let digits = if let Place::Anywhere = place { 1 } else { 2 };
-        let unit = Num::from(10).pow(&(hi.sub(lo).ok()?.to_f64().log10().floor().max(-300.0) as i64 - digits).into()).ok()?;
+        let unit =
+            Num::from(10).pow(&(hi.sub(lo).ok()?.to_f64().log10().floor().max(-300.0) as i64 - digits).into()).ok()?;
         let units = |end: &Num| origin.add(end).and_then(|end| end.div(&unit)).ok();
-        let (first, last) = (units(lo)?.floor().ok()?.add(&Num::ONE).ok()?, units(hi)?.ceil().ok()?.sub(&Num::ONE).ok()?);
+        let (first, last) =
+            (units(lo)?.floor().ok()?.add(&Num::ONE).ok()?, units(hi)?.ceil().ok()?.sub(&Num::ONE).ok()?);
         let chosen = match place {
             Place::First => first,
             Place::Last => last,
@@ -111,6 +121,7 @@ impl Chance {
 
 impl Host for Chance {
     fn pick(&mut self, count: usize) -> usize {
+        self.choices += 1;
         self.rng.usize(..count)
     }
 
@@ -123,6 +134,7 @@ impl Host for Chance {
     }
 
     fn sampled(&mut self, local: &Local) {
+        self.choices += 1;
         if self.plain && !self.sampled.contains(local) {
             self.sampled.push(local.clone());
         }

@@ -50,37 +50,64 @@ impl Case {
         let mut cases = Vec::new();
         for (number, property) in system.properties.iter().enumerate() {
             for values in evaluator.solutions(&property.cases, &[], &[], &mut Exhaustive::default())? {
-                let mut conditions: Vec<_> = property.formula.exprs().into_iter().map(|e| property.for_case(e, &values)).collect();
+                let mut conditions: Vec<_> =
+                    property.formula.exprs().into_iter().map(|e| property.for_case(e, &values)).collect();
                 let kind = match property.formula {
                     Formula::Invariant(_) => Kind::Invariant,
                     Formula::Reachable(_) => Kind::Reachable,
                     Formula::Step(_) => Kind::Step,
                     Formula::After(..) => Kind::After(None),
-                    Formula::LeadsTo(_, _, Some(_)) => Kind::Within(Response::new(evaluator.eval(&conditions.remove(2), &[])?.as_num().cloned().unwrap_or_default())),
+                    Formula::LeadsTo(_, _, Some(_)) => Kind::Within(Response::new(
+                        evaluator.eval(&conditions.remove(2), &[])?.as_num().cloned().unwrap_or_default(),
+                    )),
                     Formula::LeadsTo(..) | Formula::Eventually(_) => continue,
                 };
-                cases.push(Case { property: number, name: property.case_name(&values), moves: conditions.iter().any(&moves), conditions, kind, done: false });
+                cases.push(Case {
+                    property: number,
+                    name: property.case_name(&values),
+                    moves: conditions.iter().any(&moves),
+                    conditions,
+                    kind,
+                    done: false,
+                });
             }
         }
         Ok(cases)
     }
 
     fn look(&self, evaluator: &mut Evaluator, state: &[Value]) -> Result<[bool; 2]> {
-        Ok([evaluator.test(&self.conditions[0], state)?, self.conditions.get(1).map_or(Ok(true), |q| evaluator.test(q, state))?])
+        Ok([
+            evaluator.test(&self.conditions[0], state)?,
+            self.conditions.get(1).map_or(Ok(true), |q| evaluator.test(q, state))?,
+        ])
     }
 
     /// Takes the next stretch of the run, and gives a breach with its instant.
-    fn observe(&mut self, system: &System, origin: &Num, stretch: &Stretch, [p, q]: [bool; 2]) -> Option<(Num, Breach)> {
+    fn observe(
+        &mut self,
+        system: &System,
+        origin: &Num,
+        stretch: &Stretch,
+        [p, q]: [bool; 2],
+    ) -> Option<(Num, Breach)> {
         let (instant, summary, false_there) = match &mut self.kind {
-            Kind::Invariant if !p => (stretch.instant(), format!("{} is false", self.name), Some(self.conditions[0].clone())),
+            Kind::Invariant if !p => {
+                (stretch.instant(), format!("{} is false", self.name), Some(self.conditions[0].clone()))
+            }
             Kind::After(since) => {
                 *since = since.take().or(origin.add(stretch.start()).ok().filter(|_| p));
-                let summary = format!("{} is false: its condition came true at time {}, and now this is false", self.name, since.as_ref().filter(|_| !q)?.decimal());
+                let summary = format!(
+                    "{} is false: its condition came true at time {}, and now this is false",
+                    self.name,
+                    since.as_ref().filter(|_| !q)?.decimal()
+                );
                 (stretch.instant(), summary, Some(self.conditions[1].clone()))
             }
-            Kind::Within(response) => {
-                (response.observe(origin, stretch, p, q)?, response.summary(&self.name, [&self.conditions[0], &self.conditions[1]], &system.sources), None)
-            }
+            Kind::Within(response) => (
+                response.observe(origin, stretch, p, q)?,
+                response.summary(&self.name, [&self.conditions[0], &self.conditions[1]], &system.sources),
+                None,
+            ),
             Kind::Reachable => {
                 self.done |= p;
                 return None;
@@ -99,16 +126,30 @@ impl Monitor {
 
     /// For each case of a `reachable`: the property, and whether this run has reached it.
     pub fn reached(&self) -> Vec<(usize, bool)> {
-        self.cases.iter().filter(|case| matches!(case.kind, Kind::Reachable)).map(|case| (case.property, case.done)).collect()
+        self.cases
+            .iter()
+            .filter(|case| matches!(case.kind, Kind::Reachable))
+            .map(|case| (case.property, case.done))
+            .collect()
     }
 
     /// Looks at the first state, or at an action and the state after it.
-    pub fn at(&mut self, evaluator: &mut Evaluator, system: &System, time: &Num, step: Option<(&State, &Action)>, state: &State) -> Result<Vec<Breach>> {
+    pub fn at(
+        &mut self,
+        evaluator: &mut Evaluator,
+        system: &System,
+        time: &Num,
+        step: Option<(&State, &Action)>,
+        state: &State,
+    ) -> Result<Vec<Breach>> {
         let mut breaches = Vec::new();
         for case in self.cases.iter_mut().filter(|case| !case.done) {
             match (&case.kind, step) {
-                (Kind::Step, Some((before, action))) if !evaluator.across(state, |evaluator| evaluator.test(&case.conditions[0], before))? => {
-                    let cause = evaluator.across(state, |evaluator| evaluator.explain(&case.conditions[0], before, &system.sources));
+                (Kind::Step, Some((before, action)))
+                    if !evaluator.across(state, |evaluator| evaluator.test(&case.conditions[0], before))? =>
+                {
+                    let cause = evaluator
+                        .across(state, |evaluator| evaluator.explain(&case.conditions[0], before, &system.sources));
                     let summary = format!("{} is false across `{}`", case.name, system.show_action(action));
                     breaches.push(Breach { property: case.property, summary, false_there: None, cause: Some(cause) });
                     case.done = true;
@@ -116,7 +157,8 @@ impl Monitor {
                 (Kind::Step, _) => {}
                 _ => {
                     let seen = case.look(evaluator, state)?;
-                    breaches.extend(case.observe(system, time, &Stretch::At(Num::ZERO), seen).map(|(_, breach)| breach));
+                    breaches
+                        .extend(case.observe(system, time, &Stretch::At(Num::ZERO), seen).map(|(_, breach)| breach));
                 }
             }
         }
@@ -124,14 +166,31 @@ impl Monitor {
     }
 
     /// Looks along a trajectory that starts at `origin`. It gives each breach or fault with its instant, in order.
-    pub fn along(&mut self, evaluator: &mut Evaluator, system: &System, origin: &Num, motion: &Motion, duration: &Num) -> Vec<(Num, Result<Breach>)> {
+    pub fn along(
+        &mut self,
+        evaluator: &mut Evaluator,
+        system: &System,
+        origin: &Num,
+        motion: &Motion,
+        duration: &Num,
+    ) -> Vec<(Num, Result<Breach>)> {
         let mut found = Vec::new();
-        for case in self.cases.iter_mut().filter(|case| !case.done && !matches!(case.kind, Kind::Step) && (case.moves || matches!(case.kind, Kind::Within(_)))) {
+        for case in self.cases.iter_mut().filter(|case| {
+            !case.done && !matches!(case.kind, Kind::Step) && (case.moves || matches!(case.kind, Kind::Within(_)))
+        }) {
             let mut sweep = motion.sweep(duration);
             for count in 0.. {
-                let Some((stretch, seen)) = sweep.next(evaluator, |evaluator, state| case.look(evaluator, state)).filter(|_| !case.done) else { break };
-                match seen.and_then(|seen| if count > limits::VALUES { Err(Fault::too_many_events(case.conditions[0].span)) } else { Ok(seen) }) {
-                    Ok(seen) => found.extend(case.observe(system, origin, &stretch, seen).map(|(instant, breach)| (instant, Ok(breach)))),
+                let Some((stretch, seen)) =
+                    sweep.next(evaluator, |evaluator, state| case.look(evaluator, state)).filter(|_| !case.done)
+                else {
+                    break;
+                };
+                match seen.and_then(|seen| {
+                    if count > limits::VALUES { Err(Fault::too_many_events(case.conditions[0].span)) } else { Ok(seen) }
+                }) {
+                    Ok(seen) => found.extend(
+                        case.observe(system, origin, &stretch, seen).map(|(instant, breach)| (instant, Ok(breach))),
+                    ),
                     Err(fault) => {
                         found.push((stretch.instant(), Err(fault)));
                         break;

@@ -7,7 +7,9 @@ use tioa_lang::eval::{Exhaustive, Explanation, Plain, Result};
 use tioa_lang::flow::{Mode, Motion, Stretch};
 use tioa_lang::ir::Command;
 use tioa_lang::system::{Answer, Direction, Side};
-use tioa_lang::{Action, Code, Diagnostic, Error, Evaluator, Fault, FaultKind, Num, Simulation, Span, State, System, Value};
+use tioa_lang::{
+    Action, Code, Diagnostic, Error, Evaluator, Fault, FaultKind, Num, Simulation, Span, State, System, Value,
+};
 
 use crate::chance::Chance;
 use crate::runner::shortest;
@@ -58,10 +60,20 @@ struct Performance<'a, 'p> {
 impl<'p> Pairing<'p> {
     pub fn new(simulation: &'p Simulation, specification: &'p System) -> std::result::Result<Pairing<'p>, Error> {
         if simulation.direction == Direction::Backward {
-            let error = Diagnostic::new(Code::Unsupported, simulation.span, "a backward simulation cannot be followed along a run, which goes forwards");
+            let error = Diagnostic::new(
+                Code::Unsupported,
+                simulation.span,
+                "a backward simulation cannot be followed along a run, which goes forwards",
+            );
             return Err(specification.error(error.help("`tempo check-sim` checks it, if time can be put on a grid")));
         }
-        Ok(Pairing { simulation, specification, evaluator: Evaluator::new(specification), starts: specification.start_states()?, doubtful: false })
+        Ok(Pairing {
+            simulation,
+            specification,
+            evaluator: Evaluator::new(specification),
+            starts: specification.start_states()?,
+            doubtful: false,
+        })
     }
 
     fn names(&self) -> [&str; 2] {
@@ -86,27 +98,33 @@ impl<'p> Pairing<'p> {
         Ok(false)
     }
 
-    /// The implementation's part of one state with the specification's part of another.
-    fn join(&self, own: &State, other: &State) -> State {
-        (0..own.len()).map(|at| if self.specification.side_of(at) == Side::Implementation { &own[at] } else { &other[at] }.clone()).collect()
-    }
-
     pub fn start(&mut self, state: &mut State, chance: &mut Chance) -> Matched {
-        if self.settle(self.starts.states.iter().map(|start| self.join(state, start)).collect(), state, chance)? {
+        if self.settle(
+            self.starts.states.iter().map(|start| self.specification.joined(state, start)).collect(),
+            state,
+            chance,
+        )? {
             return Ok(None);
         }
-        let summary = format!("this start state of `{}` is related to no start state of `{}`", self.names()[0], self.names()[1]);
+        let summary =
+            format!("this start state of `{}` is related to no start state of `{}`", self.names()[0], self.names()[1]);
         Ok(Some(Mismatch { summary, cause: self.explain(state), doubtful: !self.starts.partial.is_empty() }))
     }
 
     /// The outcomes of the specification's rules from these states: hidden ones, or those with the label of `like`.
     fn steps(&mut self, states: &[State], like: Option<&Action>) -> Result<Vec<State>> {
         let (system, host, mut found) = (self.specification, &mut Exhaustive::sampling(), Vec::new());
-        let fits = |rule: &tioa_lang::system::Rule| rule.side == Side::Specification && like.map_or(rule.external.as_bool() != Some(true), |like| rule.is_like(&system.rules[like.rule]));
+        let fits = |rule: &tioa_lang::system::Rule| {
+            rule.side == Side::Specification
+                && like.map_or(rule.external.as_bool() != Some(true), |like| rule.is_like(&system.rules[like.rule]))
+        };
         for (state, rule) in states.iter().cartesian_product(system.rules.iter().positions(fits)) {
             let given = like.map_or(Vec::new(), |like| system.rules[rule].given(&[], &like.args));
             self.evaluator.outcomes_by(host, system, rule, state, &given, &mut |action, next| {
-                found.extend(like.map_or(!action.external, |like| action.external && same_values(&action.args, &like.args)).then_some(next));
+                found.extend(
+                    like.map_or(!action.external, |like| action.external && same_values(&action.args, &like.args))
+                        .then_some(next),
+                );
             })?;
         }
         self.doubtful |= host.has_sampled();
@@ -129,10 +147,21 @@ impl<'p> Pairing<'p> {
     pub fn action(&mut self, action: &Action, before: &State, state: &mut State, chance: &mut Chance) -> Matched {
         let what = format!("`{}` takes `{}`", self.names()[0], self.specification.show_action(action));
         let rule = &self.specification.rules[action.rule];
-        let applies = |answer: &&Answer| answer.action.as_ref().is_some_and(|target| rule.is(target) && [0, action.args.len()].contains(&(answer.params.len() - target.indices)));
+        let applies = |answer: &&Answer| {
+            answer.action.as_ref().is_some_and(|target| {
+                rule.is(target) && [0, action.args.len()].contains(&(answer.params.len() - target.indices))
+            })
+        };
         if let Some(answer) = self.simulation.proof.iter().flatten().find(applies) {
             let indices = action.indices.iter().take(answer.action.as_ref().map_or(0, |target| target.indices));
-            return self.perform(answer, &indices.chain(&action.args).cloned().collect_vec(), what, (Some(action).filter(|action| action.external), &Num::ZERO), state, chance);
+            return self.perform(
+                answer,
+                &indices.chain(&action.args).cloned().collect_vec(),
+                &what,
+                (Some(action).filter(|action| action.external), &Num::ZERO),
+                state,
+                chance,
+            );
         }
         self.doubtful = false;
         let mut answers = self.closure(vec![state.clone()])?;
@@ -150,22 +179,58 @@ impl<'p> Pairing<'p> {
 
     /// Answers a delay in the implementation's `modes`, from `state`. It leaves there the state reached, and in
     /// `duration` how long that took.
-    pub fn delay(&mut self, implementation: &System, modes: &[Mode], duration: &mut Num, state: &mut State, chance: &mut Chance) -> Matched {
+    pub fn delay(
+        &mut self,
+        implementation: &System,
+        modes: &[Mode],
+        duration: &mut Num,
+        state: &mut State,
+        chance: &mut Chance,
+    ) -> Matched {
         let what = format!("`{}` lets time pass", self.names()[0]);
         let followed = |target: &tioa_lang::ir::Target| {
-            let mut own = implementation.instances().zip(modes).filter(|((number, _), _)| target.components.contains(number));
-            own.any(|((number, _), mode)| mode.trajdef.is_some_and(|at| implementation.components[number].trajdefs[at].name == target.name))
+            let mut own =
+                implementation.instances().zip(modes).filter(|((number, _), _)| target.components.contains(number));
+            own.any(|((number, _), mode)| {
+                mode.trajdef.is_some_and(|at| implementation.components[number].trajdefs[at].name == target.name)
+            })
         };
-        if let Some(answer) = self.simulation.proof.iter().flatten().find(|answer| answer.action.is_none() && answer.trajdefs.iter().all(followed) && duration.is_finite()) {
-            *state = Motion::new(state, modes).at(duration)?;
-            return self.perform(answer, &[duration.clone().into()], what, (None, duration), state, chance);
+        if let Some(answer) = self
+            .simulation
+            .proof
+            .iter()
+            .flatten()
+            .find(|answer| answer.action.is_none() && answer.trajdefs.iter().all(followed) && duration.is_finite())
+        {
+            // Every shorter delay is a step too. If the mapping breaks on the way, try the answer to that one.
+            let breaks = self
+                .attempts(modes, duration, state)?
+                .into_iter()
+                .map(|attempt| attempt.broken.map(|stretch| stretch.instant()))
+                .collect::<Option<Vec<_>>>();
+            let (motion, whole) = (Motion::new(state, modes), duration.clone());
+            for length in breaks.and_then(|breaks| breaks.into_iter().max()).into_iter().chain([whole]) {
+                (*state, *duration) = (motion.at(&length)?, length);
+                if let Some(mismatch) =
+                    self.perform(answer, &[duration.clone().into()], &what, (None, duration), state, chance)?
+                {
+                    return Ok(Some(mismatch));
+                }
+            }
+            return Ok(None);
         }
         let (mut elapsed, mut own) = (Num::ZERO, modes.to_vec());
         let arithmetic = |error| Fault::arithmetic(self.simulation.span, error);
         for _ in 0..PIECES {
             self.doubtful = false;
             let left = duration.sub(&elapsed).map_err(arithmetic)?;
-            let Some(best) = self.attempts(&own, &left, state)?.into_iter().max_by(|a, b| a.time.cmp(&b.time).then(b.broken.is_some().cmp(&a.broken.is_some()))) else { break };
+            let Some(best) = self
+                .attempts(&own, &left, state)?
+                .into_iter()
+                .max_by(|a, b| a.time.cmp(&b.time).then(b.broken.is_some().cmp(&a.broken.is_some())))
+            else {
+                break;
+            };
             if !best.time.is_finite() {
                 return Ok(None);
             }
@@ -176,7 +241,11 @@ impl<'p> Pairing<'p> {
                 *state = best.motion.at(&stretch.instant())?;
                 *duration = elapsed.add(&stretch.instant()).map_err(arithmetic)?;
                 let summary = format!("{what}, and no answer of `{}` keeps the mapping true", self.names()[1]);
-                return Ok(Some(Mismatch { summary, cause: self.explain(state), doubtful: self.doubtful || self.may_move(&best.motion, &stretch.instant()) }));
+                return Ok(Some(Mismatch {
+                    summary,
+                    cause: self.explain(state),
+                    doubtful: self.doubtful || self.may_move(&best.motion, &stretch.instant()),
+                }));
             }
             if best.time.compare(&left).is_ge() {
                 return Ok(None);
@@ -196,7 +265,10 @@ impl<'p> Pairing<'p> {
     fn attempts(&mut self, own: &[Mode], duration: &Num, state: &State) -> Result<Vec<Attempt>> {
         let mut attempts = Vec::new();
         for state in self.closure(vec![state.clone()])? {
-            let choices = Mode::choices(Mode::of_system(&mut self.evaluator, self.specification, &state, duration)?, &Num::ZERO).take(CHOICES).collect_vec();
+            let choices =
+                Mode::choices(Mode::of_system(&mut self.evaluator, self.specification, &state, duration)?, &Num::ZERO)
+                    .take(CHOICES)
+                    .collect_vec();
             // It could also switch between them at any instant.
             self.doubtful |= choices.len() > 1;
             for modes in choices {
@@ -204,10 +276,20 @@ impl<'p> Pairing<'p> {
                 let mut sweep = motion.sweep(&limit.time);
                 // Hidden steps may have left the mapping false for the moment.
                 sweep.next(&mut self.evaluator, |_, _| Ok(()));
-                let broken = sweep.find(&mut self.evaluator, |evaluator, state| Ok(!evaluator.test(&self.simulation.mapping, state)?));
+                let broken = sweep.find(&mut self.evaluator, |evaluator, state| {
+                    Ok(!evaluator.test(&self.simulation.mapping, state)?)
+                });
                 let broken = broken.map(|(stretch, seen)| seen.map(|()| stretch)).transpose()?;
-                let reach = if limit.closed || !limit.time.is_finite() { limit.time } else { Stretch::Between(Num::ZERO, limit.time).instant() };
-                attempts.push(Attempt { time: broken.as_ref().map_or(reach.clone(), |stretch| stretch.start().clone().min(reach)), motion, broken });
+                let reach = if limit.closed || !limit.time.is_finite() {
+                    limit.time
+                } else {
+                    Stretch::Between(Num::ZERO, limit.time).instant()
+                };
+                attempts.push(Attempt {
+                    time: broken.as_ref().map_or(reach.clone(), |stretch| stretch.start().clone().min(reach)),
+                    motion,
+                    broken,
+                });
             }
         }
         Ok(attempts)
@@ -215,32 +297,90 @@ impl<'p> Pairing<'p> {
 
     /// Whether the specification may have a hidden step strictly inside a stretch of a trajectory.
     fn may_move(&mut self, motion: &Motion, until: &Num) -> bool {
-        let hidden = self.specification.rules.iter().filter(|rule| rule.side == Side::Specification && rule.external.as_bool() != Some(true)).collect_vec();
+        let hidden = self
+            .specification
+            .rules
+            .iter()
+            .filter(|rule| rule.side == Side::Specification && rule.external.as_bool() != Some(true))
+            .collect_vec();
         let mut sweep = motion.sweep(until);
         sweep.next(&mut self.evaluator, |_, _| Ok(()));
-        let enabled = |evaluator: &mut Evaluator, state: &[Value]| Ok(hidden.iter().any(|rule| evaluator.witness(&rule.binder, state, &mut Plain) != Ok(None)));
+        let enabled = |evaluator: &mut Evaluator, state: &[Value]| {
+            Ok(hidden.iter().any(|rule| evaluator.witness(&rule.binder, state, &mut Plain) != Ok(None)))
+        };
         sweep.find(&mut self.evaluator, enabled).is_some_and(|(stretch, _)| stretch.start() < until)
     }
 
-    /// Runs a clause of the `proof` block. It must show the same action and take the same time as the step.
-    fn perform(&mut self, answer: &Answer, values: &[Value], what: String, (action, duration): (Option<&Action>, &Num), state: &mut State, chance: &mut Chance) -> Matched {
+    /// Runs a clause of the `proof` block, again and again if it leaves choices open.
+    fn perform(
+        &mut self,
+        answer: &Answer,
+        values: &[Value],
+        what: &str,
+        step: (Option<&Action>, &Num),
+        state: &mut State,
+        chance: &mut Chance,
+    ) -> Matched {
+        let (before, choices, printed) = (state.clone(), chance.choices, chance.printed.len());
+        let mut mismatch = self.perform_once(answer, values, what, step, state, chance)?;
+        for _ in 0..if chance.choices > choices { REACH } else { 0 } {
+            if mismatch.is_some() {
+                state.clone_from(&before);
+                chance.printed.truncate(printed);
+                mismatch = self
+                    .perform_once(answer, values, what, step, state, chance)?
+                    .map(|mismatch| Mismatch { doubtful: true, ..mismatch });
+            }
+        }
+        Ok(mismatch)
+    }
+
+    /// The answer must show the same action and take the same time as the step.
+    fn perform_once(
+        &mut self,
+        answer: &Answer,
+        values: &[Value],
+        what: &str,
+        (action, duration): (Option<&Action>, &Num),
+        state: &mut State,
+        chance: &mut Chance,
+    ) -> Matched {
         let system = self.specification;
         let mut evaluator = Evaluator::new(system);
         evaluator.bind(&answer.params, values);
-        let mut performance = Performance { pairing: self, chance, visible: Vec::new(), waited: Num::ZERO, refused: None };
-        let result = evaluator.run(&answer.body, state, &mut Director { subject: &mut performance, chance: |this| this.chance, command: Performance::obey });
+        let mut performance =
+            Performance { pairing: self, chance, visible: Vec::new(), waited: Num::ZERO, refused: None };
+        let result = evaluator.run(
+            &answer.body,
+            state,
+            &mut Director { subject: &mut performance, chance: |this| this.chance, command: Performance::obey },
+        );
         let Performance { visible, waited, refused, .. } = performance;
-        let same = |(a, b): (&Action, &Action)| system.rules[a.rule].is_like(&system.rules[b.rule]) && same_values(&a.args, &b.args);
-        let shown = if visible.is_empty() { "no action".to_owned() } else { visible.iter().map(|action| format!("`{}`", system.show_action(action))).join(", ") };
+        let same = |(a, b): (&Action, &Action)| {
+            system.rules[a.rule].is_like(&system.rules[b.rule]) && same_values(&a.args, &b.args)
+        };
+        let shown = if visible.is_empty() {
+            "no action".to_owned()
+        } else {
+            visible.iter().map(|action| format!("`{}`", system.show_action(action))).join(", ")
+        };
         let (why, cause) = match (refused, result) {
             (Some(refused), _) => refused,
             (_, Err(fault)) => return Err(fault),
-            _ if visible.len() != action.iter().len() || !visible.iter().zip(action).all(same) => (format!("it shows {shown}"), None),
-            _ if waited.compare(duration).is_ne() => (format!("it takes time {}, not {}", waited.decimal(), duration.decimal()), None),
+            _ if visible.len() != action.iter().len() || !visible.iter().zip(action).all(same) => {
+                (format!("it shows {shown}"), None)
+            }
+            _ if waited.compare(duration).is_ne() => {
+                (format!("it takes time {}, not {}", waited.decimal(), duration.decimal()), None)
+            }
             _ if self.evaluator.test(&self.simulation.mapping, state)? => return Ok(None),
             _ => ("it leaves the mapping false".to_owned(), self.explain(state)),
         };
-        Ok(Some(Mismatch { summary: format!("{what}, and the answer in the `proof` block fails: {why}"), cause, doubtful: false }))
+        Ok(Some(Mismatch {
+            summary: format!("{what}, and the answer in the `proof` block fails: {why}"),
+            cause,
+            doubtful: false,
+        }))
     }
 }
 
@@ -259,14 +399,16 @@ impl Performance<'_, '_> {
         let Pairing { simulation, specification, evaluator, .. } = self.pairing;
         let blame = |span| Some(Explanation { span, values: Vec::new() });
         self.refused = match command {
-            Command::Fire { target, span, .. } => match schedule::fire(evaluator, specification, self.chance, target, args, state)? {
-                Some((action, next)) => {
-                    *state = next;
-                    self.visible.extend(action.external.then_some(action));
-                    None
+            Command::Fire { target, span, .. } => {
+                match schedule::fire(evaluator, specification, self.chance, target, args, state)? {
+                    Some((action, next)) => {
+                        *state = next;
+                        self.visible.extend(action.external.then_some(action));
+                        None
+                    }
+                    None => Some((format!("`{}` is not enabled", target.name), blame(*span))),
                 }
-                None => Some((format!("`{}` is not enabled", target.name), blame(*span))),
-            },
+            }
             Command::Follow(targets, span) => {
                 let duration = schedule::duration(args, *span)?;
                 match schedule::follow(evaluator, specification, targets, args, state, &duration)? {
@@ -276,7 +418,8 @@ impl Performance<'_, '_> {
                         self.waited = self.waited.add(&duration).map_err(|error| Fault::arithmetic(*span, error))?;
                         None
                     }
-                    _ => Some(simulation.why_not(None, &duration, state)).map(|(why, cause)| (why, cause.or(blame(*span)))),
+                    _ => Some(simulation.why_not(None, &duration, state))
+                        .map(|(why, cause)| (why, cause.or(blame(*span)))),
                 }
             }
             Command::Run(..) => None,

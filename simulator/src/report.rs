@@ -44,7 +44,18 @@ pub struct Options {
 impl Default for Options {
     fn default() -> Options {
         let interrupt = Arc::default();
-        Options { seed: 1, runs: 1, max_steps: None, random: false, strict: false, timelock: true, keep_going: false, threads: 0, deadline: None, interrupt }
+        Options {
+            seed: 1,
+            runs: 1,
+            max_steps: None,
+            random: false,
+            strict: false,
+            timelock: true,
+            keep_going: false,
+            threads: 0,
+            deadline: None,
+            interrupt,
+        }
     }
 }
 
@@ -90,7 +101,14 @@ fn run(setup: &Setup, seed: u64, record: bool) -> Result<Outcome, Error> {
     }
     let ending = result.err().unwrap_or(Ending::Finished);
     let recording = runner.recording.map(|recording| Recording { ending, printed: runner.chance.printed, ..recording });
-    Ok(Outcome { ending, steps: runner.steps.min(setup.max_steps), verdicts: runner.verdicts, reached: runner.monitor.reached(), warnings: runner.warnings, recording })
+    Ok(Outcome {
+        ending,
+        steps: runner.steps.min(setup.max_steps),
+        verdicts: runner.verdicts,
+        reached: runner.monitor.reached(),
+        warnings: runner.warnings,
+        recording,
+    })
 }
 
 /// Runs an automaton, or the two sides of a forward simulation together.
@@ -98,18 +116,30 @@ pub fn simulate(subject: &Subject, options: &Options) -> Result<Report, Error> {
     let setup = &Setup::new(subject, options)?;
     let system = &setup.system;
     let pool = rayon::ThreadPoolBuilder::new().num_threads(options.threads).stack_size(64 << 20).build();
-    let pool = pool.map_err(|error| system.error(Diagnostic::new(Code::Usage, Span::default(), format!("cannot start the threads: {error}"))))?;
-    let names = system.properties.iter().map(|property| &*property.name).chain(setup.pair.as_ref().map(|_| &*system.name));
+    let pool = pool.map_err(|error| {
+        system.error(Diagnostic::new(Code::Usage, Span::default(), format!("cannot start the threads: {error}")))
+    })?;
+    let names =
+        system.properties.iter().map(|property| &*property.name).chain(setup.pair.as_ref().map(|_| &*system.name));
     let names = names.chain((options.timelock && !setup.scheduled && setup.pair.is_none()).then_some(TIMELOCK));
-    let mut report = Report { findings: names.map(|name| Finding::new(name, Verdict::Unchecked)).collect(), runs: 0, steps: 0, run: Recording::default(), warnings: Vec::new() };
+    let mut report = Report {
+        findings: names.map(|name| Finding::new(name, Verdict::Unchecked)).collect(),
+        runs: 0,
+        steps: 0,
+        run: Recording::default(),
+        warnings: Vec::new(),
+    };
     let (mut reached, mut shown, mut complete): (Vec<(usize, bool)>, _, _) = (Vec::new(), false, true);
     let mut cut_short = [(Ending::Timelock, 0), (Ending::StepLimit, 0)];
     'runs: for batch in &(0..options.runs).chunks(BATCH as usize) {
         let seeds = batch.map(|number| options.seed.wrapping_add(number)).collect_vec();
-        let outcomes: Vec<_> = pool.install(|| seeds.par_iter().map(|seed| run(setup, *seed, *seed == options.seed)).collect());
+        let outcomes: Vec<_> =
+            pool.install(|| seeds.par_iter().map(|seed| run(setup, *seed, *seed == options.seed)).collect());
         for (outcome, seed) in outcomes.into_iter().zip(seeds) {
             let mut outcome = outcome?;
-            let is_news = |(name, verdict): &(Symbol, Verdict)| report.findings.iter().all(|known| known.name != *name || supersedes(verdict, &known.verdict));
+            let is_news = |(name, verdict): &(Symbol, Verdict)| {
+                report.findings.iter().all(|known| known.name != *name || supersedes(verdict, &known.verdict))
+            };
             // A run is recorded only when it turns out to matter, by making it again.
             if outcome.recording.is_none() && outcome.verdicts.iter().any(is_news) {
                 outcome = pool.install(|| run(setup, seed, true))?;
@@ -119,14 +149,25 @@ pub fn simulate(subject: &Subject, options: &Options) -> Result<Report, Error> {
             }
             report.add(outcome.verdicts, outcome.warnings);
             (report.runs, report.steps) = (report.runs + 1, report.steps + outcome.steps);
-            reached = outcome.reached.iter().enumerate().map(|(at, (property, seen))| (*property, *seen || reached.get(at).is_some_and(|before| before.1))).collect();
+            reached = outcome
+                .reached
+                .iter()
+                .enumerate()
+                .map(|(at, (property, seen))| (*property, *seen || reached.get(at).is_some_and(|before| before.1)))
+                .collect();
             cut_short.iter_mut().filter(|(ending, _)| *ending == outcome.ending).for_each(|(_, count)| *count += 1);
             if outcome.ending == Ending::Interrupted {
                 let why = format!("the simulator was stopped after {}", counted(report.runs, "run"));
-                report.findings.iter_mut().filter(|finding| matches!(finding.verdict, Verdict::Unchecked)).for_each(|finding| finding.verdict = Verdict::Inconclusive(why.clone()));
+                report
+                    .findings
+                    .iter_mut()
+                    .filter(|finding| matches!(finding.verdict, Verdict::Unchecked))
+                    .for_each(|finding| finding.verdict = Verdict::Inconclusive(why.clone()));
                 report.add(report.findings.is_empty().then(|| (ERROR.into(), Verdict::Inconclusive(why))), Vec::new());
             }
-            if outcome.ending == Ending::Interrupted || !options.keep_going && report.findings.iter().any(|finding| finding.verdict.is_violated()) {
+            if outcome.ending == Ending::Interrupted
+                || !options.keep_going && report.findings.iter().any(|finding| finding.verdict.is_violated())
+            {
                 complete = false;
                 break 'runs;
             }
@@ -161,10 +202,16 @@ impl Report {
     /// What no run refuted holds for those runs, if a finite run can speak for it.
     fn conclude(&mut self, setup: &Setup, reached: &[(usize, bool)], [timelocked, too_long]: [u64; 2]) {
         let failed = self.findings.iter().any(|finding| *finding.name == *ERROR);
-        for (at, finding) in self.findings.iter_mut().enumerate().filter(|(_, finding)| matches!(finding.verdict, Verdict::Unchecked)) {
+        for (at, finding) in
+            self.findings.iter_mut().enumerate().filter(|(_, finding)| matches!(finding.verdict, Verdict::Unchecked))
+        {
             finding.verdict = match setup.system.properties.get(at).map(|property| &property.formula) {
-                Some(Formula::Reachable(_)) if reached.iter().all(|(property, seen)| *property != at || *seen) => Verdict::Holds(Scope::Exact),
-                Some(Formula::Reachable(_) | Formula::Eventually(_) | Formula::LeadsTo(_, _, None)) => Verdict::Unchecked,
+                Some(Formula::Reachable(_)) if reached.iter().all(|(property, seen)| *property != at || *seen) => {
+                    Verdict::Holds(Scope::Exact)
+                }
+                Some(Formula::Reachable(_) | Formula::Eventually(_) | Formula::LeadsTo(_, _, None)) => {
+                    Verdict::Unchecked
+                }
                 _ if failed => Verdict::Inconclusive("a run could not be finished".to_owned()),
                 _ => Verdict::Holds(Scope::Sampled),
             };
@@ -172,12 +219,21 @@ impl Report {
         if self.findings.is_empty() {
             self.findings.push(Finding::new(ERROR, Verdict::Holds(Scope::Sampled)));
         }
-        let mut warn = |count, message: &str| self.warnings.push(Diagnostic::new(Code::Vacuous, Span::default(), format!("{} {message}", counted(count, "run"))));
+        let mut warn = |count, message: &str| {
+            self.warnings.push(Diagnostic::new(
+                Code::Vacuous,
+                Span::default(),
+                format!("{} {message}", counted(count, "run")),
+            ))
+        };
         if timelocked > 0 && !setup.options.timelock {
             warn(timelocked, "ended early, in a timelock");
         }
         if too_long > 0 && (setup.scheduled || setup.system.time_bound.is_some()) && setup.options.max_steps.is_none() {
-            warn(too_long, &format!("ended early, at the limit of {}; `--max-steps` changes it", counted(setup.max_steps, "step")));
+            warn(
+                too_long,
+                &format!("ended early, at the limit of {}; `--max-steps` changes it", counted(setup.max_steps, "step")),
+            );
         }
     }
 }

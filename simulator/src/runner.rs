@@ -6,7 +6,9 @@ use tioa_lang::flow::{Limit, Mode, Motion};
 use tioa_lang::ir::{Expr, Kind};
 use tioa_lang::outcome::{ERROR, Event, Step, Verdict};
 use tioa_lang::system::Side;
-use tioa_lang::{Action, Diagnostic, Error, Evaluator, Fault, FaultKind, Num, Simulation, State, Subject, Symbol, System};
+use tioa_lang::{
+    Action, Diagnostic, Error, Evaluator, Fault, FaultKind, Num, Simulation, State, Subject, Symbol, System,
+};
 
 use crate::chance::Chance;
 use crate::monitor::{Breach, Case, Monitor};
@@ -32,32 +34,67 @@ pub struct Setup<'s> {
     pub scale: Num,
     pub max_steps: u64,
     pub scheduled: bool,
+    /// Whether time matters, to either side.
+    pub timed: bool,
 }
 
 impl<'s> Setup<'s> {
     pub fn new(subject: &'s Subject, options: &'s Options) -> Result<Setup<'s>, Error> {
         let (mut system, pair) = match subject {
             Subject::Automaton(system) => (system.clone(), None),
-            Subject::Simulation(simulation) => (simulation.system.side(Side::Implementation), Some((simulation, simulation.system.side(Side::Specification)))),
+            Subject::Simulation(simulation) => (
+                simulation.system.side(Side::Implementation),
+                Some((simulation, simulation.system.side(Side::Specification))),
+            ),
         };
         let mut lengths = Vec::new();
-        system.visit_exprs(&mut |e| lengths.extend(e.walk().filter(|e| e.ty.is_real()).flat_map(|e| e.children().into_iter().chain([e])).filter_map(Expr::as_num).map(Num::abs)));
-        let lengths = lengths.into_iter().filter(|length| length.is_finite() && !length.is_zero() && !length.is_float()).sorted().collect_vec();
-        let flows = system.components.iter().flat_map(|component| &component.trajdefs).flat_map(|trajdef| &trajdef.flows);
-        let flowing = flows.filter_map(|flow| if let Kind::Var(var) = flow.place.root().kind { Some(var) } else { None }).unique().collect_vec();
+        system.visit_exprs(&mut |e| {
+            lengths.extend(
+                e.walk()
+                    .filter(|e| e.ty.is_real())
+                    .flat_map(|e| e.children().into_iter().chain([e]))
+                    .filter_map(Expr::as_num)
+                    .map(Num::abs),
+            )
+        });
+        let lengths = lengths
+            .into_iter()
+            .filter(|length| length.is_finite() && !length.is_zero() && !length.is_float())
+            .sorted()
+            .collect_vec();
+        let flows =
+            system.components.iter().flat_map(|component| &component.trajdefs).flat_map(|trajdef| &trajdef.flows);
+        let flowing = flows
+            .filter_map(|flow| if let Kind::Var(var) = flow.place.root().kind { Some(var) } else { None })
+            .unique()
+            .collect_vec();
         let moves = |e: &Expr| {
-            e.walk().any(|e| matches!(&e.kind, Kind::Var(var) if flowing.contains(var)) || matches!(e.kind, Kind::Call(f, _) if system.functions[f.0].reads_state))
+            e.walk().any(|e| {
+                matches!(&e.kind, Kind::Var(var) if flowing.contains(var))
+                    || matches!(e.kind, Kind::Call(f, _) if system.functions[f.0].reads_state)
+            })
         };
         let scheduled = system.schedule.is_some() && !options.random;
+        let timed = subject.system().is_timed();
         let typical = lengths.get(lengths.len() / 2).cloned().unwrap_or(Num::ONE);
         Ok(Setup {
             options,
             pair,
             cases: Case::all(&system, moves).map_err(|fault| system.refuse(&fault))?,
             moving: system.rules.iter().map(|rule| rule.binder.exprs().any(moves)).collect(),
-            scale: system.time_bound.iter().filter(|bound| !bound.is_zero()).filter_map(|bound| bound.div(&8.into()).ok()).fold(typical, Num::min),
-            max_steps: options.max_steps.unwrap_or(if system.time_bound.is_some() && system.is_timed() || scheduled { STEPS_TO_BOUND } else { STEPS }),
+            scale: system
+                .time_bound
+                .iter()
+                .filter(|bound| !bound.is_zero())
+                .filter_map(|bound| bound.div(&8.into()).ok())
+                .fold(typical, Num::min),
+            max_steps: options.max_steps.unwrap_or(if system.time_bound.is_some() && timed || scheduled {
+                STEPS_TO_BOUND
+            } else {
+                STEPS
+            }),
             scheduled,
+            timed,
             system,
         })
     }
@@ -91,9 +128,26 @@ impl<'r> Runner<'r> {
         let state = evaluator.start(&setup.system, &mut chance)?;
         chance.plain = false;
         let warnings = chance.sampled.iter().map(Starts::warning).collect();
-        let pairing = setup.pair.as_ref().map(|(simulation, specification)| Pairing::new(simulation, specification)).transpose()?;
+        let pairing = setup
+            .pair
+            .as_ref()
+            .map(|(simulation, specification)| Pairing::new(simulation, specification))
+            .transpose()?;
         let (monitor, recording) = (Monitor::new(setup), record.then(|| Recording { seed, ..Recording::default() }));
-        Ok(Runner { setup, evaluator, chance, time: Num::ZERO, state, steps: 0, monitor, pairing, recording, verdicts: Vec::new(), warnings, refusal: None })
+        Ok(Runner {
+            setup,
+            evaluator,
+            chance,
+            time: Num::ZERO,
+            state,
+            steps: 0,
+            monitor,
+            pairing,
+            recording,
+            verdicts: Vec::new(),
+            warnings,
+            refusal: None,
+        })
     }
 
     /// Checks and records the first state.
@@ -126,13 +180,21 @@ impl<'r> Runner<'r> {
         Ending::Failed
     }
 
+    /// Adds a warning, unless there is one at that place.
+    pub fn warn(&mut self, warning: Diagnostic) {
+        if self.warnings.iter().all(|known| known.span != warning.span) {
+            self.warnings.push(warning);
+        }
+    }
+
     pub fn attempt<T>(&mut self, result: tioa_lang::eval::Result<T>) -> Flow<T> {
         result.map_err(|fault| self.fail(&fault))
     }
 
     fn breach(&mut self, breach: Breach) -> Flow {
         let system = &self.setup.system;
-        let cause = breach.cause.or(breach.false_there.map(|e| self.evaluator.explain(&e, &self.state, &system.sources)));
+        let cause =
+            breach.cause.or(breach.false_there.map(|e| self.evaluator.explain(&e, &self.state, &system.sources)));
         self.violation(&system.properties[breach.property].name, breach.summary, cause);
         if self.setup.options.keep_going { Ok(()) } else { Err(Ending::Failed) }
     }
@@ -147,7 +209,8 @@ impl<'r> Runner<'r> {
         let Some(mismatch) = self.attempt(matched.transpose())?.flatten() else { return Ok(()) };
         let name = self.setup.system.name.clone();
         if mismatch.doubtful {
-            let why = format!("at time {}, {}; but not every answer was tried, so give one in a `proof` block", self.time.decimal(), mismatch.summary);
+            let why =
+                format!("at time {}, {}; but not every answer could be tried", self.time.decimal(), mismatch.summary);
             self.verdicts.push((name, Verdict::Inconclusive(why)));
         } else {
             self.violation(&name, mismatch.summary, mismatch.cause);
@@ -173,7 +236,8 @@ impl<'r> Runner<'r> {
 
     pub fn act(&mut self, action: Action, next: State) -> Flow {
         let before = std::mem::replace(&mut self.state, next);
-        let matched = self.pairing.as_mut().map(|pairing| pairing.action(&action, &before, &mut self.state, &mut self.chance));
+        let matched =
+            self.pairing.as_mut().map(|pairing| pairing.action(&action, &before, &mut self.state, &mut self.chance));
         self.record(Event::Action(action.clone()), None);
         self.judge(matched)?;
         self.watch(Some((&before, &action)))
@@ -193,7 +257,8 @@ impl<'r> Runner<'r> {
             this.time = bound.filter(|bound| time.compare(bound).is_eq()).cloned().unwrap_or(time);
             Ok(this.recording.is_some().then(|| Passage { motion: motion.clone(), trajdefs: trajdefs.clone() }))
         };
-        for (instant, found) in self.monitor.along(&mut self.evaluator, &self.setup.system, &origin, &motion, duration) {
+        for (instant, found) in self.monitor.along(&mut self.evaluator, &self.setup.system, &origin, &motion, duration)
+        {
             let passage = move_to(self, &instant)?;
             self.record(Event::Delay, passage);
             self.attempt(found).and_then(|breach| self.breach(breach))?;
@@ -201,7 +266,10 @@ impl<'r> Runner<'r> {
         }
         let mut before = self.state.clone();
         let mut reached = duration.clone();
-        let matched = self.pairing.as_mut().map(|pairing| pairing.delay(&self.setup.system, modes, &mut reached, &mut before, &mut self.chance));
+        let matched = self
+            .pairing
+            .as_mut()
+            .map(|pairing| pairing.delay(&self.setup.system, modes, &mut reached, &mut before, &mut self.chance));
         if reached.is_finite() {
             let passage = move_to(self, &reached)?;
             if matched.is_some() {
@@ -217,6 +285,8 @@ impl<'r> Runner<'r> {
 /// How long all the modes allow.
 pub fn shortest(modes: &[Mode], horizon: &Num) -> Limit {
     // Of equal limits, one with a cause or a fault says more.
-    let order = |a: &&Limit, b: &&Limit| a.compare(b).then(b.fault.is_some().cmp(&a.fault.is_some())).then(b.cause.cmp(&a.cause));
+    let order = |a: &&Limit, b: &&Limit| {
+        a.compare(b).then(b.fault.is_some().cmp(&a.fault.is_some())).then(b.cause.cmp(&a.cause))
+    };
     modes.iter().map(|mode| &mode.limit).min_by(order).cloned().unwrap_or(Limit::at(horizon.clone()))
 }

@@ -16,14 +16,25 @@ use crate::runner::{Flow, Runner, shortest};
 const TRIES: usize = 32;
 
 /// Takes the action that a `fire` names, if it is enabled. Arguments that the effect assigns are written back.
-pub fn fire(evaluator: &mut Evaluator, system: &System, chance: &mut Chance, target: &Target, args: &mut [Value], state: &State) -> Result<Option<(Action, State)>> {
+pub fn fire(
+    evaluator: &mut Evaluator,
+    system: &System,
+    chance: &mut Chance,
+    target: &Target,
+    args: &mut [Value],
+    state: &State,
+) -> Result<Option<(Action, State)>> {
     let (indices, args) = args.split_at_mut(target.indices);
     let mut enabled = Vec::new();
-    for (number, rule) in system.rules.iter().enumerate().filter(|(_, rule)| rule.is(target) && rule.args.len() == args.len()) {
+    for (number, rule) in
+        system.rules.iter().enumerate().filter(|(_, rule)| rule.is(target) && rule.args.len() == args.len())
+    {
         let mut given = rule.given(indices, args);
         let mut bindings = Vec::new();
         // A parameter that the effect assigns starts with the argument's value if it can.
-        let assigned = rule.args.iter().zip(args.iter()).filter_map(|(arg, value)| Some((rule.binder.vars.iter().find(|var| var.read() == *arg)?.id, value.clone())));
+        let assigned = rule.args.iter().zip(args.iter()).filter_map(|(arg, value)| {
+            Some((rule.binder.vars.iter().find(|var| var.read() == *arg)?.id, value.clone()))
+        });
         for given in [[given.clone(), assigned.collect()].concat(), std::mem::take(&mut given)] {
             if bindings.is_empty() {
                 bindings = evaluator.solutions(&rule.binder, state, &given, chance)?;
@@ -31,6 +42,7 @@ pub fn fire(evaluator: &mut Evaluator, system: &System, chance: &mut Chance, tar
         }
         enabled.extend(bindings.into_iter().map(|binding| (number, binding)));
     }
+    chance.choices += u64::from(enabled.len() > 1);
     chance.rng.shuffle(&mut enabled);
     for (number, binding) in enabled.iter().cycle().take(enabled.len() + TRIES) {
         let (rule, printed) = (&system.rules[*number], chance.printed.len());
@@ -47,16 +59,30 @@ pub fn fire(evaluator: &mut Evaluator, system: &System, chance: &mut Chance, tar
 }
 
 /// The modes that a `follow` names, and for the other instances those that last longest. None if one cannot start.
-pub fn follow(evaluator: &mut Evaluator, system: &System, targets: &[Target], mut indices: &[Value], state: &State, duration: &Num) -> Result<Option<Vec<Mode>>> {
-    let targets = targets.iter().map(|target| (target, indices.split_off(..target.indices).unwrap_or_default())).collect_vec();
-    let modes = system.instances().zip(Mode::of_system(evaluator, system, state, duration)?).map(|((number, own), mut modes)| {
-        let trajdefs = &system.components[number].trajdefs;
-        let meant = targets.iter().filter(|(target, indices)| target.components.contains(&number) && own.starts_with(indices));
-        if let Some(named) = meant.filter_map(|(target, _)| trajdefs.iter().position(|trajdef| trajdef.name == target.name)).next() {
-            modes.retain(|mode| mode.trajdef == Some(named));
-        }
-        modes.into_iter().rev().max_by(|a, b| a.limit.compare(&b.limit))
-    });
+pub fn follow(
+    evaluator: &mut Evaluator,
+    system: &System,
+    targets: &[Target],
+    mut indices: &[Value],
+    state: &State,
+    duration: &Num,
+) -> Result<Option<Vec<Mode>>> {
+    let targets =
+        targets.iter().map(|target| (target, indices.split_off(..target.indices).unwrap_or_default())).collect_vec();
+    let modes = system.instances().zip(Mode::of_system(evaluator, system, state, duration)?).map(
+        |((number, own), mut modes)| {
+            let trajdefs = &system.components[number].trajdefs;
+            let meant = targets
+                .iter()
+                .filter(|(target, indices)| target.components.contains(&number) && own.starts_with(indices));
+            if let Some(named) =
+                meant.filter_map(|(target, _)| trajdefs.iter().position(|trajdef| trajdef.name == target.name)).next()
+            {
+                modes.retain(|mode| mode.trajdef == Some(named));
+            }
+            modes.into_iter().rev().max_by(|a, b| a.limit.compare(&b.limit))
+        },
+    );
     Ok(modes.collect())
 }
 
@@ -121,7 +147,19 @@ impl Runner<'_> {
                 let fired = fire(&mut self.evaluator, system, &mut self.chance, target, args, &self.state);
                 match self.attempt(fired)? {
                     Some((action, next)) => self.act(action, next),
-                    None => self.skip(*span, format!("`{}` is not enabled at time {}", target.name, self.time.decimal()), "it is skipped"),
+                    None if !system.rules.iter().any(|rule| rule.is(target)) => self.skip(
+                        *span,
+                        format!(
+                            "`{}` cannot be fired there, since it is another component's output or has no transition",
+                            target.name
+                        ),
+                        "it is skipped",
+                    ),
+                    None => self.skip(
+                        *span,
+                        format!("`{}` is not enabled at time {}", target.name, self.time.decimal()),
+                        "it is skipped",
+                    ),
                 }
             }
             Command::Follow(targets, span) => {
@@ -129,15 +167,27 @@ impl Runner<'_> {
                 let planned = wanted.clone().min(left.clone());
                 let modes = follow(&mut self.evaluator, system, targets, args, &self.state, &planned);
                 let modes = self.attempt(modes)?;
-                let limit = modes.as_ref().map_or(tioa_lang::flow::Limit::at(Num::ZERO), |modes| shortest(modes, &planned));
+                let limit =
+                    modes.as_ref().map_or(tioa_lang::flow::Limit::at(Num::ZERO), |modes| shortest(modes, &planned));
                 let open = Window(Bound::Included(Num::ZERO), Bound::Excluded(limit.time.clone()));
-                let delay = if limit.closed || !limit.time.is_finite() { limit.time.clone() } else { self.chance.inside(&open, Place::Last, &self.time).unwrap_or_default() };
+                let delay = if limit.closed || !limit.time.is_finite() {
+                    limit.time.clone()
+                } else {
+                    self.chance.inside(&open, Place::Last, &self.time).unwrap_or_default()
+                };
                 self.wait(&modes.unwrap_or_default(), &delay)?;
                 match limit.fault {
                     Some(fault) => Err(self.fail(&fault)),
-                    None if delay.compare(&planned).is_lt() && wanted.is_finite() => {
-                        self.skip(*span, format!("time stops at {}, after {} of the {} asked for", self.time.decimal(), delay.decimal(), wanted.decimal()), "the schedule goes on from there")
-                    }
+                    None if delay.compare(&planned).is_lt() && wanted.is_finite() => self.skip(
+                        *span,
+                        format!(
+                            "time stops at {}, after {} of the {} asked for",
+                            self.time.decimal(),
+                            delay.decimal(),
+                            wanted.decimal()
+                        ),
+                        "the schedule goes on from there",
+                    ),
                     None if wanted > left && delay == left => Err(Ending::TimeBound),
                     None => Ok(()),
                 }
@@ -148,12 +198,13 @@ impl Runner<'_> {
 
     fn skip(&mut self, span: Span, what: String, so: &str) -> Flow {
         if self.setup.options.strict {
-            self.refusal = Some(Diagnostic::new(Code::Disobeyed, span, what).help("without `--strict` this is a warning"));
+            self.refusal =
+                Some(Diagnostic::new(Code::Disobeyed, span, what).help("without `--strict` this is a warning"));
             return Err(Ending::Failed);
         }
-        if self.warnings.iter().all(|warning| warning.span != span) {
-            self.warnings.push(Diagnostic::new(Code::Skipped, span, format!("{what}, so {so}")).help("`--strict` makes this an error"));
-        }
+        self.warn(
+            Diagnostic::new(Code::Skipped, span, format!("{what}, so {so}")).help("`--strict` makes this an error"),
+        );
         Ok(())
     }
 }

@@ -12,9 +12,9 @@ use tioa_lang::{System, counted, grouped};
 
 use super::Result;
 use crate::args::{Grid, Target};
+use crate::files;
 use crate::limits::{Effort, Space, interrupt};
 use crate::report::Reporter;
-use crate::files;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -43,17 +43,31 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
     let system = model.system(&args.target.selection())?;
     reporter.begin(&model, &system);
     let (timelock, deadlock) = (args.target.wants(TIMELOCK), args.deadlock || args.target.names(DEADLOCK));
-    args.search.run(&system, "state", reporter, |options| tioa_checker::check(&system, &Options { timelock, deadlock, ..options }))
+    args.search.run(&system, "state", reporter, |options| {
+        tioa_checker::check(&system, &Options { timelock, deadlock, ..options })
+    })
 }
 
 impl Search {
     /// Runs a search with a progress line, and reports it. `noun` is what it counts.
-    pub fn run(&self, system: &System, noun: &'static str, reporter: &mut Reporter, search: impl FnOnce(Options) -> Result<Report>) -> Result {
+    pub fn run(
+        &self,
+        system: &System,
+        noun: &'static str,
+        reporter: &mut Reporter,
+        search: impl FnOnce(Options) -> Result<Report>,
+    ) -> Result {
         let bar = if reporter.is_json() { ProgressBar::hidden() } else { ProgressBar::new_spinner() };
         let (shown, started) = (bar.clone(), Instant::now());
         let progress = move |progress: Progress| {
             let rate = counted((progress.states as f64 / started.elapsed().as_secs_f64()) as u64, noun);
-            shown.set_message(format!("{}, {} waiting, depth {}, {}, {rate} a second", counted(progress.states, noun), grouped(progress.waiting), progress.depth, HumanBytes(progress.bytes)));
+            shown.set_message(format!(
+                "{}, {} waiting, depth {}, {}, {rate} a second",
+                counted(progress.states, noun),
+                grouped(progress.waiting),
+                progress.depth,
+                HumanBytes(progress.bytes)
+            ));
         };
         bar.enable_steady_tick(Duration::from_millis(200));
         let result = search(Options {
@@ -72,9 +86,14 @@ impl Search {
         let report = result?;
         reporter.diagnostics(&report.warnings, &system.sources);
         let grid = report.step.as_ref().map_or(String::new(), |step| format!(", on a time grid of {}", step.decimal()));
-        let until = system.time_bound.as_ref().filter(|_| system.is_timed()).map_or(String::new(), |bound| format!(", until time {}", bound.decimal()));
+        let until = system
+            .time_bound
+            .as_ref()
+            .filter(|_| system.is_timed())
+            .map_or(String::new(), |bound| format!(", until time {}", bound.decimal()));
         let constraint = if system.constraint.is_some() { ", within its constraint" } else { "" };
         reporter.heading(format!("{}{grid}{until}{constraint}", system.title));
+        reporter.set("step", report.step.as_ref().map(ToString::to_string));
         reporter.findings(system, &report.findings);
         statistics(system, noun, &report, started.elapsed(), reporter);
         Ok(())
@@ -89,11 +108,22 @@ fn statistics(system: &System, noun: &str, report: &Report, elapsed: Duration, r
     reporter.set("states", states);
     reporter.set("transitions", transitions);
     reporter.set("depth", depth);
-    reporter.set("step", report.step.as_ref().map(ToString::to_string));
     reporter.set("symmetry", report.symmetric.iter().map(ToString::to_string).collect_vec());
-    reporter.set("fired", fired.iter().map(|(name, count)| ((*name).to_owned(), (*count).into())).collect::<serde_json::Map<_, _>>());
-    let symmetry = if report.symmetric.is_empty() { String::new() } else { format!(" up to symmetry in {}", report.symmetric.join(" and ")) };
-    reporter.say(format!("\n{}{symmetry}, {}, depth {depth}, {:.2} s", counted(states, noun), counted(transitions, "transition"), elapsed.as_secs_f64()));
+    reporter.set(
+        "fired",
+        fired.iter().map(|(name, count)| ((*name).to_owned(), (*count).into())).collect::<serde_json::Map<_, _>>(),
+    );
+    let symmetry = if report.symmetric.is_empty() {
+        String::new()
+    } else {
+        format!(" up to symmetry in {}", report.symmetric.join(" and "))
+    };
+    reporter.say(format!(
+        "\n{}{symmetry}, {}, depth {depth}, {:.2} s",
+        counted(states, noun),
+        counted(transitions, "transition"),
+        elapsed.as_secs_f64()
+    ));
     if !fired.is_empty() {
         reporter.list("fired:", fired.iter().map(|(name, count)| format!("{name} {}", grouped(*count))));
     }

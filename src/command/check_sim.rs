@@ -26,8 +26,15 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
     let model = files::load(&args.target.file, reporter)?;
     let simulation = model.simulation_of(&args.target.selection())?;
     reporter.begin(&model, &simulation.system);
-    match args.search.run(&simulation.system, "pair", reporter, |options| tioa_checker::check_simulation(&simulation, &options)) {
-        Err(error) if error.diagnostics[0].code == Code::NotDiscrete && args.search.grid.step.is_none() && simulation.direction == Direction::Forward => {
+    match args
+        .search
+        .run(&simulation.system, "pair", reporter, |options| tioa_checker::check_simulation(&simulation, &options))
+    {
+        Err(error)
+            if error.diagnostics[0].code == Code::NotDiscrete
+                && args.search.grid.step.is_none()
+                && simulation.direction == Direction::Forward =>
+        {
             reporter.note(&format!("{}; trying random paired runs instead", error.diagnostics[0].message));
             sample(args, simulation, reporter)
         }
@@ -36,12 +43,18 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
 }
 
 fn sample(args: &Args, simulation: Simulation, reporter: &mut Reporter) -> Result {
-    let options = tioa_simulator::Options { runs: args.sampling.runs.unwrap_or(RUNS), random: true, timelock: false, ..sim::options(&args.sampling, &args.search.effort) };
+    let options = tioa_simulator::Options {
+        runs: args.sampling.runs.unwrap_or(RUNS),
+        random: true,
+        timelock: false,
+        ..sim::options(&args.sampling, &args.search.effort)
+    };
     let mut report = tioa_simulator::simulate(&Subject::Simulation(simulation.clone()), &options)?;
     // A poor answer in the `proof` block does not show that there is no answer.
     if simulation.proof.is_some() && report.findings[0].verdict.is_violated() {
         reporter.note("an answer in the `proof` block fails, as `tempo sim` shows; searching for answers instead");
-        report = tioa_simulator::simulate(&Subject::Simulation(Simulation { proof: None, ..simulation.clone() }), &options)?;
+        report =
+            tioa_simulator::simulate(&Subject::Simulation(Simulation { proof: None, ..simulation.clone() }), &options)?;
     }
     sim::report(&simulation.system, &report, options.seed, false, reporter);
     Ok(())

@@ -49,17 +49,25 @@ pub fn options(sampling: &Sampling, effort: &Effort) -> Options {
 }
 
 pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
-    let picture = args.plot.clone().map(|path| path.unwrap_or(format!("{}.svg", files::stem(&args.target.file)).into()));
+    let picture =
+        args.plot.clone().map(|path| path.unwrap_or(format!("{}.svg", files::stem(&args.target.file)).into()));
     let picture = picture.map(|path| format_of(&path).map(|format| (path, format))).transpose()?;
-    if let Some(name) = args.target.name.as_ref().filter(|name| picture.is_some() && format_of(Path::new(name)).is_ok()) {
+    if let Some(name) = args.target.name.as_ref().filter(|name| picture.is_some() && format_of(Path::new(name)).is_ok())
+    {
         return Err(usage(&format!("to name the picture, write `--plot={name}`")));
     }
     reporter.show_whole_runs(args.full);
     let model = files::load(&args.target.file, reporter)?;
     let selection = args.target.selection();
     let block = if args.random || selection.name.is_some() { None } else { model.runs(&selection)? };
-    let runs = block.map_or_else(|| model.subject_of(&selection).map(|subject| vec![Run::Subject(Ok(subject.into()))]), Ok)?;
-    let options = Options { random: args.random, strict: args.strict, timelock: args.target.wants(TIMELOCK), ..options(&args.sampling, &args.effort) };
+    let runs =
+        block.map_or_else(|| model.subject_of(&selection).map(|subject| vec![Run::Subject(Ok(subject.into()))]), Ok)?;
+    let options = Options {
+        random: args.random,
+        strict: args.strict,
+        timelock: args.target.wants(TIMELOCK),
+        ..options(&args.sampling, &args.effort)
+    };
     let mut last: Option<(Box<Subject>, Report)> = None;
     for run in runs {
         let subject = match run {
@@ -69,7 +77,11 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
             }
             Run::Subject(Err(error)) if error.diagnostics[0].code == Code::WhereFails && !args.strict => {
                 let failed = &error.diagnostics[0];
-                let skipped = Diagnostic { code: Code::Skipped, message: format!("a `run` is skipped, since {}", failed.message), ..failed.clone() };
+                let skipped = Diagnostic {
+                    code: Code::Skipped,
+                    message: format!("a `run` is skipped, since {}", failed.message),
+                    ..failed.clone()
+                };
                 reporter.diagnostics(&[skipped.help("`--strict` makes this an error")], &error.sources);
                 continue;
             }
@@ -77,7 +89,11 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
         };
         reporter.begin(&model, subject.system());
         let mut result = tioa_simulator::simulate(&subject, &options)?;
-        for finding in result.findings.iter_mut().filter(|finding| matches!(finding.verdict, Verdict::Unchecked) && args.target.names(&finding.name)) {
+        for finding in result
+            .findings
+            .iter_mut()
+            .filter(|finding| matches!(finding.verdict, Verdict::Unchecked) && args.target.names(&finding.name))
+        {
             finding.verdict = Verdict::Inconclusive("no run settled it; `tempo check` explores them all".to_owned());
         }
         report(subject.system(), &result, options.seed, options.runs == 1, reporter);
@@ -90,8 +106,13 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
     }
     let Some((subject, result)) = last else { return Err(usage("the `simulate` block ran nothing")) };
     if let Some((path, format)) = picture {
-        let failure = result.findings.iter().find(|finding| finding.verdict.is_violated() && !options.keep_going).map(|finding| &*finding.name);
-        let bytes = plot::render(subject.system(), &result.run, failure, format).map_err(|error| files::cannot_write(&path, error))?;
+        let failure = result
+            .findings
+            .iter()
+            .find(|finding| finding.verdict.is_violated() && !options.keep_going)
+            .map(|finding| &*finding.name);
+        let bytes = plot::render(subject.system(), &result.run, failure, format)
+            .map_err(|error| files::cannot_write(&path, error))?;
         files::write(&path, &bytes, &args.target.file)?;
         reporter.say(format!("wrote {}", path.display()));
         reporter.set("plot", path.display().to_string());
@@ -111,13 +132,19 @@ fn format_of(path: &Path) -> Result<Format> {
 pub fn report(system: &System, report: &Report, seed: u64, show_run: bool, reporter: &mut Reporter) {
     reporter.diagnostics(&report.warnings, &system.sources);
     reporter.heading(system.title.clone());
-    let went_wrong = report.findings.iter().any(|finding| matches!(finding.verdict, Verdict::Violated(_) | Verdict::Inconclusive(_)));
+    let went_wrong = report
+        .findings
+        .iter()
+        .any(|finding| matches!(finding.verdict, Verdict::Violated(_) | Verdict::Inconclusive(_)));
     let trace = report.run.trace();
     if show_run && !report.findings.iter().any(|finding| finding.verdict.is_violated()) {
         reporter.run(system, &trace);
     }
     reporter.printed(&report.run.printed);
     reporter.findings(system, &report.findings);
+    if !went_wrong && report.findings.iter().any(|finding| matches!(finding.verdict, Verdict::Unchecked)) {
+        reporter.say("  These runs could not settle what is unchecked; `tempo check` can.");
+    }
     let ending = match report.run.ending {
         Ending::TimeBound => "at the time bound",
         Ending::StepLimit => "at the limit on steps",
@@ -128,10 +155,15 @@ pub fn report(system: &System, report: &Report, seed: u64, show_run: bool, repor
         Ending::Failed => "early",
         Ending::Interrupted => "when it was stopped",
     };
-    let end = trace.steps.last().map_or(String::new(), |step| step.time.decimal());
+    let end = trace.steps.last().map_or(String::new(), |step| step.time.to_f64().to_string());
     let which = if report.runs == 1 { "it".to_owned() } else { format!("the run with seed {}", report.run.seed) };
-    let last = if report.runs == 1 || went_wrong { format!("; {which} ended {ending}, at time {end}") } else { String::new() };
-    reporter.say(format!("\n{} from seed {seed}, {}{last}", counted(report.runs, "run"), counted(report.steps, "step")));
+    let last =
+        if report.runs == 1 || went_wrong { format!("; {which} ended {ending}, at time {end}") } else { String::new() };
+    reporter.say(format!(
+        "\n{} from seed {seed}, {}{last}",
+        counted(report.runs, "run"),
+        counted(report.steps, "step")
+    ));
     reporter.set("seed", report.run.seed);
     reporter.add("runs", report.runs);
     reporter.add("steps", report.steps);

@@ -34,10 +34,27 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
     let model = files::load(&args.target.file, reporter)?;
     let system = model.system(&args.target.selection())?;
     reporter.begin(&model, &system);
-    let machine = Machine::new(&system, &Options { step: args.grid.step.clone(), forget: !args.grid.no_reduce, ..Options::default() })?;
+    let machine = Machine::new(
+        &system,
+        &Options { step: args.grid.step.clone(), forget: !args.grid.no_reduce, ..Options::default() },
+    )?;
     let left_out = system.properties.iter().filter(|property| machine.unprinted().contains(&&*property.name));
-    let warnings = left_out.map(|property| Diagnostic::new(Code::Skipped, property.span, format!("`{}` is left out: the machine carries only invariants", property.name)));
-    reporter.diagnostics(&warnings.chain(machine.partial.iter().cloned()).collect::<Vec<_>>(), &system.sources);
+    let warnings = left_out.map(|property| {
+        Diagnostic::new(
+            Code::Skipped,
+            property.span,
+            format!("`{}` is left out: the machine carries only invariants", property.name),
+        )
+    });
+    let guarded = machine.guarded().map(|span| {
+        Diagnostic::new(
+            Code::Coarse,
+            span,
+            "the machine remembers these times only for a while, and has a run error if that is too short",
+        )
+        .help("`--until T` removes the limit")
+    });
+    reporter.diagnostics(&warnings.chain(guarded).chain(machine.warnings()).collect::<Vec<_>>(), &system.sources);
     let text = match args.to {
         Format::Machine => machine.to_tioa(),
     };

@@ -26,7 +26,8 @@ fn with_place(mut object: Value, span: Span, sources: &Sources) -> Value {
 
 pub fn diagnostic(diagnostic: &Diagnostic, sources: &Sources) -> Value {
     let severity = if diagnostic.code.is_error() { "error" } else { "warning" };
-    let mut object = with_place(json!({"severity": severity, "code": diagnostic.code.to_string()}), diagnostic.span, sources);
+    let mut object =
+        with_place(json!({"severity": severity, "code": diagnostic.code.to_string()}), diagnostic.span, sources);
     object["message"] = diagnostic.message.as_str().into();
     object["help"] = diagnostic.help.clone().into();
     object
@@ -36,7 +37,8 @@ fn trace(system: &System, trace: &Trace) -> Value {
     let cells = system.cells();
     let steps = trace.steps.iter().map(|step| {
         let action = if let Event::Action(action) = &step.event { Some(system.show_action(action)) } else { None };
-        let state: Map<_, _> = cells.iter().map(|cell| (cell.name.clone(), cell.ty.show(cell.read(&step.state)).into())).collect();
+        let state: Map<_, _> =
+            cells.iter().map(|cell| (cell.name.clone(), cell.ty.show(cell.read(&step.state)).into())).collect();
         json!({"time": step.time.to_string(), "action": action, "state": state})
     });
     steps.collect()

@@ -76,7 +76,16 @@ pub struct Reporter {
 impl Reporter {
     pub fn new(command: &str, json: bool) -> Reporter {
         let (results, diagnostics, fields) = Default::default();
-        Reporter { command: command.to_owned(), json, whole_runs: false, begun: false, failed: false, results, diagnostics, fields }
+        Reporter {
+            command: command.to_owned(),
+            json,
+            whole_runs: false,
+            begun: false,
+            failed: false,
+            results,
+            diagnostics,
+            fields,
+        }
     }
 
     pub fn is_json(&self) -> bool {
@@ -156,11 +165,18 @@ impl Reporter {
 
     pub fn findings(&mut self, system: &System, findings: &[Finding]) {
         if !self.json {
-            self.say(text::findings(system, findings, if self.whole_runs || self.command != "sim" { usize::MAX } else { 60 }));
+            let on_grid = self.fields.get("step").is_some_and(|step| !step.is_null());
+            self.say(text::findings(
+                system,
+                findings,
+                on_grid,
+                if self.whole_runs || self.command != "sim" { usize::MAX } else { 60 },
+            ));
         }
         for finding in findings {
             let standing = Standing::of(&finding.verdict);
-            let result = (finding.name.clone(), standing, if self.json { json::finding(system, finding) } else { Value::Null });
+            let result =
+                (finding.name.clone(), standing, if self.json { json::finding(system, finding) } else { Value::Null });
             match self.results.iter_mut().find(|(name, ..)| *name == finding.name) {
                 Some(known) if known.1 < standing => *known = result,
                 Some(_) => {}
@@ -173,7 +189,8 @@ impl Reporter {
         if let Err(error) = result {
             self.diagnostics(&error.diagnostics, &error.sources);
         }
-        let worst = self.results.iter().map(|(_, standing, _)| *standing).chain(self.failed.then_some(Standing::Error)).max();
+        let worst =
+            self.results.iter().map(|(_, standing, _)| *standing).chain(self.failed.then_some(Standing::Error)).max();
         // A command with no claims to check has just done its job; one whose claims are all unchecked has not.
         let (word, status) = match worst {
             None | Some(Standing::Holds(_)) => ("holds", 0),
@@ -182,7 +199,10 @@ impl Reporter {
             Some(Standing::Unchecked | Standing::Inconclusive) => ("inconclusive", 3),
         };
         if self.json {
-            let mut object = Map::from_iter([("format", FORMAT.into()), ("command", self.command.into()), ("verdict", word.into())].map(|(key, value)| (key.to_owned(), value)));
+            let mut object = Map::from_iter(
+                [("format", FORMAT.into()), ("command", self.command.into()), ("verdict", word.into())]
+                    .map(|(key, value)| (key.to_owned(), value)),
+            );
             if let Some(Standing::Holds(scope)) = worst {
                 object.insert("scope".to_owned(), json::scope(scope).into());
             }

@@ -42,21 +42,31 @@ pub fn trace(system: &System, trace: &Trace, most: usize) -> String {
         let (step, before) = (&steps[at], at.checked_sub(1).map(|before| &steps[before]));
         let what = match (&step.event, before) {
             (Event::Action(action), _) => system.show_action(action),
-            (Event::Delay, Some(before)) => format!("wait {}", step.time.sub(&before.time).unwrap_or(Num::ZERO).decimal()),
+            (Event::Delay, Some(before)) => format!("wait {}", short(&step.time.sub(&before.time).unwrap_or_default())),
             _ => "start".to_owned(),
         };
-        let changed = cells.iter().filter(|cell| before.is_none_or(|before| cell.read(&before.state) != cell.read(&step.state)));
-        (at, step.time.decimal(), what, changed.map(|cell| format!("{} = {}", cell.name, cell.ty.show_decimal(cell.read(&step.state)))).collect_vec())
+        let changed =
+            cells.iter().filter(|cell| before.is_none_or(|before| cell.read(&before.state) != cell.read(&step.state)));
+        (
+            at,
+            short(&step.time),
+            what,
+            changed
+                .map(|cell| format!("{} = {}", cell.name, cell.ty.show_with(cell.read(&step.state), &short)))
+                .collect_vec(),
+        )
     });
     let rows = rows.collect_vec();
     let time = rows.iter().map(|row| length(&row.1)).fold("time".len(), usize::max);
-    let action = rows.iter().map(|row| length(&row.2)).filter(|length| *length <= ACTION).fold("step".len(), usize::max);
+    let action =
+        rows.iter().map(|row| length(&row.2)).filter(|length| *length <= ACTION).fold("step".len(), usize::max);
     let mut lines = vec![format!("  {BOLD}{:>time$}  {:action$}  changes{BOLD:#}", "time", "step")];
     for (at, when, what, changes) in rows {
         if at == hidden.end && at > 0 {
             lines.push(format!("  {:>time$}  ... {}; `--full` shows them", "", counted(hidden.len(), "more step")));
         }
-        let overflow = if length(&what) > action { format!("\n{:width$}", "", width = time + action + 4) } else { String::new() };
+        let overflow =
+            if length(&what) > action { format!("\n{:width$}", "", width = time + action + 4) } else { String::new() };
         lines.push(wrapped(format!("  {when:>time$}  {what:action$}{overflow}  "), changes.into_iter()));
         if trace.repeats_after == Some(at) {
             lines.push(format!("  {:>time$}  {BOLD}from here on, these steps repeat for ever:{BOLD:#}", ""));
@@ -65,24 +75,36 @@ pub fn trace(system: &System, trace: &Trace, most: usize) -> String {
     lines.join("\n")
 }
 
-fn detail(system: &System, finding: &Finding) -> String {
+/// A number, rounded if it is long.
+fn short(n: &Num) -> String {
+    Some(n.decimal()).filter(|exact| exact.len() <= 24 || n.is_integer()).unwrap_or_else(|| format!("≈{}", n.to_f64()))
+}
+
+fn detail(system: &System, finding: &Finding, on_grid: bool) -> String {
     let bound = finding.bound.as_ref().map_or(String::new(), |bound| match bound.is_finite() {
-        true => format!("; the tightest bound is {}", bound.decimal()),
+        true => format!("; the tightest bound{} is {}", if on_grid { " on the grid" } else { "" }, bound.decimal()),
         false => "; no bound holds".to_owned(),
     });
     let runs = |scope| match scope {
         Scope::Exact if system.is_timed() => "every run, in dense time (exact)",
         Scope::Exact => "every run (exact)",
         Scope::Grid => "every run on the time grid (grid)",
+        Scope::Bounded if on_grid => "every run on the time grid, within the bounds (bounded)",
         Scope::Bounded => "every run within the bounds (bounded)",
         Scope::Sampled => "the runs that were simulated (sampled)",
     };
     match (&finding.verdict, finding.witness.as_ref().and_then(|witness| witness.steps.last())) {
         (Verdict::Holds(_), Some(last)) => format!("a run gets there at time {} (exact)", last.time.decimal()),
-        (Verdict::Holds(_), _) if system.properties.iter().any(|property| property.name == finding.name && matches!(property.formula, tioa_lang::system::Formula::Reachable(_))) => {
+        (Verdict::Holds(_), _)
+            if system.properties.iter().any(|property| {
+                property.name == finding.name && matches!(property.formula, tioa_lang::system::Formula::Reachable(_))
+            }) =>
+        {
             "a run gets there (exact)".to_owned()
         }
-        (Verdict::Holds(scope), _) if [TIMELOCK, DEADLOCK, ERROR].contains(&&*finding.name) => format!("no {}, for {}", finding.name, runs(*scope)),
+        (Verdict::Holds(scope), _) if [TIMELOCK, DEADLOCK, ERROR].contains(&&*finding.name) => {
+            format!("no {}, for {}", finding.name, runs(*scope))
+        }
         (Verdict::Holds(scope), _) => format!("for {}{bound}", runs(*scope)),
         (Verdict::Inconclusive(why), _) => why.clone(),
         (Verdict::Violated(_), _) => bound.trim_start_matches("; ").to_owned(),
@@ -94,14 +116,16 @@ fn counterexample(system: &System, found: &Counterexample, most: usize) -> Strin
     let red = Standing::Violated.style();
     let run = (!found.trace.steps.is_empty()).then(|| trace(system, &found.trace, most));
     let cause = found.cause.as_ref().map(|cause| {
-        let values = (!cause.values.is_empty()).then(|| wrapped("  where ".to_owned(), cause.values.iter().map(|(term, value)| format!("{term} = {value}"))));
+        let values = (!cause.values.is_empty()).then(|| {
+            wrapped("  where ".to_owned(), cause.values.iter().map(|(term, value)| format!("{term} = {value}")))
+        });
         system.sources.excerpt(cause.span, "", true).into_iter().chain(values).join("\n")
     });
     run.into_iter().chain([format!("\n{red}{}{red:#}", found.summary)]).chain(cause).join("\n")
 }
 
 /// The counterexamples, and then a line for each finding.
-pub fn findings(system: &System, findings: &[Finding], most: usize) -> String {
+pub fn findings(system: &System, findings: &[Finding], on_grid: bool, most: usize) -> String {
     let runs = findings.iter().filter_map(|finding| match &finding.verdict {
         Verdict::Violated(found) => Some(format!("{}\n", counterexample(system, found, most))),
         _ => None,
@@ -109,7 +133,7 @@ pub fn findings(system: &System, findings: &[Finding], most: usize) -> String {
     let names = findings.iter().map(|finding| length(&finding.name)).max().unwrap_or(0);
     let words = findings.iter().map(|finding| Standing::of(&finding.verdict).word().len()).max().unwrap_or(0);
     let lines = findings.iter().map(|finding| {
-        let (standing, detail) = (Standing::of(&finding.verdict), detail(system, finding));
+        let (standing, detail) = (Standing::of(&finding.verdict), detail(system, finding, on_grid));
         let (style, width) = (standing.style(), if detail.is_empty() { 0 } else { words + 2 });
         format!("  {:names$}  {style}{:width$}{style:#}{detail}", finding.name, standing.word())
     });

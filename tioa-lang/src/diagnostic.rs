@@ -49,6 +49,7 @@ pub enum Code {
     PartialStart = 906,
     Skipped = 907,
     Vacuous = 908,
+    Coarse = 909,
 }
 
 impl Code {
@@ -117,7 +118,8 @@ impl Diagnostic {
         let primary = (self.span, AnnotationKind::Primary, "");
         let others = self.labels.iter().map(|(span, text)| (*span, AnnotationKind::Context, text.as_str()));
         let marks = std::iter::once(primary).chain(others);
-        let marks: Vec<_> = marks.filter_map(|(span, kind, text)| Some((sources.file(span)?, span, kind, text))).collect();
+        let marks: Vec<_> =
+            marks.filter_map(|(span, kind, text)| Some((sources.file(span)?, span, kind, text))).collect();
         for same_file in marks.chunk_by(|a, b| a.0.base == b.0.base) {
             let file = same_file[0].0;
             let carets = same_file.iter().map(|&(_, span, kind, text)| {
@@ -134,8 +136,10 @@ impl Sources {
     /// The lines of a span, with a caret under it and a remark.
     pub fn excerpt(&self, span: Span, remark: &str, colour: bool) -> Option<String> {
         let file = self.file(span)?;
-        let caret = AnnotationKind::Primary.span(file.range(span)).label(Some(remark).filter(|remark| !remark.is_empty()));
-        let group = Group::with_level(Level::ERROR).element(Snippet::source(file.text.as_str()).path(file.name.as_str()).annotation(caret));
+        let caret =
+            AnnotationKind::Primary.span(file.range(span)).label(Some(remark).filter(|remark| !remark.is_empty()));
+        let group = Group::with_level(Level::ERROR)
+            .element(Snippet::source(file.text.as_str()).path(file.name.as_str()).annotation(caret));
         Some(if colour { Renderer::styled() } else { Renderer::plain() }.render(&[group]))
     }
 }

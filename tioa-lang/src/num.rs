@@ -12,9 +12,9 @@ use ordered_float::OrderedFloat;
 
 use crate::limits;
 
-/// A float sum this small beside its terms is rounding error, and counts as zero. So the equality that located an
-/// event at an irrational time still holds in the state at that time.
-const CANCELLATION: f64 = 1e-13;
+/// The most relative error that a float is credited with. Bounds on error grow far faster than errors do, and would
+/// otherwise come to swallow real differences.
+const TOLERANCE: f64 = 1e-9;
 
 /// A number. `Eq` and `Ord` compare exact values; a model's comparisons use [`Num::compare`].
 #[derive(Clone, Debug)]
@@ -25,9 +25,12 @@ enum Repr {
     /// In lowest terms. Every rational that fits has this form.
     Small(i64, u32),
     Big(Arc<BigRational>),
-    /// Finite and not zero.
-    Float(OrderedFloat<f64>),
-    Infinite { positive: bool },
+    /// A finite value and a bound on its relative error. One within its error of zero is zero, so the equality that
+    /// located an event at an irrational time still holds in the state at that time.
+    Float(OrderedFloat<f64>, f32),
+    Infinite {
+        positive: bool,
+    },
 }
 
 /// Why arithmetic has no result.
@@ -94,14 +97,31 @@ impl Num {
         }
     }
 
-    /// An inexact number.
+    /// An inexact number that is off by no more than its last digits.
     pub fn float(x: f64) -> Result {
+        Num::within(x, 0.0)
+    }
+
+    /// An inexact number that may be off by `error` as well.
+    pub fn within(x: f64, error: f64) -> Result {
         match x {
             _ if x.is_nan() => Err(NumError::Undefined),
             _ if x.is_infinite() => Err(NumError::TooLarge),
-            0.0 => Ok(Num::ZERO),
-            _ => Ok(Num(Repr::Float(x.into()))),
+            _ if x.abs() <= error => Ok(Num::ZERO),
+            _ => Ok(Num(Repr::Float(x.into(), (error / x.abs() + 2.0 * f64::EPSILON).min(TOLERANCE) as f32))),
         }
+    }
+
+    /// How far [`Num::to_f64`] may be from the true value.
+    pub fn error(&self) -> f64 {
+        self.to_f64().abs() * if let Repr::Float(_, relative) = self.0 { relative.into() } else { f64::EPSILON }
+    }
+
+    /// A smooth function of it, in floating point.
+    pub fn apply(&self, function: impl Fn(f64) -> f64) -> Result {
+        let (x, value) = (self.to_f64(), function(self.to_f64()));
+        let nearby = [x - self.error(), x + self.error()].map(|near| (function(near) - value).abs());
+        Num::within(value, nearby.into_iter().filter(|change| change.is_finite()).fold(0.0, f64::max))
     }
 
     /// The simplest fraction within rounding error of `x`, if there is one with a modest denominator.
@@ -131,7 +151,11 @@ impl Num {
     }
 
     fn bounded(r: BigRational) -> Result {
-        if r.numer().bits().max(r.denom().bits()) > limits::NUMBER_BITS { Err(NumError::TooLarge) } else { Ok(r.into()) }
+        if r.numer().bits().max(r.denom().bits()) > limits::NUMBER_BITS {
+            Err(NumError::TooLarge)
+        } else {
+            Ok(r.into())
+        }
     }
 
     /// The value, if it is an integer that fits.
@@ -151,7 +175,7 @@ impl Num {
         match &self.0 {
             Repr::Small(n, d) => Some(BigRational::new_raw((*n).into(), (*d).into())),
             Repr::Big(r) => Some((**r).clone()),
-            Repr::Float(x) => BigRational::from_float(x.0),
+            Repr::Float(x, _) => BigRational::from_float(x.0),
             Repr::Infinite { .. } => None,
         }
     }
@@ -161,7 +185,7 @@ impl Num {
         match &self.0 {
             Repr::Small(n, d) => *n as f64 / f64::from(*d),
             Repr::Big(r) => r.to_f64().unwrap_or(f64::NAN),
-            Repr::Float(x) => x.0,
+            Repr::Float(x, _) => x.0,
             Repr::Infinite { positive: true } => f64::INFINITY,
             Repr::Infinite { positive: false } => f64::NEG_INFINITY,
         }
@@ -176,7 +200,7 @@ impl Num {
     /// Whether it carries rounding error.
     #[inline]
     pub fn is_float(&self) -> bool {
-        matches!(self.0, Repr::Float(_))
+        matches!(self.0, Repr::Float(..))
     }
 
     /// Whether it is exactly an integer.
@@ -195,7 +219,7 @@ impl Num {
         match &self.0 {
             Repr::Small(n, _) => n.cmp(&0),
             Repr::Big(r) => r.numer().cmp(&BigInt::zero()),
-            Repr::Float(x) => x.0.total_cmp(&0.0),
+            Repr::Float(x, _) => x.0.total_cmp(&0.0),
             Repr::Infinite { positive: true } => Ordering::Greater,
             Repr::Infinite { positive: false } => Ordering::Less,
         }
@@ -210,10 +234,16 @@ impl Num {
         self.cmp(other)
     }
 
-    /// Applies an operation to finite numbers that are not both small.
-    fn slow(&self, other: &Num, exact: fn(BigRational, BigRational) -> BigRational, float: fn(f64, f64) -> f64) -> Result {
+    /// Applies an operation to finite numbers that are not both small. `float` takes and gives errors too.
+    fn slow(
+        &self,
+        other: &Num,
+        exact: fn(BigRational, BigRational) -> BigRational,
+        float: fn([f64; 2], [f64; 2]) -> (f64, f64),
+    ) -> Result {
         if self.is_float() || other.is_float() {
-            return Num::float(float(self.to_f64(), other.to_f64()));
+            let (x, error) = float([self.to_f64(), other.to_f64()], [self.error(), other.error()]);
+            return Num::within(x, error);
         }
         let (a, b) = self.to_rational().zip(other.to_rational()).ok_or(NumError::Undefined)?;
         Num::bounded(exact(a, b))
@@ -230,7 +260,7 @@ impl Num {
             (Repr::Infinite { positive: a }, Repr::Infinite { positive: b }) if a != b => Err(NumError::Undefined),
             (Repr::Infinite { .. }, _) => Ok(self.clone()),
             (_, Repr::Infinite { .. }) => Ok(other.clone()),
-            _ => self.slow(other, |a, b| a + b, |a, b| if (a + b).abs() <= CANCELLATION * a.abs() { 0.0 } else { a + b }),
+            _ => self.slow(other, |a, b| a + b, |[a, b], [da, db]| (a + b, da + db)),
         }
     }
 
@@ -247,7 +277,7 @@ impl Num {
             Repr::Small(n, d) if *n != i64::MIN => Num(Repr::Small(-n, *d)),
             Repr::Small(n, d) => Num::ratio(-i128::from(*n), (*d).into()),
             Repr::Big(r) => (-&**r).into(),
-            Repr::Float(x) => Num(Repr::Float(-*x)),
+            Repr::Float(x, error) => Num(Repr::Float(-*x, *error)),
             Repr::Infinite { positive } => Num(Repr::Infinite { positive: !positive }),
         }
     }
@@ -263,7 +293,9 @@ impl Num {
             (&Repr::Small(a, b), &Repr::Small(c, d)) => {
                 Ok(Num::ratio(i128::from(a) * i128::from(c), i128::from(b) * i128::from(d)))
             }
-            _ if self.is_finite() && other.is_finite() => self.slow(other, |a, b| a * b, |a, b| a * b),
+            _ if self.is_finite() && other.is_finite() => {
+                self.slow(other, |a, b| a * b, |[a, b], [da, db]| (a * b, da * b.abs() + db * a.abs()))
+            }
             _ if self.is_zero() || other.is_zero() => Err(NumError::Undefined),
             _ => Ok(Num(Repr::Infinite { positive: self.sign() == other.sign() })),
         }
@@ -280,7 +312,7 @@ impl Num {
             (Repr::Infinite { .. }, Repr::Infinite { .. }) => Err(NumError::Undefined),
             (Repr::Infinite { .. }, _) => self.mul(other),
             (_, Repr::Infinite { .. }) => Ok(Num::ZERO),
-            _ => self.slow(other, |a, b| a / b, |a, b| a / b),
+            _ => self.slow(other, |a, b| a / b, |[a, b], [da, db]| (a / b, (da + db * (a / b).abs()) / b.abs())),
         }
     }
 
@@ -330,7 +362,7 @@ impl Num {
             return self.sqrt();
         }
         if self.is_float() || !exponent.is_integer() {
-            return Num::float(self.to_f64().powf(exponent.to_f64()));
+            return self.apply(|x| x.powf(exponent.to_f64()));
         }
         let bits = base.numer().bits().max(base.denom().bits()) - 1;
         match exponent.as_i64() {
@@ -343,7 +375,7 @@ impl Num {
     pub fn sqrt(&self) -> Result {
         let r = self.to_rational().filter(|r| !r.is_negative()).ok_or(NumError::Undefined)?;
         let root = BigRational::new_raw(r.numer().sqrt(), r.denom().sqrt());
-        if !self.is_float() && &root * &root == r { Ok(root.into()) } else { Num::float(self.to_f64().sqrt()) }
+        if !self.is_float() && &root * &root == r { Ok(root.into()) } else { self.apply(f64::sqrt) }
     }
 
     /// The number as people like to read it: `1.5` for 3/2, but `1/3`. Exact for an exact number.
@@ -364,11 +396,13 @@ impl Ord for Num {
     fn cmp(&self, other: &Num) -> Ordering {
         match (&self.0, &other.0) {
             (Repr::Small(a, b), Repr::Small(c, d)) if b == d => a.cmp(c),
-            (&Repr::Small(a, b), &Repr::Small(c, d)) => (i128::from(a) * i128::from(d)).cmp(&(i128::from(c) * i128::from(b))),
+            (&Repr::Small(a, b), &Repr::Small(c, d)) => {
+                (i128::from(a) * i128::from(d)).cmp(&(i128::from(c) * i128::from(b)))
+            }
             (Repr::Infinite { positive: a }, Repr::Infinite { positive: b }) => a.cmp(b),
             (Repr::Infinite { .. }, _) => self.sign(),
             (_, Repr::Infinite { .. }) => other.sign().reverse(),
-            (Repr::Float(a), Repr::Float(b)) => a.cmp(b),
+            (Repr::Float(a, _), Repr::Float(b, _)) => a.cmp(b),
             _ => self.to_rational().cmp(&other.to_rational()),
         }
     }
@@ -395,7 +429,7 @@ impl Hash for Num {
         match &self.0 {
             Repr::Small(n, d) => (n, d).hash(state),
             Repr::Big(r) => r.hash(state),
-            Repr::Float(_) => self.to_rational().map(Num::from).unwrap_or(Num::ZERO).hash(state),
+            Repr::Float(..) => self.to_rational().map(Num::from).unwrap_or(Num::ZERO).hash(state),
             Repr::Infinite { positive } => positive.hash(state),
         }
     }
@@ -408,7 +442,7 @@ impl std::fmt::Display for Num {
             Repr::Small(n, 1) => write!(f, "{n}"),
             Repr::Small(n, d) => write!(f, "{n}/{d}"),
             Repr::Big(r) => write!(f, "{r}"),
-            Repr::Float(x) => write!(f, "{:?}", x.0),
+            Repr::Float(x, _) => write!(f, "{:?}", x.0),
             Repr::Infinite { positive } => write!(f, "{}\\infty", if *positive { "" } else { "-" }),
         }
     }

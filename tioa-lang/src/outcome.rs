@@ -46,7 +46,8 @@ impl Verdict {
             let place = system.sources.locate(fault.span).map_or(String::new(), |place| format!(", at {place}"));
             return Verdict::Inconclusive(format!("{}{place}", fault.message));
         }
-        let during = fault.action.as_ref().map_or(String::new(), |action| format!(" in `{}`", system.show_action(action)));
+        let during =
+            fault.action.as_ref().map_or(String::new(), |action| format!(" in `{}`", system.show_action(action)));
         let cause = Explanation { span: fault.span, values: Vec::new() };
         Verdict::violated(trace, format!("run error{during}: {}", fault.message), Some(cause))
     }

@@ -15,7 +15,8 @@ impl Type {
         self.show_with(value, &Num::decimal)
     }
 
-    fn show_with(&self, value: &Value, number: &dyn Fn(&Num) -> String) -> String {
+    /// Like [`Type::show`], with numbers written by `number`.
+    pub fn show_with(&self, value: &Value, number: &dyn Fn(&Num) -> String) -> String {
         let show = |ty: &Type, value: &Value| ty.show_with(value, number);
         let entries = |function: &str, key: &Type, entry: &Type, base: String, pairs: Vec<(Value, &Value)>| {
             let tails = pairs.iter().map(|(k, v)| format!(", {}, {})", show(key, k), show(entry, v))).join("");
@@ -33,7 +34,9 @@ impl Type {
             (Type::Enumeration(e), Value::Atom(i)) => e.constants[*i as usize].to_string(),
             (Type::Abstract(name, _), Value::Atom(i)) => format!("{name}{}", i + 1),
             (_, Value::Atom(c)) => quote(&char::from_u32(*c).unwrap_or('?').to_string(), '\''),
-            (Type::Tuple(fields), _) => format!("[{}]", fields.iter().zip(items).map(|(f, v)| show(&f.ty, v)).join(", ")),
+            (Type::Tuple(fields), _) => {
+                format!("[{}]", fields.iter().zip(items).map(|(f, v)| show(&f.ty, v)).join(", "))
+            }
             (Type::Union(cases), _) => {
                 let case = &cases[if let Value::Atom(tag) = items[0] { tag as usize } else { 0 }];
                 format!("{}({})", case.name, show(&case.ty, &items[1]))

@@ -157,14 +157,17 @@ impl Type {
     /// The least type that holds the values of both, if they can be compared at all.
     pub fn join(&self, other: &Type) -> Option<Type> {
         let same_names = |a: &[Field], b: &[Field]| {
-            a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a.name == b.name || a.name.is_empty() || b.name.is_empty())
+            a.len() == b.len()
+                && a.iter().zip(b).all(|(a, b)| a.name == b.name || a.name.is_empty() || b.name.is_empty())
         };
         let shape = match (self, other) {
             (Type::Never, any) | (any, Type::Never) => return Some(any.clone()),
             _ if self == other => return Some(self.clone()),
             _ if self.is_natural() && other.is_natural() => return Some(Type::Nat),
             _ if self.is_integer() && other.is_integer() => return Some(Type::Int),
-            (Type::AugmentedReal, n) | (n, Type::AugmentedReal) => return n.is_numeric().then_some(Type::AugmentedReal),
+            (Type::AugmentedReal, n) | (n, Type::AugmentedReal) => {
+                return n.is_numeric().then_some(Type::AugmentedReal);
+            }
             _ if self.is_numeric() && other.is_numeric() => return Some(Type::Real),
             // The index type decides where entries are stored, so it must be the same.
             (Type::Array(i, a), Type::Array(j, b)) if i.same_values(j) => {
@@ -314,7 +317,9 @@ impl Type {
             Type::Set(a) => Value::set((0..size(a)).filter(|i| n >> i & 1 == 1).map(|i| a.nth(i)).collect()),
             Type::Union(cases) => {
                 let mut tag = 0;
-                while let Some(rest) = n.checked_sub(cases[tag].ty.size().unwrap_or(0)).filter(|_| tag + 1 < cases.len()) {
+                while let Some(rest) =
+                    n.checked_sub(cases[tag].ty.size().unwrap_or(0)).filter(|_| tag + 1 < cases.len())
+                {
                     (n, tag) = (rest, tag + 1);
                 }
                 Value::list([Value::Atom(tag as u32), cases[tag].ty.nth(n)])

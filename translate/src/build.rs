@@ -33,12 +33,21 @@ impl Machine {
         Machine::translate(&simulation.system, Some(simulation), options)
     }
 
-    fn translate(system: &System, simulation: Option<&Simulation>, options: &Options) -> std::result::Result<Machine, Error> {
+    fn translate(
+        system: &System,
+        simulation: Option<&Simulation>,
+        options: &Options,
+    ) -> std::result::Result<Machine, Error> {
         if options.step.as_ref().is_some_and(|step| step.sign().is_le() || !step.is_finite()) {
-            return Err(system.error(Diagnostic::new(Code::Usage, Span::default(), "the step must be a positive number")));
+            return Err(system.error(Diagnostic::new(
+                Code::Usage,
+                Span::default(),
+                "the step must be a positive number",
+            )));
         }
         let starts = system.start_states()?;
-        let machine = build(system, simulation, options, starts.states).map_err(|diagnostic| system.error(diagnostic))?;
+        let machine =
+            build(system, simulation, options, starts.states).map_err(|diagnostic| system.error(diagnostic))?;
         Ok(Machine { partial: starts.partial, ..machine })
     }
 }
@@ -47,11 +56,20 @@ fn build(source: &System, simulation: Option<&Simulation>, options: &Options, st
     let mut draft = Draft::new(source, starts.clone())?;
     let mut source = source.clone();
     let mut bounds = Vec::new();
-    let mut claims = source.properties.iter().map(|property| draft.claim(property, source.rules.len(), &mut bounds)).collect::<Result<Vec<_>>>()?;
+    let mut claims = source
+        .properties
+        .iter()
+        .map(|property| draft.claim(property, source.rules.len(), &mut bounds))
+        .collect::<Result<Vec<_>>>()?;
     let is_liveness = |formula: &Formula| matches!(formula, Formula::Eventually(_) | Formula::LeadsTo(_, _, None));
-    let mut fairness = if source.properties.iter().any(|property| is_liveness(&property.formula)) { draft.fairness(&source)? } else { Vec::new() };
+    let mut fairness = if source.properties.iter().any(|property| is_liveness(&property.formula)) {
+        draft.fairness(&source)?
+    } else {
+        Vec::new()
+    };
     let mut relation = simulation.map(|simulation| draft.relation(simulation)).transpose()?;
     let constraint = source.constraint.clone().map(|e| draft.probe(e));
+    source.locals = draft.system.locals.clone();
     draft.system.visit_exprs(&mut |e| tabulate(&source, e));
     draft.probes.iter_mut().for_each(|e| tabulate(&source, e));
     let backward = simulation.is_some_and(|simulation| simulation.direction == Direction::Backward);
@@ -59,6 +77,7 @@ fn build(source: &System, simulation: Option<&Simulation>, options: &Options, st
 
     let (mut grid, mut quotient) = (None, Quotient::default());
     if source.is_timed() || !bounds.is_empty() {
+        bounds.extend(source.time_bound.clone().map(|bound| (bound, Span::default())));
         let (step, samples) = grid::choose(&mut draft, options.step.as_ref(), &bounds)?;
         let sampling = Sampling { step: step.clone(), samples };
         let mut dense = Vec::new();
@@ -70,18 +89,35 @@ fn build(source: &System, simulation: Option<&Simulation>, options: &Options, st
         let sides = [Side::Implementation].into_iter().chain(simulation.map(|_| Side::Specification));
         let passages = sides.map(|side| draft.passage(side, &sampling)).collect::<Result<Vec<_>>>()?;
         let now = (options.quotient || source.time_bound.is_some()).then(|| draft.add_now());
-        let in_bound = now.clone().zip(source.time_bound.clone()).map(|(now, bound)| now.plus(&step).compare(Cmp::Le, Expr::num(bound)));
+        let in_bound = now
+            .clone()
+            .zip(source.time_bound.clone())
+            .map(|(now, bound)| now.plus(&step).compare(Cmp::Le, Expr::num(bound)));
         let in_bound = draft.probe(in_bound.unwrap_or(Expr::bool(true)));
         let tick = draft.add_tick(&passages[..], in_bound);
-        let made = Grid { step, samples, has_clocks, tick, passages, in_bound, dense };
+        let mut made = Grid { step, samples, has_clocks, tick, waits: Vec::new(), passages, in_bound, dense };
         claims.iter_mut().try_for_each(|claim| draft.sample_claim(claim, &made, &sampling))?;
         let watches = fairness.iter_mut().map(|task| &mut task.enabled);
-        watches.chain(relation.iter_mut().flat_map(|relation| [&mut relation.mapping, &mut relation.may_move])).try_for_each(|watch| draft.follow(watch, &sampling))?;
-        draft.system.components.iter_mut().for_each(|component| (component.trajdefs, component.urgent) = (Vec::new(), Vec::new()));
+        watches
+            .chain(relation.iter_mut().map(|relation| &mut relation.may_move))
+            .try_for_each(|watch| draft.follow(watch, &sampling))?;
+        draft
+            .system
+            .components
+            .iter_mut()
+            .for_each(|component| (component.trajdefs, component.urgent) = (Vec::new(), Vec::new()));
         if let Some(now) = now.filter(|_| options.quotient) {
             quotient = Quotient::apply(&mut draft, &now, &made.step, options.memory, backward);
         }
         draft.system.rules[tick].effect = quotient.tick(&mut draft, &made.step);
+        for sample in (1..samples).filter(|_| simulation.is_some()) {
+            let effect = quotient.tick(&mut draft, &sampling.time_of(sample));
+            let whole = &draft.system.rules[tick];
+            let binder = Binder { vars: whole.binder.vars.clone(), steps: Vec::new() };
+            made.waits.push(draft.system.rules.len());
+            draft.system.rules.push(Rule { binder, effect, ..whole.clone() });
+        }
+        made.waits.push(tick);
         grid = Some(made);
     }
     check_finite(&draft.system, source.rules.len())?;
@@ -98,9 +134,23 @@ fn build(source: &System, simulation: Option<&Simulation>, options: &Options, st
     system.visit_exprs(&mut |e| folder.expr(e));
     system.visit_binders(&mut tioa_lang::system::Folder::tidy);
     draft.probes.iter_mut().for_each(|e| folder.expr(e));
-    let projection = [quotient.entry, resets.all(), quotient.squeezes.into_iter().flat_map(|(_, block)| block).collect()].concat();
+    let projection =
+        [quotient.entry, resets.all(), quotient.squeezes.into_iter().flat_map(|(_, block)| block).collect()].concat();
     let (probes, notes) = (draft.probes, quotient.notes);
-    Ok(Machine { source, system, starts, partial: Vec::new(), probes, constraint, grid, claims, fairness, relation, projection, notes })
+    Ok(Machine {
+        source,
+        system,
+        starts,
+        partial: Vec::new(),
+        probes,
+        constraint,
+        grid,
+        claims,
+        fairness,
+        relation,
+        projection,
+        notes,
+    })
 }
 
 /// A search must try every value of each action's parameters and of each `choose`.
@@ -108,16 +158,23 @@ fn check_finite(system: &System, actions: usize) -> Result<()> {
     for (number, rule) in system.rules.iter().enumerate() {
         // The specification is given the arguments of its visible actions.
         let given = rule.side == Side::Specification && rule.external.as_bool() == Some(true);
-        let choices = Stmt::walk(&rule.effect).filter_map(|stmt| if let Stmt::Choose(binder, _) = stmt { Some(binder) } else { None });
+        let choices = Stmt::walk(&rule.effect)
+            .filter_map(|stmt| if let Stmt::Choose(binder, _) = stmt { Some(binder) } else { None });
         let Some(local) = choices.chain((!given).then_some(&rule.binder)).find_map(Binder::unbounded) else { continue };
         let error = local.unbounded();
         return Err(match rule.kind {
             ActionKind::Input if rule.binder.locals().contains(local) => {
-                let help = format!("no component outputs every `{}`, so the environment may; bound it with `where` in the signature", rule.name);
+                let help = format!(
+                    "no component outputs every `{}`, so the environment may; bound it with `where` in the signature",
+                    rule.name
+                );
                 Diagnostic { help: vec![help], ..error }.help("`tempo sim` samples it")
             }
             _ if number >= actions && rule.component.is_none() => {
-                let help = format!("a backward simulation needs finitely many related states, so the mapping must bound `{}`", local.name);
+                let help = format!(
+                    "a backward simulation needs finitely many related states, so the mapping must bound `{}`",
+                    local.name
+                );
                 Diagnostic { help: vec![help], ..error }.label(rule.span, "the simulation")
             }
             _ => error.help("`tempo sim` samples it"),
@@ -128,7 +185,8 @@ fn check_finite(system: &System, actions: usize) -> Result<()> {
 
 impl Draft {
     fn new(source: &System, starts: Vec<State>) -> Result<Draft> {
-        let mut system = System { properties: Vec::new(), tasks: Vec::new(), constraint: None, schedule: None, ..source.clone() };
+        let mut system =
+            System { properties: Vec::new(), tasks: Vec::new(), constraint: None, schedule: None, ..source.clone() };
         system.components.iter_mut().for_each(|component| component.start.clear());
         let clocks = Clocks::of(&mut system)?;
         Ok(Draft { system, probes: Vec::new(), starts, clocks })
@@ -163,9 +221,21 @@ impl Draft {
             let whole = Binder::new(Vec::new(), self.probes[passage.reach[passage.reach.len() - 1].0].clone());
             binder.steps.extend(passage.modes.steps.iter().cloned().chain(whole.steps));
         }
-        let (args, kind, side) = (binder.vars.iter().map(Local::read).collect(), ActionKind::Internal, Side::Implementation);
+        let (args, kind, side) =
+            (binder.vars.iter().map(Local::read).collect(), ActionKind::Internal, Side::Implementation);
         let (external, span) = (Expr::bool(false), Span::default());
-        self.system.rules.push(Rule { name: "tick".into(), kind, component: None, side, binder, indices: 0, effect: Vec::new(), args, external, span });
+        self.system.rules.push(Rule {
+            name: "tick".into(),
+            kind,
+            component: None,
+            side,
+            binder,
+            indices: 0,
+            effect: Vec::new(),
+            args,
+            external,
+            span,
+        });
         self.system.rules.len() - 1
     }
 
@@ -176,7 +246,9 @@ impl Draft {
             let advance = |path: &[usize], place: &Expr| {
                 let moved = match clock.rate.as_num().and_then(|rate| rate.mul(step).ok()) {
                     Some(amount) => place.clone().plus(&amount),
-                    None => place.clone().arithmetic(Op::Add, clock.rate.clone().arithmetic(Op::Mul, Expr::num(step.clone()))),
+                    None => place
+                        .clone()
+                        .arithmetic(Op::Add, clock.rate.clone().arithmetic(Op::Mul, Expr::num(step.clone()))),
                 };
                 if path == clock.path { vec![Stmt::Assign(place.clone(), finish(&clock, moved))] } else { Vec::new() }
             };
@@ -187,7 +259,8 @@ impl Draft {
 
     /// The clocks that only ever tell the time, each with its first value.
     pub fn wall_clocks(&self) -> Vec<(usize, Num)> {
-        let mut exprs: Vec<&Expr> = self.probes.iter().chain(self.system.functions.iter().map(|function| &function.body)).collect();
+        let mut exprs: Vec<&Expr> =
+            self.probes.iter().chain(self.system.functions.iter().map(|function| &function.body)).collect();
         exprs.extend(self.system.rules.iter().flat_map(|rule| rule.binder.exprs().chain(Stmt::exprs(&rule.effect))));
         let tells_time = |clock: &Clock| {
             let is_it = |e: &Expr| e.kind == Kind::Var(VarId(clock.variable));
@@ -195,8 +268,20 @@ impl Draft {
             let assigned = self.system.rules.iter().flat_map(|rule| Stmt::assigned(&rule.effect)).any(is_it);
             let count = |test: &dyn Fn(&Expr) -> bool| exprs.iter().flat_map(|e| e.walk()).filter(|e| test(e)).count();
             let plainly_read = count(&is_it) == count(&|e| e.ty.is_numeric() && is_it(e.root()) && e.is_total());
-            let positions = |indices: &Vec<_>| component.members.vars.iter().zip(indices).filter_map(|(index, value)| index.ty.position(value)).collect_vec();
-            let firsts = self.starts.iter().cartesian_product(&component.instances).map(|(start, indices)| start[clock.variable].at(&positions(indices)));
+            let positions = |indices: &Vec<_>| {
+                component
+                    .members
+                    .vars
+                    .iter()
+                    .zip(indices)
+                    .filter_map(|(index, value)| index.ty.position(value))
+                    .collect_vec()
+            };
+            let firsts = self
+                .starts
+                .iter()
+                .cartesian_product(&component.instances)
+                .map(|(start, indices)| start[clock.variable].at(&positions(indices)));
             let first = firsts.dedup().exactly_one().ok()?.as_num().filter(|first| first.is_finite())?;
             (clock.rates == [Num::ONE] && !assigned && plainly_read).then(|| (clock.variable, first.clone()))
         };

@@ -7,7 +7,7 @@ use itertools::Itertools;
 use tioa_lang::eval::Exhaustive;
 use tioa_lang::ir::{Binder, Expr, Kind, Local, Op, Quantifier, Step, Stmt, VarId};
 use tioa_lang::system::{ActionKind, Direction, Formula, Property, Rule, Side, Solver};
-use tioa_lang::{Evaluator, Num, Simulation, Span, System, Value};
+use tioa_lang::{Code, Diagnostic, Evaluator, Num, Simulation, Span, System, Value};
 
 use crate::build::Draft;
 use crate::tick::{Sampling, in_modes};
@@ -20,12 +20,17 @@ impl Draft {
 
     fn solutions(&self, binder: &Binder) -> Result<Vec<Vec<Value>>> {
         binder.unbounded().map_or(Ok(()), |local| Err(local.unbounded()))?;
-        Evaluator::new(&self.system).solutions(binder, &[], &[], &mut Exhaustive::default()).map_err(|fault| fault.diagnostic())
+        Evaluator::new(&self.system)
+            .solutions(binder, &[], &[], &mut Exhaustive::default())
+            .map_err(|fault| fault.diagnostic())
     }
 
     fn with_values(&self, e: &Expr, locals: &[Local], values: &[Value]) -> Expr {
         let mut e = e.clone();
-        locals.iter().zip(values).for_each(|(local, value)| e.replace(local.id, &Expr::constant(value.clone(), local.ty.clone())));
+        locals
+            .iter()
+            .zip(values)
+            .for_each(|(local, value)| e.replace(local.id, &Expr::constant(value.clone(), local.ty.clone())));
         self.system.folder().expr(&mut e);
         e
     }
@@ -34,7 +39,11 @@ impl Draft {
     pub fn claim(&mut self, property: &Property, actions: usize, bounds: &mut Vec<(Num, Span)>) -> Result<Claim> {
         let mut claim = Claim { name: property.name.clone(), cases: Vec::new(), premise: None };
         if let Formula::Step(e) = &property.formula {
-            let every = if property.cases.vars.is_empty() { e.clone() } else { Expr::over(Quantifier::All, property.cases.clone(), e.clone()) };
+            let every = if property.cases.vars.is_empty() {
+                e.clone()
+            } else {
+                Expr::over(Quantifier::All, property.cases.clone(), e.clone())
+            };
             claim.cases.push(Case { values: Vec::new(), check: Check::Step(self.step_rules(every, actions)) });
             return Ok(claim);
         }
@@ -48,8 +57,17 @@ impl Draft {
                 Formula::Eventually(q) => Check::LeadsTo(None, watch(q), None),
                 Formula::LeadsTo(p, q, bound) => {
                     let (p, q) = (watch(p), watch(q));
-                    let value = |bound: &Expr| Evaluator::new(&self.system).eval(&given(self, bound), &[]).map_err(|fault| fault.diagnostic());
+                    let value = |bound: &Expr| {
+                        Evaluator::new(&self.system).eval(&given(self, bound), &[]).map_err(|fault| fault.diagnostic())
+                    };
                     let length = bound.as_deref().map(value).transpose()?.and_then(|value| value.as_num().cloned());
+                    if length.as_ref().is_some_and(|length| length.sign().is_lt()) {
+                        return Err(Diagnostic::new(
+                            Code::BadValue,
+                            property.span,
+                            format!("the time bound of `{}` is negative", property.name),
+                        ));
+                    }
                     bounds.extend(length.clone().zip(bound.as_ref().map(|bound| bound.span)));
                     Check::LeadsTo(Some(p), q, length)
                 }
@@ -66,7 +84,13 @@ impl Draft {
             match &mut e.kind {
                 Kind::Op(Op::Primed, args) => {
                     *e = args.remove(0);
-                    e.rewrite(&mut |e| e.as_op().filter(|(op, _)| *op == Op::Primed).map(|(_, args)| args[0].clone()).into_iter().for_each(|inner| *e = inner));
+                    e.rewrite(&mut |e| {
+                        e.as_op()
+                            .filter(|(op, _)| *op == Op::Primed)
+                            .map(|(_, args)| args[0].clone())
+                            .into_iter()
+                            .for_each(|inner| *e = inner)
+                    });
                 }
                 Kind::Var(var) => *e = old(*var, &e.clone()),
                 _ => e.children_mut().into_iter().for_each(|child| unprime(child, old)),
@@ -76,7 +100,11 @@ impl Draft {
         let mut saves = Vec::new();
         unprime(&mut holds, &mut |var, e| {
             if copies.iter().all(|(known, _)| *known != var) {
-                let copy = self.system.locals.fresh(format!("old_{}", self.system.variables[var.0].name), e.ty.clone(), e.span);
+                let copy = self.system.locals.fresh(
+                    format!("old_{}", self.system.variables[var.0].name),
+                    e.ty.clone(),
+                    e.span,
+                );
                 saves.push(Stmt::Let(copy.clone(), e.clone()));
                 copies.push((var, copy));
             }
@@ -94,13 +122,22 @@ impl Draft {
     /// Whether a rule's precondition holds with these indices and arguments.
     fn enabled(&self, rule: &Rule, indices: &[Option<Value>], args: &[Option<Value>]) -> Expr {
         let fixed = rule.binder.vars[..rule.indices].iter().map(Local::read).zip(indices);
-        let known = rule.args.iter().enumerate().map(|(at, arg)| (arg.as_const().is_some() || rule.parameter(at).is_some()).then(|| arg.clone()));
+        let known = rule
+            .args
+            .iter()
+            .enumerate()
+            .map(|(at, arg)| (arg.as_const().is_some() || rule.parameter(at).is_some()).then(|| arg.clone()));
         let fixed = fixed.chain(known.zip(args).filter_map(|(arg, value)| Some((arg?, value))));
         let mut binder = rule.binder.clone();
         for (e, value) in fixed.filter_map(|(e, value)| Some((e, value.clone()?))) {
             // Straight after the step that binds it, so that other values go no further.
-            let bound = binder.steps.iter().position(|step| matches!(step, Step::Bind(local, _) if e.kind == Kind::Local(local.id)));
-            binder.steps.insert(bound.map_or(0, |at| at + 1), Step::Test(e.clone().equals(Expr::constant(value, e.ty))));
+            let bound = binder
+                .steps
+                .iter()
+                .position(|step| matches!(step, Step::Bind(local, _) if e.kind == Kind::Local(local.id)));
+            binder
+                .steps
+                .insert(bound.map_or(0, |at| at + 1), Step::Test(e.clone().equals(Expr::constant(value, e.ty))));
         }
         let mut enabled = Expr::over(Quantifier::Exists, binder, Expr::bool(true));
         self.system.folder().expr(&mut enabled);
@@ -111,11 +148,24 @@ impl Draft {
         let mut all = Vec::new();
         for task in &source.tasks {
             for values in self.solutions(&task.cases)? {
-                let value = |e: &Expr| Evaluator::new(source).eval(&self.with_values(e, &task.cases.vars, &values), &[]).map_err(|fault| fault.diagnostic());
-                let known = |args: &[Option<Expr>]| args.iter().map(|arg| arg.as_ref().map(value).transpose()).collect::<Result<Vec<_>>>();
-                let actions = task.actions.iter().map(|(target, args)| Ok((target.clone(), known(args)?))).collect::<Result<Vec<_>>>()?;
-                let rules = actions.iter().cartesian_product(&source.rules).filter(|((target, _), rule)| rule.is(target));
-                let enabled = Expr::any(rules.map(|((target, values), rule)| self.enabled(rule, &values[..target.indices], &values[target.indices..])));
+                let value = |e: &Expr| {
+                    Evaluator::new(source)
+                        .eval(&self.with_values(e, &task.cases.vars, &values), &[])
+                        .map_err(|fault| fault.diagnostic())
+                };
+                let known = |args: &[Option<Expr>]| {
+                    args.iter().map(|arg| arg.as_ref().map(value).transpose()).collect::<Result<Vec<_>>>()
+                };
+                let actions = task
+                    .actions
+                    .iter()
+                    .map(|(target, args)| Ok((target.clone(), known(args)?)))
+                    .collect::<Result<Vec<_>>>()?;
+                let rules =
+                    actions.iter().cartesian_product(&source.rules).filter(|((target, _), rule)| rule.is(target));
+                let enabled = Expr::any(rules.map(|((target, values), rule)| {
+                    self.enabled(rule, &values[..target.indices], &values[target.indices..])
+                }));
                 all.push(Fairness { strong: task.strong, actions, enabled: self.watch(enabled) });
             }
         }
@@ -123,20 +173,26 @@ impl Draft {
     }
 
     pub fn relation(&mut self, simulation: &Simulation) -> Result<Relation> {
-        let hidden = simulation.system.rules.iter().filter(|rule| rule.side == Side::Specification && rule.external.as_bool() != Some(true));
-        let may_move = Expr::any(hidden.map(|rule| if rule.binder.unbounded().is_some() { Expr::bool(true) } else { self.enabled(rule, &[], &[]) }));
-        let relate = (simulation.direction == Direction::Backward).then(|| self.relate_rule(&simulation.mapping, simulation.span));
-        Ok(Relation { mapping: self.watch(simulation.mapping.clone()), may_move: self.watch(may_move), relate })
+        let hidden = simulation
+            .system
+            .rules
+            .iter()
+            .filter(|rule| rule.side == Side::Specification && rule.external.as_bool() != Some(true));
+        let may_move = Expr::any(hidden.map(|rule| {
+            if rule.binder.unbounded().is_some() { Expr::bool(true) } else { self.enabled(rule, &[], &[]) }
+        }));
+        let relate = (simulation.direction == Direction::Backward)
+            .then(|| self.relate_rules(&simulation.mapping, simulation.span));
+        Ok(Relation { mapping: self.probe(simulation.mapping.clone()), may_move: self.watch(may_move), relate })
     }
 
-    /// A rule that sets the specification's variables to any values that the mapping allows.
-    /// A clock that only ever tells the time is taken to tell it.
-    fn relate_rule(&mut self, mapping: &Expr, span: Span) -> usize {
-        let of_specification = |at: &usize| self.system.side_of(*at) == Side::Specification;
+    /// The rules of [`Relation::relate`].
+    fn relate_rules(&mut self, mapping: &Expr, span: Span) -> [usize; 2] {
         let telling = self.wall_clocks();
-        let open = (0..self.system.variables.len()).filter(of_specification).filter(|at| telling.iter().all(|(clock, _)| clock != at)).collect_vec();
-        let (mut condition, mut vars, mut effect) = (mapping.clone(), Vec::new(), Vec::new());
-        for at in open {
+        let (mut condition, mut vars, mut effect, mut strays) = (mapping.clone(), Vec::new(), Vec::new(), Vec::new());
+        for at in
+            (0..self.system.variables.len()).filter(|at| self.system.side_of(*at) == Side::Specification).collect_vec()
+        {
             let variable = &self.system.variables[at];
             let local = self.system.locals.fresh(variable.name.clone(), variable.ty.clone(), variable.span);
             let place = Expr::new(Kind::Var(VarId(at)), variable.ty.clone(), variable.span);
@@ -145,14 +201,32 @@ impl Draft {
                     *e = local.read().at(e.span);
                 }
             });
-            effect.push(Stmt::Assign(place, local.read()));
+            // Leaving such a clock unassigned lets the quotient do without it.
+            if telling.iter().any(|(clock, _)| *clock == at) {
+                strays.push(local.read().equals(place).negated());
+            } else {
+                effect.push(Stmt::Assign(place, local.read()));
+            }
             vars.push(local);
         }
         let mut binder = Binder::new(vars, condition);
         Solver::new(&mut self.system.locals).binder(&mut binder);
-        let (kind, side) = (ActionKind::Internal, Side::Specification);
-        self.system.rules.push(Rule { name: "relate".into(), kind, component: None, side, binder, indices: 0, effect, args: Vec::new(), external: Expr::bool(false), span });
-        self.system.rules.len() - 1
+        [effect, vec![Stmt::Assume(Expr::any(strays))]].map(|effect| {
+            let (kind, side, binder) = (ActionKind::Internal, Side::Specification, binder.clone());
+            self.system.rules.push(Rule {
+                name: "relate".into(),
+                kind,
+                component: None,
+                side,
+                binder,
+                indices: 0,
+                effect,
+                args: Vec::new(),
+                external: Expr::bool(false),
+                span,
+            });
+            self.system.rules.len() - 1
+        })
     }
 
     /// Adds to a watch its value at each sample inside a tick.
@@ -170,9 +244,12 @@ impl Draft {
         let e = self.probes[probe.0].clone();
         if self.moves(&e) {
             let passage = &grid.passages[0];
-            let at = |sample: usize| Ok(self.probes[passage.reach[sample - 1].0].clone().implies(self.sample(&e, sampling, sample)?));
+            let at = |sample: usize| {
+                Ok(self.probes[passage.reach[sample - 1].0].clone().implies(self.sample(&e, sampling, sample)?))
+            };
             let inside = Expr::all((1..sampling.samples).map(at).collect::<Result<Vec<_>>>()?);
-            let inside = self.probes[grid.in_bound.0].clone().implies(in_modes(Quantifier::All, &passage.modes, inside));
+            let inside =
+                self.probes[grid.in_bound.0].clone().implies(in_modes(Quantifier::All, &passage.modes, inside));
             self.probes[probe.0] = Expr::all([e, inside]);
         }
         Ok(())
@@ -183,7 +260,9 @@ impl Draft {
         claim.cases.iter_mut().try_for_each(|case| match &mut case.check {
             Check::Always(probe) | Check::Reachable(probe) => self.throughout(*probe, grid, sampling),
             Check::Step(_) => Ok(()),
-            Check::After(p, q) | Check::LeadsTo(Some(p), q, _) => self.follow(p, sampling).and_then(|()| self.follow(q, sampling)),
+            Check::After(p, q) | Check::LeadsTo(Some(p), q, _) => {
+                self.follow(p, sampling).and_then(|()| self.follow(q, sampling))
+            }
             Check::LeadsTo(None, q, _) => self.follow(q, sampling),
         })
     }

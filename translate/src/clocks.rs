@@ -61,8 +61,11 @@ impl Clock {
 
     /// What ticks of `step` add to its values.
     pub fn drift(&self, step: &Num) -> Range {
-        let far = |(sign, end): (std::cmp::Ordering, Num)| if self.rates.iter().any(|rate| rate.sign() == sign) { end } else { Num::ZERO };
-        let [lo, hi] = [(std::cmp::Ordering::Less, Num::NEG_INFINITY), (std::cmp::Ordering::Greater, Num::INFINITY)].map(far);
+        let far = |(sign, end): (std::cmp::Ordering, Num)| {
+            if self.rates.iter().any(|rate| rate.sign() == sign) { end } else { Num::ZERO }
+        };
+        let [lo, hi] =
+            [(std::cmp::Ordering::Less, Num::NEG_INFINITY), (std::cmp::Ordering::Greater, Num::INFINITY)].map(far);
         let grain = self.rates.iter().try_fold(Num::ZERO, |grain, rate| grain.gcd(&rate.mul(step).ok()?));
         Range { lo, hi, grain, infinite: [false; 2], slopes: Some(self.rates.clone()) }
     }
@@ -70,22 +73,33 @@ impl Clock {
 
 impl Clocks {
     pub fn of(system: &mut System) -> Result<Clocks> {
-        let flows = system.components.iter().flat_map(|component| &component.trajdefs).flat_map(|trajdef| &trajdef.flows);
-        let moving = flows.filter(|flow| flow.law.expr().as_num().is_none_or(|rate| !rate.is_zero())).filter_map(|flow| locate(&flow.place));
+        let flows =
+            system.components.iter().flat_map(|component| &component.trajdefs).flat_map(|trajdef| &trajdef.flows);
+        let moving = flows
+            .filter(|flow| flow.law.expr().as_num().is_none_or(|rate| !rate.is_zero()))
+            .filter_map(|flow| locate(&flow.place));
         let moving = moving.unique().collect_vec();
         let mut found = Clocks::default();
         for number in 0..system.components.len() {
-            let own = moving.iter().filter(|(variable, _)| system.variables[*variable].component == number).collect_vec();
+            let own =
+                moving.iter().filter(|(variable, _)| system.variables[*variable].component == number).collect_vec();
             let mut groups: Vec<(Vec<Expr>, Vec<usize>)> = Vec::new();
             let mut values = vec![Vec::new(); own.len()];
             for (position, trajdef) in system.components[number].trajdefs.iter().enumerate() {
                 let mut rates = Vec::new();
                 for (place, values) in own.iter().zip(&mut values) {
-                    let flows = trajdef.flows.iter().filter(|flow| locate(&flow.place).as_ref() == Some(place)).collect_vec();
+                    let flows =
+                        trajdef.flows.iter().filter(|flow| locate(&flow.place).as_ref() == Some(place)).collect_vec();
                     let rate = uniform_rate(system, number, place, &flows)?;
                     let span = flows.first().map_or(trajdef.span, |flow| flow.span);
                     values.extend(constant_values(system, number, &rate, &moving).ok_or_else(|| {
-                        refuse(span, format!("`{}` is not a constant rate, so time cannot be put on a grid", system.sources.text(span)))
+                        refuse(
+                            span,
+                            format!(
+                                "`{}` is not a constant rate, so time cannot be put on a grid",
+                                system.sources.text(span)
+                            ),
+                        )
                     })?);
                     rates.push(rate);
                 }
@@ -95,18 +109,34 @@ impl Clocks {
                 }
             }
             let indices = system.components[number].members.vars.clone();
-            let ty = indices.iter().rev().fold(Type::range(1, groups.len().max(1) as i64), |entry, index| Type::Array(index.ty.clone().into(), entry.into()));
+            let ty = indices.iter().rev().fold(Type::range(1, groups.len().max(1) as i64), |entry, index| {
+                Type::Array(index.ty.clone().into(), entry.into())
+            });
             let span = system.components[number].trajdefs.first().map_or(Span::default(), |trajdef| trajdef.span);
             if !ty.is_finite() {
-                return Err(refuse(span, "these components have too many combinations of rates to put time on a grid".to_owned()));
+                return Err(refuse(
+                    span,
+                    "these components have too many combinations of rates to put time on a grid".to_owned(),
+                ));
             }
             let choice = (groups.len() > 1).then(|| system.locals.fresh("mode", ty, span));
             let modes = Modes { groups: groups.iter().map(|(_, group)| group.clone()).collect(), choice };
             for (at, ((variable, path), values)) in own.into_iter().zip(values).enumerate() {
-                let rates = groups.iter().enumerate().rev().map(|(group, (rates, _))| (modes.follows(group, &indices), rates[at].clone()));
-                let rate = rates.reduce(|(_, others), (follows, rate)| (Expr::bool(true), if rate == others { rate } else { follows.choose(rate, others) }));
+                let rates = groups
+                    .iter()
+                    .enumerate()
+                    .rev()
+                    .map(|(group, (rates, _))| (modes.follows(group, &indices), rates[at].clone()));
+                let rate = rates.reduce(|(_, others), (follows, rate)| {
+                    (Expr::bool(true), if rate == others { rate } else { follows.choose(rate, others) })
+                });
                 let rates = values.into_iter().sorted().dedup().collect();
-                found.clocks.extend(rate.map(|(_, rate)| Clock { variable: *variable, path: path.clone(), rate, rates }));
+                found.clocks.extend(rate.map(|(_, rate)| Clock {
+                    variable: *variable,
+                    path: path.clone(),
+                    rate,
+                    rates,
+                }));
             }
             found.modes.push(modes);
         }
@@ -121,7 +151,9 @@ impl Clocks {
 
     /// Whether a place has a clock somewhere inside it.
     pub fn inside(&self, e: &Expr) -> bool {
-        locate(e).is_some_and(|(variable, path)| self.clocks.iter().any(|clock| clock.variable == variable && clock.path.starts_with(&path)))
+        locate(e).is_some_and(|(variable, path)| {
+            self.clocks.iter().any(|clock| clock.variable == variable && clock.path.starts_with(&path))
+        })
     }
 }
 
@@ -129,23 +161,48 @@ impl Modes {
     /// Whether the instance with these indices follows a group.
     pub fn follows(&self, group: usize, indices: &[Local]) -> Expr {
         self.choice.as_ref().map_or(Expr::bool(true), |choice| {
-            indices.iter().map(Local::read).fold(choice.read(), Expr::index).equals(Expr::num((group as i64 + 1).into()))
+            indices
+                .iter()
+                .map(Local::read)
+                .fold(choice.read(), Expr::index)
+                .equals(Expr::num((group as i64 + 1).into()))
         })
     }
 }
 
 /// The one rate that a trajdef gives to every entry at a place.
-fn uniform_rate(system: &System, component: usize, (variable, path): &(usize, Vec<usize>), flows: &[&Flow]) -> Result<Expr> {
+fn uniform_rate(
+    system: &System,
+    component: usize,
+    (variable, path): &(usize, Vec<usize>),
+    flows: &[&Flow],
+) -> Result<Expr> {
     let Some(first) = flows.first() else { return Ok(Expr::num(Num::ZERO)) };
     let Law::Rate(rate) = &first.law else {
-        return Err(refuse(first.span, format!("`{}` does not give a constant rate, so time cannot be put on a grid", system.sources.text(first.span))));
+        return Err(refuse(
+            first.span,
+            format!(
+                "`{}` does not give a constant rate, so time cannot be put on a grid",
+                system.sources.text(first.span)
+            ),
+        ));
     };
-    let types = path.iter().scan(&system.variables[*variable].ty, |ty, at| Some(std::mem::replace(ty, ty.parts()[*at])));
+    let types =
+        path.iter().scan(&system.variables[*variable].ty, |ty, at| Some(std::mem::replace(ty, ty.parts()[*at])));
     let arrays = types.skip(system.components[component].members.vars.len());
-    let entries: usize = arrays.map(|ty| if let Type::Array(index, _) = ty { index.size().unwrap_or(0) } else { 1 }).product();
-    let constant_place = |flow: &Flow| flow.place.walk().filter(|e| matches!(e.kind, Kind::Local(_))).count() == system.components[component].members.vars.len();
-    if flows.len() != entries || !flows.iter().all(|flow| matches!(&flow.law, Law::Rate(other) if other == rate) && constant_place(flow)) {
-        return Err(refuse(first.span, "the entries of this array flow at different rates, so time cannot be put on a grid".to_owned()));
+    let entries: usize =
+        arrays.map(|ty| if let Type::Array(index, _) = ty { index.size().unwrap_or(0) } else { 1 }).product();
+    let constant_place = |flow: &Flow| {
+        flow.place.walk().filter(|e| matches!(e.kind, Kind::Local(_))).count()
+            == system.components[component].members.vars.len()
+    };
+    if flows.len() != entries
+        || !flows.iter().all(|flow| matches!(&flow.law, Law::Rate(other) if other == rate) && constant_place(flow))
+    {
+        return Err(refuse(
+            first.span,
+            "the entries of this array flow at different rates, so time cannot be put on a grid".to_owned(),
+        ));
     }
     Ok(rate.clone())
 }
@@ -153,14 +210,19 @@ fn uniform_rate(system: &System, component: usize, (variable, path): &(usize, Ve
 /// The values of a rate that is constant along each trajectory.
 fn constant_values(system: &System, component: usize, rate: &Expr, moving: &[(usize, Vec<usize>)]) -> Option<Vec<Num>> {
     let reads = |e: &Expr, test: &dyn Fn(usize) -> bool| {
-        e.walk().any(|e| matches!(e.kind, Kind::Var(var) if test(var.0)) || matches!(e.kind, Kind::Call(f, _) if system.functions[f.0].reads_state))
+        e.walk().any(|e| {
+            matches!(e.kind, Kind::Var(var) if test(var.0))
+                || matches!(e.kind, Kind::Call(f, _) if system.functions[f.0].reads_state)
+        })
     };
     if let Some((Op::If, [condition, a, b])) = rate.as_op()
         && !reads(condition, &|variable| moving.iter().any(|(flowing, _)| *flowing == variable))
         && condition.is_total()
         && !condition.walk().any(|e| e.ty.any(&Type::is_real))
     {
-        return Some([constant_values(system, component, a, moving)?, constant_values(system, component, b, moving)?].concat());
+        return Some(
+            [constant_values(system, component, a, moving)?, constant_values(system, component, b, moving)?].concat(),
+        );
     }
     let (component, mut evaluator) = (&system.components[component], Evaluator::new(system));
     let value = |indices: &Vec<_>| {

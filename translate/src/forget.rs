@@ -45,25 +45,36 @@ impl Resets {
         let mut watched = draft.probes.clone();
         watched.extend(system.functions.iter().map(|function| function.body.clone()));
         for component in &system.components {
-            let trajdefs = component.trajdefs.iter().flat_map(|trajdef| trajdef.flows.iter().map(|flow| flow.law.expr()).chain([&trajdef.invariant, &trajdef.stop]));
+            let trajdefs = component.trajdefs.iter().flat_map(|trajdef| {
+                trajdef.flows.iter().map(|flow| flow.law.expr()).chain([&trajdef.invariant, &trajdef.stop])
+            });
             // As a set of values, so that no instance's reading is folded away.
             let read = |e: &Expr| Expr::over(Quantifier::Set, component.members.clone(), e.clone());
             watched.extend(trajdefs.chain(&component.urgent).map(read));
         }
         let idle = idle_variables(draft, &watched);
         for rule in &mut draft.system.rules {
-            let drop = &mut |block: &mut Vec<Stmt>| block.retain(|stmt| !matches!(stmt, Stmt::Assign(place, _) if variable(place.root()).is_some_and(|var| idle.contains(&var))));
+            let drop = &mut |block: &mut Vec<Stmt>| {
+                block.retain(|stmt| !matches!(stmt, Stmt::Assign(place, _) if variable(place.root()).is_some_and(|var| idle.contains(&var))))
+            };
             drop(&mut rule.effect);
             Stmt::visit(&mut rule.effect, &mut |stmt| stmt.parts_mut().1.into_iter().for_each(&mut *drop));
         }
         let once = idle.iter().map(|number| reset(&whole(&draft.system, *number))).collect();
-        Resets { once, conditional: Liveness::new(&draft.system, &watched, &idle).map_or(Vec::new(), |liveness| liveness.resets()) }
+        Resets {
+            once,
+            conditional: Liveness::new(&draft.system, &watched, &idle).map_or(Vec::new(), |liveness| liveness.resets()),
+        }
     }
 
     /// The resets that must follow an effect.
     pub fn after(&self, effect: &[Stmt]) -> Vec<Stmt> {
         let assigned: BTreeSet<_> = Stmt::assigned(effect).filter_map(variable).collect();
-        self.conditional.iter().filter(|(variables, _)| variables.iter().any(|var| assigned.contains(var))).map(|(_, stmt)| stmt.clone()).collect()
+        self.conditional
+            .iter()
+            .filter(|(variables, _)| variables.iter().any(|var| assigned.contains(var)))
+            .map(|(_, stmt)| stmt.clone())
+            .collect()
     }
 
     pub fn all(self) -> Vec<Stmt> {
@@ -74,14 +85,17 @@ impl Resets {
 /// The variables that are read only to compute each other, in ways that cannot fail.
 fn idle_variables(draft: &Draft, watched: &[Expr]) -> BTreeSet<usize> {
     let reads = |e: &Expr| e.walk().filter_map(variable).collect_vec();
-    let mut needed: Vec<usize> = watched.iter().flat_map(reads).chain(draft.clocks.clocks.iter().map(|clock| clock.variable)).collect();
+    let mut needed: Vec<usize> =
+        watched.iter().flat_map(reads).chain(draft.clocks.clocks.iter().map(|clock| clock.variable)).collect();
     let mut feeds = vec![Vec::new(); draft.system.variables.len()];
     for rule in &draft.system.rules {
         needed.extend(rule.binder.exprs().flat_map(reads));
         for stmt in Stmt::walk(&rule.effect) {
             let exprs = stmt.parts().0;
             match variable(exprs.first().map_or(&rule.external, |place| place.root())) {
-                Some(target) if matches!(stmt, Stmt::Assign(..)) && exprs.iter().all(|e| e.is_total()) => feeds[target].extend(exprs.into_iter().flat_map(reads)),
+                Some(target) if matches!(stmt, Stmt::Assign(..)) && exprs.iter().all(|e| e.is_total()) => {
+                    feeds[target].extend(exprs.into_iter().flat_map(reads))
+                }
                 _ => needed.extend(exprs.into_iter().flat_map(reads)),
             }
         }
@@ -116,9 +130,10 @@ impl<'a> Liveness<'a> {
     fn new(system: &'a System, watched: &[Expr], idle: &BTreeSet<usize>) -> Option<Liveness<'a>> {
         fn split(place: Expr) -> Vec<Expr> {
             match &place.ty {
-                Type::Array(index, _) if index.size().is_some_and(|size| size <= CONTROL_VALUES) => {
-                    index.values().flat_map(|at| split(place.clone().index(Expr::constant(at, (**index).clone())))).collect()
-                }
+                Type::Array(index, _) if index.size().is_some_and(|size| size <= CONTROL_VALUES) => index
+                    .values()
+                    .flat_map(|at| split(place.clone().index(Expr::constant(at, (**index).clone()))))
+                    .collect(),
                 _ => vec![place],
             }
         }
@@ -146,27 +161,45 @@ impl<'a> Liveness<'a> {
     }
 
     fn resets(&self) -> Vec<([usize; 2], Stmt)> {
-        let controls = (0..self.cells.len()).filter_map(|control| Some((control, self.live(control, control_values(&self.cells[control])?)))).collect_vec();
+        let controls = (0..self.cells.len())
+            .filter_map(|control| Some((control, self.live(control, control_values(&self.cells[control])?))))
+            .collect_vec();
         // The first element of an abstract type is no plainer than the others, and storing it would break symmetry.
-        let resettable = |cell: &Expr| !(cell.ty.any(&|ty| matches!(ty, Type::Abstract(..))) && cell.ty.zero().any(&|part| matches!(part, Value::Atom(_))));
+        let resettable = |cell: &Expr| {
+            !(cell.ty.any(&|ty| matches!(ty, Type::Abstract(..)))
+                && cell.ty.zero().any(&|part| matches!(part, Value::Atom(_))))
+        };
         let dead = controls.iter().cartesian_product(0..self.cells.len()).filter_map(|((control, live), cell)| {
             let values = live.iter().positions(|live| !live.contains(&cell)).collect_vec();
-            (cell != *control && !values.is_empty() && resettable(&self.cells[cell])).then_some((*control, cell, values))
+            (cell != *control && !values.is_empty() && resettable(&self.cells[cell]))
+                .then_some((*control, cell, values))
         });
         let dead = dead.collect_vec();
         // A control that is itself forgotten would make the result depend on the order of the resets. Those that
         // decide over the most are kept; whole variables are, so that symmetric cells fare alike.
         let variable_of = |cell: usize| variable(self.cells[cell].root()).unwrap_or(0);
-        let ranked = dead.iter().map(|(control, ..)| variable_of(*control)).counts().into_iter().sorted_by_key(|(var, count)| (std::cmp::Reverse(*count), *var));
+        let ranked = dead
+            .iter()
+            .map(|(control, ..)| variable_of(*control))
+            .counts()
+            .into_iter()
+            .sorted_by_key(|(var, count)| (std::cmp::Reverse(*count), *var));
         let (mut kept, mut forgotten, mut resets) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
         for (var, _) in ranked {
             if forgotten.contains(&var) {
                 continue;
             }
             kept.insert(var);
-            for (control, cell, values) in dead.iter().filter(|(control, cell, _)| variable_of(*control) == var && !kept.contains(&variable_of(*cell))) {
+            for (control, cell, values) in dead
+                .iter()
+                .filter(|(control, cell, _)| variable_of(*control) == var && !kept.contains(&variable_of(*cell)))
+            {
                 let control = &self.cells[*control];
-                let there = Expr::any(values.iter().map(|at| control.clone().equals(Expr::constant(control.ty.nth(*at), control.ty.clone()))));
+                let there = Expr::any(
+                    values
+                        .iter()
+                        .map(|at| control.clone().equals(Expr::constant(control.ty.nth(*at), control.ty.clone()))),
+                );
                 forgotten.insert(variable_of(*cell));
                 resets.push(([var, variable_of(*cell)], Stmt::If(vec![(there, vec![reset(&self.cells[*cell])])])));
             }
@@ -201,7 +234,9 @@ impl<'a> Liveness<'a> {
             place.selectors().into_iter().map(|index| index?.as_const()).collect()
         }
         let wanted = indices(place);
-        let agrees = |cell: &usize| indices(&self.cells[*cell]).iter().zip(&wanted).all(|(own, wanted)| wanted.is_none() || own == wanted);
+        let agrees = |cell: &usize| {
+            indices(&self.cells[*cell]).iter().zip(&wanted).all(|(own, wanted)| wanted.is_none() || own == wanted)
+        };
         variable(place.root()).map_or(Vec::new(), |var| self.by_variable[var].clone().filter(agrees).collect())
     }
 
@@ -209,8 +244,12 @@ impl<'a> Liveness<'a> {
     fn read(&self, e: &Expr, control: usize, value: usize, written: &Cells, live: &mut Cells) -> Expr {
         let control = &self.cells[control];
         let mut e = e.clone();
-        e.rewrite(&mut |e| if e.kind == control.kind { e.kind = Kind::Const(control.ty.nth(value)) } else { self.folder.node(e) });
-        live.extend(e.places().into_iter().flat_map(|place| self.overlapping(place)).filter(|cell| !written.contains(cell)));
+        e.rewrite(&mut |e| {
+            if e.kind == control.kind { e.kind = Kind::Const(control.ty.nth(value)) } else { self.folder.node(e) }
+        });
+        live.extend(
+            e.places().into_iter().flat_map(|place| self.overlapping(place)).filter(|cell| !written.contains(cell)),
+        );
         e
     }
 
@@ -227,22 +266,38 @@ impl<'a> Liveness<'a> {
         paths
     }
 
-    fn statement(&self, stmt: &Stmt, control: usize, value: usize, mut written: Cells, live: &mut Cells) -> Vec<(usize, Cells)> {
+    fn statement(
+        &self,
+        stmt: &Stmt,
+        control: usize,
+        value: usize,
+        mut written: Cells,
+        live: &mut Cells,
+    ) -> Vec<(usize, Cells)> {
         let ty = &self.cells[control].ty;
         let every_value = || 0..ty.size().unwrap_or(0);
         match stmt {
             Stmt::Assign(place, e) => {
                 let result = self.read(e, control, value, &written, live);
-                place.selectors().into_iter().flatten().for_each(|index| _ = self.read(index, control, value, &written, live));
+                place
+                    .selectors()
+                    .into_iter()
+                    .flatten()
+                    .for_each(|index| _ = self.read(index, control, value, &written, live));
                 let touched = self.overlapping(place);
-                let fixed = place.walk().all(|e| matches!(e.kind, Kind::Var(_) | Kind::Const(_) | Kind::Op(Op::Index, _)));
+                let fixed =
+                    place.walk().all(|e| matches!(e.kind, Kind::Var(_) | Kind::Const(_) | Kind::Op(Op::Index, _)));
                 // Writing part of a cell keeps the rest, and may fail on what was there.
                 if fixed && touched.iter().all(|cell| self.cells[*cell].walk().count() >= place.walk().count()) {
                     written.extend(&touched);
                 } else if !place.is_total() {
                     live.extend(touched.iter().filter(|cell| !written.contains(cell)));
                 }
-                match result.as_const().and_then(|next| ty.position(next)).filter(|_| place.kind == self.cells[control].kind) {
+                match result
+                    .as_const()
+                    .and_then(|next| ty.position(next))
+                    .filter(|_| place.kind == self.cells[control].kind)
+                {
                     Some(next) => vec![(next, written)],
                     None if touched.contains(&control) => every_value().map(|next| (next, written.clone())).collect(),
                     None => vec![(value, written)],
@@ -265,10 +320,16 @@ impl<'a> Liveness<'a> {
             // A loop may run any number of times, so nothing is surely written, and its body may start anywhere.
             _ => {
                 let (exprs, blocks) = stmt.parts();
-                let moves = blocks.iter().flat_map(|block| Stmt::assigned(block)).any(|root| root.kind == self.cells[control].root().kind);
+                let moves = blocks
+                    .iter()
+                    .flat_map(|block| Stmt::assigned(block))
+                    .any(|root| root.kind == self.cells[control].root().kind);
                 let values = if moves { every_value() } else { value..value + 1 };
                 let paths: Paths = values.map(|value| (value, written.clone())).collect();
-                exprs.into_iter().cartesian_product(paths.keys()).for_each(|(e, value)| _ = self.read(e, control, *value, &written, live));
+                exprs
+                    .into_iter()
+                    .cartesian_product(paths.keys())
+                    .for_each(|(e, value)| _ = self.read(e, control, *value, &written, live));
                 blocks.into_iter().for_each(|block| _ = self.run(block, control, paths.clone(), live));
                 paths.into_iter().collect()
             }
@@ -277,5 +338,7 @@ impl<'a> Liveness<'a> {
 }
 
 fn control_values(cell: &Expr) -> Option<usize> {
-    cell.ty.size().filter(|size| *size <= CONTROL_VALUES && matches!(cell.ty, Type::Bool | Type::Enumeration(_) | Type::Range(_)))
+    cell.ty
+        .size()
+        .filter(|size| *size <= CONTROL_VALUES && matches!(cell.ty, Type::Bool | Type::Enumeration(_) | Type::Range(_)))
 }

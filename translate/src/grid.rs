@@ -2,6 +2,7 @@
 
 use itertools::Itertools;
 use tioa_lang::ir::{Binder, Expr, Kind, Op, Source, Step};
+use tioa_lang::system::Side;
 use tioa_lang::{Code, Diagnostic, Num, Span, System, Type};
 
 use crate::Result;
@@ -17,15 +18,21 @@ pub fn choose(draft: &mut Draft, wanted: Option<&Num>, given: &[(Num, Span)]) ->
     let mut classes = Classes::of(&mut draft.system, &mut draft.probes);
     let survey = draft.survey(&mut classes, &Num::ZERO, Vec::new());
     let (constants, strict) = time_constants(draft, &classes, &survey)?;
-    let constants = constants.into_iter().chain(given.iter().cloned()).filter(|(constant, _)| !constant.is_zero()).collect_vec();
-    let divisor = constants.iter().try_fold(Num::ZERO, |divisor, (constant, span)| divisor.gcd(constant).ok_or_else(|| off_grid(draft, *span)))?;
+    let constants =
+        constants.into_iter().chain(given.iter().cloned()).filter(|(constant, _)| !constant.is_zero()).collect_vec();
+    let divisor = constants
+        .iter()
+        .try_fold(Num::ZERO, |divisor, (constant, span)| divisor.gcd(constant).ok_or_else(|| off_grid(draft, *span)))?;
     let divisor = if divisor.is_zero() { Num::ONE } else { divisor };
     let step = match wanted {
         Some(step) => {
-            let misfit = constants.iter().find(|(constant, _)| constant.div(step).is_ok_and(|ticks| !ticks.is_integer()));
+            let misfit =
+                constants.iter().find(|(constant, _)| constant.div(step).is_ok_and(|ticks| !ticks.is_integer()));
             if let Some((constant, span)) = misfit {
-                let message = format!("the step {} does not divide the time constant {}", step.decimal(), constant.decimal());
-                return Err(Diagnostic::new(Code::Usage, *span, message).help(format!("the step must divide {}", divisor.decimal())));
+                let message =
+                    format!("the step {} does not divide the time constant {}", step.decimal(), constant.decimal());
+                return Err(Diagnostic::new(Code::Usage, *span, message)
+                    .help(format!("the step must divide {}", divisor.decimal())));
             }
             step.clone()
         }
@@ -46,6 +53,8 @@ fn time_rates(draft: &Draft, classes: &Classes, survey: &Survey) -> Vec<Vec<Num>
     for clock in &draft.clocks.clocks {
         rates[clock.class(classes).0].extend(clock.rates.iter().filter(|rate| !rate.is_zero()).map(Num::abs));
     }
+    // A real number that is chosen goes on the grid too, so the grid must fit what it is compared with.
+    survey.dense.iter().for_each(|class| rates[class.0].push(Num::ONE));
     let plain = classes.plain();
     let mut grown = true;
     while std::mem::take(&mut grown) {
@@ -76,7 +85,12 @@ fn time_constants(draft: &Draft, classes: &Classes, survey: &Survey) -> Result<(
         Ok(())
     };
     for site in &survey.sites {
-        for form in site.forms.iter().map(|form| form.only(&survey.ranges, |class| !rates[class.0].is_empty())).filter(|form| form.rest.has_finite()) {
+        for form in site
+            .forms
+            .iter()
+            .map(|form| form.only(&survey.ranges, |class| !rates[class.0].is_empty()))
+            .filter(|form| form.rest.has_finite())
+        {
             let grain = form.rest.grain.as_ref();
             match (site.kind, form.terms.iter().min_by_key(|(coefficient, _)| coefficient.abs())) {
                 (Use::Store(class), _) => note(grain, &Num::ONE, class, site.span)?,
@@ -84,7 +98,9 @@ fn time_constants(draft: &Draft, classes: &Classes, survey: &Survey) -> Result<(
                     strict |= open;
                     note(grain, coefficient, *class, site.span)?;
                 }
-                (Use::Round, Some((coefficient, class))) => note(grain.and_then(|grain| grain.gcd(&Num::ONE)).as_ref(), coefficient, *class, site.span)?,
+                (Use::Round, Some((coefficient, class))) => {
+                    note(grain.and_then(|grain| grain.gcd(&Num::ONE)).as_ref(), coefficient, *class, site.span)?
+                }
                 _ => {}
             }
         }
@@ -92,7 +108,9 @@ fn time_constants(draft: &Draft, classes: &Classes, survey: &Survey) -> Result<(
     let mut firsts = Vec::new();
     for (number, variable) in draft.system.variables.iter().enumerate() {
         for value in draft.starts.iter().map(|start| &start[number]).dedup() {
-            classes.variables[number].numbers(&variable.ty, value, &mut |class, n| firsts.push((Range::exactly(n).grain, class, variable.span)));
+            classes.variables[number].numbers(&variable.ty, value, &mut |class, n| {
+                firsts.push((Range::exactly(n).grain, class, variable.span))
+            });
         }
     }
     firsts.into_iter().try_for_each(|(grain, class, span)| note(grain.as_ref(), &Num::ONE, class, span))?;
@@ -103,14 +121,25 @@ fn time_constants(draft: &Draft, classes: &Classes, survey: &Survey) -> Result<(
 fn parts(draft: &Draft, survey: &Survey, step: &Num) -> Result<usize> {
     let mut part = step.clone();
     for site in survey.sites.iter().filter(|site| site.watched && !matches!(site.kind, Use::Store(_))) {
-        for range in site.forms.iter().map(|form| form.range(&survey.ranges)).filter(|range| range.moves() && range.has_finite()) {
+        for range in
+            site.forms.iter().map(|form| form.range(&survey.ranges)).filter(|range| range.moves() && range.has_finite())
+        {
             let slopes = range.slopes.filter(|_| site.kind != Use::Inspect).ok_or_else(|| {
-                refuse(site.span, format!("`{}` is not linear in time, so a tick cannot answer for it", draft.system.sources.text(site.span)))
+                refuse(
+                    site.span,
+                    format!(
+                        "`{}` is not linear in time, so a tick cannot answer for it",
+                        draft.system.sources.text(site.span)
+                    ),
+                )
             })?;
-            let grain = if site.kind == Use::Round { range.grain.and_then(|grain| grain.gcd(&Num::ONE)) } else { range.grain };
+            let grain =
+                if site.kind == Use::Round { range.grain.and_then(|grain| grain.gcd(&Num::ONE)) } else { range.grain };
             for slope in slopes.iter().filter(|slope| !slope.is_zero()) {
                 let finer = grain.as_ref().and_then(|grain| part.gcd(&grain.div(&slope.abs()).ok()?));
-                part = finer.filter(|finer| step.div(finer).is_ok_and(|parts| parts <= FINEST.into())).ok_or_else(|| off_grid(draft, site.span))?;
+                part = finer
+                    .filter(|finer| step.div(finer).is_ok_and(|parts| parts <= FINEST.into()))
+                    .ok_or_else(|| off_grid(draft, site.span))?;
             }
         }
     }
@@ -123,13 +152,16 @@ pub fn discretise(system: &mut System, step: &Num) -> Vec<(usize, Span)> {
     let mut locals = system.locals.clone();
     let mut dense = Vec::new();
     for (number, rule) in system.rules.iter_mut().enumerate() {
+        // The specification is given the arguments of its visible actions.
+        let answers = rule.side == Side::Specification && rule.external.as_bool() == Some(true);
+        let given = (0..rule.args.len()).filter_map(|at| rule.parameter(at).filter(|_| answers)).cloned().collect_vec();
         let mut on_grid = |binder: &mut Binder| {
             for old in std::mem::take(&mut binder.steps) {
                 let Step::Bind(local, Source::Between(Some(lo), Some(hi))) = &old else {
                     binder.steps.push(old);
                     continue;
                 };
-                if !local.ty.is_real() {
+                if !local.ty.is_real() || given.contains(local) {
                     binder.steps.push(old);
                     continue;
                 }
@@ -137,8 +169,11 @@ pub fn discretise(system: &mut System, step: &Num) -> Vec<(usize, Span)> {
                 let ticks = locals.fresh(format!("{}_steps", local.name), Type::Nat, local.span);
                 let width = (**hi).clone().arithmetic(Op::Sub, (**lo).clone());
                 let most = Expr::op(Op::Div, vec![width, Expr::num(step.clone())], Type::Int);
-                let value = (**lo).clone().arithmetic(Op::Add, ticks.read().arithmetic(Op::Mul, Expr::num(step.clone())));
-                binder.steps.push(Step::Bind(ticks, Source::Between(Some(Expr::num(Num::ZERO).into()), Some(most.into()))));
+                let value =
+                    (**lo).clone().arithmetic(Op::Add, ticks.read().arithmetic(Op::Mul, Expr::num(step.clone())));
+                binder
+                    .steps
+                    .push(Step::Bind(ticks, Source::Between(Some(Expr::num(Num::ZERO).into()), Some(most.into()))));
                 binder.steps.push(Step::Bind(local.clone(), Source::Equal(value)));
             }
         };
@@ -158,5 +193,6 @@ pub fn hides_clock(draft: &Draft, e: &Expr) -> bool {
     let reads_clock = |e: &Expr| e.walk().any(|e| matches!(e.kind, Kind::Var(_)) && draft.clocks.inside(e));
     let Kind::Call(function, args) = &e.kind else { return false };
     let functions = &draft.system.functions;
-    args.iter().any(reads_clock) || functions[function.0].reads_state && functions.iter().any(|function| reads_clock(&function.body))
+    args.iter().any(reads_clock)
+        || functions[function.0].reads_state && functions.iter().any(|function| reads_clock(&function.body))
 }

@@ -47,7 +47,9 @@ impl Leaves<'_> {
         let empty = || Expr::constant(Value::empty(), ty.clone());
         match ty {
             _ if ty.is_real() => (self.visit)(&self.path, place),
-            Type::Tuple(fields) => (0..fields.len()).flat_map(|position| self.part(position, &place.clone().field(position))).collect(),
+            Type::Tuple(fields) => {
+                (0..fields.len()).flat_map(|position| self.part(position, &place.clone().field(position))).collect()
+            }
             Type::Array(index, _) | Type::Map(index, _) if index.is_finite() || matches!(ty, Type::Map(..)) => {
                 let key = self.locals.fresh("k", (**index).clone(), place.span);
                 let body = self.part(1, &place.clone().index(key.read()));
@@ -55,7 +57,10 @@ impl Leaves<'_> {
                 let keys = Binder { vars: vec![key.clone()], steps: vec![Step::Bind(key, source)] };
                 if body.is_empty() { body } else { vec![Stmt::For(keys, body)] }
             }
-            Type::Null(inner) => Stmt::when(place.clone().compare(Cmp::Ne, empty()), self.copy(0, apply(Op::Val, inner), rebuild(Op::Embed)).0),
+            Type::Null(inner) => Stmt::when(
+                place.clone().compare(Cmp::Ne, empty()),
+                self.copy(0, apply(Op::Val, inner), rebuild(Op::Embed)).0,
+            ),
             Type::Union(cases) => {
                 let tags = ty.tags().unwrap_or(Type::Never);
                 let case = |(at, case): (usize, &tioa_lang::Field)| {
@@ -65,15 +70,26 @@ impl Leaves<'_> {
                 cases.iter().enumerate().flat_map(case).collect()
             }
             Type::Set(element) | Type::Mset(element) | Type::Seq(element) => {
-                let (old, new) = (self.locals.fresh("each", (**element).clone(), place.span), self.locals.fresh("items", ty.clone(), place.span));
+                let (old, new) = (
+                    self.locals.fresh("each", (**element).clone(), place.span),
+                    self.locals.fresh("items", ty.clone(), place.span),
+                );
                 let (body, changed) = self.copy(0, old.read(), |item| {
-                    let (op, args) = if let Type::Seq(_) = ty { (Op::Append, vec![new.read(), item]) } else { (Op::Insert, vec![item, new.read()]) };
+                    let (op, args) = if let Type::Seq(_) = ty {
+                        (Op::Append, vec![new.read(), item])
+                    } else {
+                        (Op::Insert, vec![item, new.read()])
+                    };
                     Stmt::Assign(new.read(), Expr::op(op, args, ty.clone()))
                 });
                 match (body.is_empty(), changed) {
                     (true, _) => body,
                     (_, false) => vec![Stmt::Each(old, place.clone(), body)],
-                    (_, true) => vec![Stmt::Let(new.clone(), empty()), Stmt::Each(old, place.clone(), body), Stmt::Assign(place.clone(), new.read())],
+                    (_, true) => vec![
+                        Stmt::Let(new.clone(), empty()),
+                        Stmt::Each(old, place.clone(), body),
+                        Stmt::Assign(place.clone(), new.read()),
+                    ],
                 }
             }
             _ => Vec::new(),

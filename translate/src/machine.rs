@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
+use itertools::Itertools;
 use tioa_lang::eval::{self, Plain};
-use tioa_lang::ir::{Binder, Expr, Stmt, Target};
-use tioa_lang::{Diagnostic, Evaluator, Num, Span, State, Symbol, System, Value};
+use tioa_lang::ir::{Binder, Expr, Op, Stmt, Target};
+use tioa_lang::{Code, Diagnostic, Evaluator, Num, Span, State, Symbol, System, Value};
 
 /// How to translate.
 #[derive(Clone, Debug)]
@@ -67,6 +68,8 @@ pub struct Grid {
     pub has_clocks: bool,
     /// The rule that lets one step pass. Its arguments are the modes.
     pub tick: usize,
+    /// For a simulation: the rules that let time pass up to each sample, with no precondition. The last is the tick.
+    pub waits: Vec<usize>,
     /// The implementation's, and then the specification's if there is one.
     pub passages: Vec<Passage>,
     /// Whether the time bound leaves room for a tick.
@@ -125,11 +128,12 @@ pub struct Fairness {
 #[derive(Clone, Debug)]
 pub struct Relation {
     /// The mapping.
-    pub mapping: Watch,
+    pub mapping: Probe,
     /// Whether the specification may take a hidden step.
     pub may_move: Watch,
-    /// For a backward simulation: a rule whose outcomes are the related states of the specification.
-    pub relate: Option<usize>,
+    /// For a backward simulation: a rule whose outcomes are the related states of the specification, and one that is
+    /// enabled if in one of them a clock that only tells the time would tell another.
+    pub relate: Option<[usize; 2]>,
 }
 
 /// An untimed system that does what a timed one does on a grid. Every run of it is a run of its source.
@@ -180,6 +184,30 @@ impl Machine {
     /// The rules that lead to other states: the actions and the tick.
     pub fn moves(&self) -> impl Iterator<Item = usize> {
         self.actions().chain(self.grid.as_ref().map(|grid| grid.tick))
+    }
+
+    /// Warnings that it does less than its source.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        let chosen =
+            self.grid.iter().flat_map(|grid| grid.dense.iter().map(move |(_, span)| (*span, &grid.step))).unique();
+        let warn = |(span, step): (Span, &Num)| {
+            Diagnostic::new(
+                Code::Coarse,
+                span,
+                format!("this real number is chosen only in steps of {}, as time passes", step.decimal()),
+            )
+        };
+        self.partial.iter().cloned().chain(chosen.map(warn)).collect()
+    }
+
+    /// A use of time that is checked as the machine runs, since no horizon is known to be enough for it.
+    pub fn guarded(&self) -> Option<Span> {
+        let rules = self.system.rules.iter().flat_map(|rule| rule.binder.exprs().chain(Stmt::exprs(&rule.effect)));
+        rules
+            .chain(&self.probes)
+            .flat_map(Expr::walk)
+            .find(|e| matches!(e.as_op(), Some((Op::Agree, _))))
+            .map(|e| e.span)
     }
 
     /// Whether a search of it covers less than every run on the grid.

@@ -9,23 +9,48 @@ use tioa_lang::{Evaluator, System, Type, Value, limits};
 const ENTRIES: usize = 512;
 
 pub fn tabulate(system: &System, e: &mut Expr) {
-    match table(system, e) {
+    match table(system, e).or_else(|| table_of_call(system, e)) {
         Some(lookup) => *e = lookup,
         None => limits::deeper(|| e.children_mut().into_iter().for_each(|child| tabulate(system, child))),
     }
 }
 
 fn table(system: &System, e: &Expr) -> Option<Expr> {
-    let reads_state = |e: &Expr, functions: &[Function]| matches!(e.kind, Kind::Var(_)) || matches!(e.kind, Kind::Call(f, _) if functions[f.0].reads_state);
+    let reads_state = |e: &Expr, functions: &[Function]| {
+        matches!(e.kind, Kind::Var(_)) || matches!(e.kind, Kind::Call(f, _) if functions[f.0].reads_state)
+    };
     if !matches!(e.kind, Kind::Call(..) | Kind::Over(..)) || e.walk().any(|e| reads_state(e, &system.functions)) {
         return None;
     }
-    let read = |id| e.walk().find(|e| e.kind == Kind::Local(id)).map(|read| Local { id, name: "".into(), ty: read.ty.clone(), span: read.span });
+    let read = |id| {
+        e.walk().find(|e| e.kind == Kind::Local(id)).map(|read| Local {
+            id,
+            name: "".into(),
+            ty: read.ty.clone(),
+            span: read.span,
+        })
+    };
     let keys = e.free_locals().into_iter().map(read).collect::<Option<Vec<_>>>()?;
-    keys.iter().try_fold(1usize, |entries, key| entries.checked_mul(key.ty.size()?)).filter(|entries| *entries <= ENTRIES)?;
+    keys.iter()
+        .try_fold(1usize, |entries, key| entries.checked_mul(key.ty.size()?))
+        .filter(|entries| *entries <= ENTRIES)?;
     let values = entries(&mut Evaluator::new(system), e, &keys)?;
     let ty = keys.iter().rev().fold(e.ty.clone(), |entry, key| Type::Array(key.ty.clone().into(), entry.into()));
     Some(keys.iter().map(Local::read).fold(Expr::constant(values, ty), Expr::index).at(e.span))
+}
+
+/// A call whose arguments have few values, though they may read the state.
+fn table_of_call(system: &System, e: &Expr) -> Option<Expr> {
+    let (Kind::Call(..), mut general) = (&e.kind, e.clone()) else { return None };
+    let mut locals = system.locals.clone();
+    let open = general.children_mut().into_iter().filter(|arg| arg.as_const().is_none());
+    let args = open
+        .map(|arg| (locals.fresh("", arg.ty.clone(), arg.span), arg))
+        .map(|(key, arg)| (key.id, std::mem::replace(arg, key.read())))
+        .collect_vec();
+    let mut lookup = table(system, &general)?;
+    args.into_iter().for_each(|(key, arg)| lookup.replace(key, &arg));
+    Some(lookup)
 }
 
 /// None if some entry is a run error, which must stay one.

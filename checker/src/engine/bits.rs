@@ -63,7 +63,10 @@ impl<'b> Reader<'b> {
     fn fill(&mut self) {
         if self.held < 64 {
             let (next, rest) = self.bytes.split_at(self.bytes.len().min(8));
-            let word = next.try_into().map_or_else(|_| next.iter().rev().fold(0, |word, byte| word << 8 | u64::from(*byte)), u64::from_le_bytes);
+            let word = next.try_into().map_or_else(
+                |_| next.iter().rev().fold(0, |word, byte| word << 8 | u64::from(*byte)),
+                u64::from_le_bytes,
+            );
             self.word |= u128::from(word) << self.held;
             (self.bytes, self.held) = (rest, self.held + 64);
         }

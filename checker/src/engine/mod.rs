@@ -24,7 +24,11 @@ pub struct Engine<'m> {
 /// The least factor that makes every real constant whole, as far as that is modest.
 fn scale(machine: &Machine) -> i64 {
     let rules = machine.system.rules.iter().flat_map(|rule| rule.binder.exprs().chain(Stmt::exprs(&rule.effect)));
-    let constants = rules.chain(&machine.probes).flat_map(Expr::walk).filter_map(Expr::as_const).chain(machine.starts.iter().take(1000).flatten());
+    let constants = rules
+        .chain(&machine.probes)
+        .flat_map(Expr::walk)
+        .filter_map(Expr::as_const)
+        .chain(machine.starts.iter().take(1000).flatten());
     let scale = std::cell::Cell::new(1);
     for constant in constants {
         constant.any(&|part| {
@@ -55,7 +59,14 @@ impl<'m> Engine<'m> {
 
     pub fn worker(&self) -> Worker<'_> {
         let registers = self.program.as_ref().map_or(Vec::new(), |program| program.registers.clone());
-        Worker { engine: self, evaluator: Evaluator::new(&self.machine.system), bytes: Vec::new(), registers, is_flat: false, values: None }
+        Worker {
+            engine: self,
+            evaluator: Evaluator::new(&self.machine.system),
+            bytes: Vec::new(),
+            registers,
+            is_flat: false,
+            values: None,
+        }
     }
 }
 
@@ -155,7 +166,10 @@ impl Worker<'_> {
                 out.truncate(before);
                 let state = self.values.get_or_insert_with(|| engine.codec.unpack(&self.bytes));
                 self.evaluator.outcomes(&engine.machine.system, rule, state, &[], &mut |action, next| {
-                    engine.codec.pack(&engine.symmetry.as_ref().map(|symmetry| symmetry.canonical(&next)).unwrap_or(next), &mut out.bytes);
+                    engine.codec.pack(
+                        &engine.symmetry.as_ref().map(|symmetry| symmetry.canonical(&next)).unwrap_or(next),
+                        &mut out.bytes,
+                    );
                     out.ends.push((rule, out.bytes.len()));
                     out.actions.iter_mut().for_each(|actions| actions.push(action.clone()));
                 })?;

@@ -16,7 +16,10 @@ const MASK_BITS: usize = 60;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Word {
     /// Its distance from `lo`, in so many bits.
-    Small { lo: i64, width: u32 },
+    Small {
+        lo: i64,
+        width: u32,
+    },
     /// With a length of its own. Code 0 means that the number follows as text.
     Natural,
     Signed,
@@ -85,7 +88,11 @@ impl Format {
         let list = |format| Format::List(Box::new(format));
         match (ty, ty.size()) {
             (Type::Bool | Type::Never, _) => Format::Bool,
-            (Type::Range(_), Some(size)) if let Some((lo, _)) = ty.bounds().filter(|(lo, _)| lo.unsigned_abs() < 1 << 40) => Format::Number(small(lo, size)),
+            (Type::Range(_), Some(size))
+                if let Some((lo, _)) = ty.bounds().filter(|(lo, _)| lo.unsigned_abs() < 1 << 40) =>
+            {
+                Format::Number(small(lo, size))
+            }
             (Type::Nat, _) => Format::Number(Word::Natural),
             _ if ty.is_numeric() => Format::Number(if ty.is_real() { Word::Real } else { Word::Signed }),
             (Type::Enumeration(_) | Type::Abstract(..), Some(size)) => Format::Atom(small(0, size)),
@@ -93,7 +100,9 @@ impl Format {
             (Type::Tuple(_), _) => Format::Row(parts()),
             (Type::Union(_), _) => Format::Union(parts()),
             (Type::Null(inner), _) => Format::Null(Format::of(inner).into(), inner.zero()),
-            (Type::Set(member), _) if member.size().is_some_and(|size| size <= MASK_BITS) => Format::Mask((**member).clone()),
+            (Type::Set(member), _) if member.size().is_some_and(|size| size <= MASK_BITS) => {
+                Format::Mask((**member).clone())
+            }
             (Type::Set(item) | Type::Mset(item) | Type::Seq(item), _) => list(Format::of(item)),
             (Type::Array(index, entry), _) => match index.size() {
                 Some(size) => Format::Array(Format::of(entry).into(), size),
@@ -140,13 +149,17 @@ impl Codec {
         let word = match (format, value) {
             (_, Value::Bool(b)) => i64::from(*b),
             (_, Value::Atom(atom)) => i64::from(*atom),
-            (Format::Number(Word::Real), Value::Num(n)) if !n.is_finite() => return Some(if n.sign().is_gt() { i64::MAX } else { i64::MIN }),
+            (Format::Number(Word::Real), Value::Num(n)) if !n.is_finite() => {
+                return Some(if n.sign().is_gt() { i64::MAX } else { i64::MIN });
+            }
             (Format::Number(Word::Real), Value::Num(n)) => {
                 let (numer, denom) = n.as_ratio()?;
                 numer.checked_mul(self.scale / i64::from(denom)).filter(|_| self.scale % i64::from(denom) == 0)?
             }
             (Format::Number(_), Value::Num(n)) => n.as_i64()?,
-            (Format::Mask(member), _) => value.items().iter().map(|item| Some(1 << member.position(item)?)).sum::<Option<i64>>()?,
+            (Format::Mask(member), _) => {
+                value.items().iter().map(|item| Some(1 << member.position(item)?)).sum::<Option<i64>>()?
+            }
             _ => return None,
         };
         (word.unsigned_abs() < WORD_LIMIT as u64).then_some(word)
@@ -155,7 +168,9 @@ impl Codec {
     /// Appends the words of a flat value.
     pub fn flatten(&self, format: &Format, value: &Value, words: &mut Vec<i64>) -> Option<()> {
         match format {
-            Format::Row(parts) => parts.iter().zip(value.items()).try_for_each(|(part, item)| self.flatten(part, item, words)),
+            Format::Row(parts) => {
+                parts.iter().zip(value.items()).try_for_each(|(part, item)| self.flatten(part, item, words))
+            }
             Format::Array(entry, _) => value.items().iter().try_for_each(|item| self.flatten(entry, item, words)),
             Format::Null(inner, absent) => {
                 words.push(value.items().len() as i64);
@@ -189,7 +204,9 @@ impl Codec {
                     write_text(&value.as_num().map_or(String::new(), Num::to_string), out);
                 }
             },
-            Format::Mask(member) => out.bits(self.word(format, value).unwrap_or(0) as u64, member.size().unwrap_or(0) as u32),
+            Format::Mask(member) => {
+                out.bits(self.word(format, value).unwrap_or(0) as u64, member.size().unwrap_or(0) as u32)
+            }
             Format::Row(parts) => parts.iter().zip(items).for_each(|(part, item)| self.write(part, item, out)),
             Format::Array(entry, _) => items.iter().for_each(|item| self.write(entry, item, out)),
             Format::Null(inner, absent) => {
@@ -256,7 +273,11 @@ fn read_text(from: &mut Reader) -> String {
 
 /// Reads what a [`Num`] displays as.
 fn parse(text: &str) -> Option<Num> {
-    if text.contains(['.', 'e']) { Num::float(text.parse().ok()?).ok() } else { text.parse::<num_rational::BigRational>().ok().map(Num::from) }
+    if text.contains(['.', 'e']) {
+        Num::float(text.parse().ok()?).ok()
+    } else {
+        text.parse::<num_rational::BigRational>().ok().map(Num::from)
+    }
 }
 
 #[cfg(test)]
@@ -266,7 +287,14 @@ mod tests {
     #[test]
     fn numbers_that_are_no_words_are_kept_whole() {
         let huge = Num::from(2).pow(&200.into()).unwrap();
-        let numbers = [Num::ratio(-7, 2), Num::ratio(1, 3), huge.neg(), Num::from(2).sqrt().unwrap(), Num::NEG_INFINITY, WORD_LIMIT.into()];
+        let numbers = [
+            Num::ratio(-7, 2),
+            Num::ratio(1, 3),
+            huge.neg(),
+            Num::from(2).sqrt().unwrap(),
+            Num::NEG_INFINITY,
+            WORD_LIMIT.into(),
+        ];
         let types = [Type::Seq(Type::AugmentedReal.into()), Type::Nat];
         let state = vec![Value::list(numbers.map(Value::Num)), huge.into()];
         let codec = Codec::new(types.iter(), 2);

@@ -44,9 +44,28 @@ pub struct Matcher<'m> {
 
 impl<'m> Matcher<'m> {
     pub fn new(machine: &'m Machine, relation: &'m Relation) -> Matcher<'m> {
-        let rules = |side, unless| machine.source.rules.iter().positions(|rule| rule.side == side && Some(rule.external.as_bool()) != unless).collect();
-        let (own, hidden, visible) = (rules(Side::Implementation, None), rules(Side::Specification, Some(Some(true))), rules(Side::Specification, Some(Some(false))));
-        Matcher { machine, relation, evaluator: Evaluator::new(&machine.system), own, hidden, visible, fired: vec![0; machine.source.rules.len()] }
+        let rules = |side, unless| {
+            machine
+                .source
+                .rules
+                .iter()
+                .positions(|rule| rule.side == side && Some(rule.external.as_bool()) != unless)
+                .collect()
+        };
+        let (own, hidden, visible) = (
+            rules(Side::Implementation, None),
+            rules(Side::Specification, Some(Some(true))),
+            rules(Side::Specification, Some(Some(false))),
+        );
+        Matcher {
+            machine,
+            relation,
+            evaluator: Evaluator::new(&machine.system),
+            own,
+            hidden,
+            visible,
+            fired: vec![0; machine.source.rules.len()],
+        }
     }
 
     fn test(&mut self, probe: Probe, state: &State) -> Result<bool> {
@@ -54,7 +73,7 @@ impl<'m> Matcher<'m> {
     }
 
     pub fn is_related(&mut self, state: &State) -> Result<bool> {
-        self.test(self.relation.mapping.at, state)
+        self.test(self.relation.mapping, state)
     }
 
     fn modes(&mut self, grid: &Grid, side: usize) -> Result<Vec<Vec<Value>>> {
@@ -68,7 +87,9 @@ impl<'m> Matcher<'m> {
         }
         for &rule in &self.own {
             let before = moves.len();
-            self.evaluator.outcomes(&self.machine.system, rule, state, &[], &mut |action, next| moves.push(Move::Act(action, next)))?;
+            self.evaluator.outcomes(&self.machine.system, rule, state, &[], &mut |action, next| {
+                moves.push(Move::Act(action, next))
+            })?;
             self.fired[rule] += (moves.len() - before) as u64;
         }
         let Some(grid) = &self.machine.grid else { return Ok(moves) };
@@ -97,7 +118,10 @@ impl<'m> Matcher<'m> {
                     states.extend((!action.external && seen.insert(next.clone())).then_some(next));
                 })?;
                 if states.len() > HIDDEN_REACH {
-                    let message = format!("the specification's hidden steps reach more than the limit of {}", counted(HIDDEN_REACH, "state"));
+                    let message = format!(
+                        "the specification's hidden steps reach more than the limit of {}",
+                        counted(HIDDEN_REACH, "state")
+                    );
                     return Err(Fault::new(FaultKind::Limit, self.machine.system.rules[rule].span, message));
                 }
             }
@@ -115,7 +139,9 @@ impl<'m> Matcher<'m> {
         let same = |rule: &&usize| system.rules[**rule].is_like(&system.rules[action.rule]);
         for (state, &rule) in before.iter().cartesian_product(self.visible.iter().filter(same)) {
             let given = system.rules[rule].given(&[], &action.args);
-            self.evaluator.outcomes(system, rule, state, &given, &mut |answer, next| answered.extend((answer.external && answer.args == action.args).then_some(next)))?;
+            self.evaluator.outcomes(system, rule, state, &given, &mut |answer, next| {
+                answered.extend((answer.external && answer.args == action.args).then_some(next))
+            })?;
         }
         self.closure(answered)
     }
@@ -132,14 +158,27 @@ impl<'m> Matcher<'m> {
         Ok(ways)
     }
 
-    fn tick(&mut self, grid: &Grid, state: &State, modes: [&[Value]; 2]) -> Result<Option<State>> {
-        Ok(self.evaluator.fire(&self.machine.system, grid.tick, &modes.concat(), state, &mut Exhaustive::default())?.map(|(_, next)| next))
+    fn wait(&mut self, grid: &Grid, state: &State, modes: [&[Value]; 2], samples: usize) -> Result<Option<State>> {
+        Ok(self
+            .evaluator
+            .fire(&self.machine.system, grid.waits[samples - 1], &modes.concat(), state, &mut Exhaustive::default())?
+            .map(|(_, next)| next))
     }
 
-    /// Where the specification can be after answering a whole tick.
-    fn answer_tick(&mut self, grid: &Grid, state: &State, own: &[Value]) -> Result<Vec<State>> {
-        let ticked = self.can_wait(grid, state, grid.samples)?.iter().filter_map(|(state, modes)| self.tick(grid, state, [own, modes]).transpose()).try_collect()?;
-        self.closure(ticked)
+    /// Where the specification can be after answering a step. `state` is the pair before it.
+    fn answers(&mut self, state: &State, step: &Move) -> Result<Vec<State>> {
+        match (step, &self.machine.grid) {
+            (Move::Act(action, after), _) => self.answer_action(action, self.machine.system.joined(after, state)),
+            (Move::Wait(own, samples), Some(grid)) => {
+                let ways = self.can_wait(grid, state, *samples)?;
+                let waited = ways
+                    .iter()
+                    .filter_map(|(state, modes)| self.wait(grid, state, [own, modes], *samples).transpose())
+                    .try_collect()?;
+                self.closure(waited)
+            }
+            (Move::Wait(..), None) => Ok(Vec::new()),
+        }
     }
 
     /// Whether the specification could do more than the grid shows, in answer to a step from a state.
@@ -159,7 +198,12 @@ impl<'m> Matcher<'m> {
         Ok(dense)
     }
 
-    fn unmatched<T>(&mut self, state: &State, step: Move, nearest: Option<State>) -> Result<std::result::Result<T, Box<Unmatched>>> {
+    fn unmatched<T>(
+        &mut self,
+        state: &State,
+        step: Move,
+        nearest: Option<State>,
+    ) -> Result<std::result::Result<T, Box<Unmatched>>> {
         Ok(Err(Box::new(Unmatched { doubtful: self.is_doubtful(state, &step)?, step, nearest })))
     }
 
@@ -168,8 +212,12 @@ impl<'m> Matcher<'m> {
         let mut steps = Vec::new();
         let mut doubtful = None;
         for step in self.moves(state)? {
-            let answers = if self.relation.relate.is_some() { self.backward(state, &step)? } else { self.forward(state, &step)? };
+            let answers =
+                if self.relation.relate.is_some() { self.backward(state, &step)? } else { self.forward(state, &step)? };
             match answers {
+                // Part of a tick is a step too, though the pair that it leads to is off the grid and is not explored.
+                Ok(_) if matches!((&step, &self.machine.grid), (Move::Wait(_, samples), Some(grid)) if *samples < grid.samples) =>
+                    {}
                 Ok(answers) => steps.extend(answers.into_iter().map(|answer| (step.clone(), answer))),
                 Err(unmatched) if unmatched.doubtful => doubtful = doubtful.or(Some(unmatched)),
                 Err(unmatched) => return Ok(Err(unmatched)),
@@ -179,36 +227,28 @@ impl<'m> Matcher<'m> {
     }
 
     fn forward(&mut self, state: &State, step: &Move) -> Result<std::result::Result<Vec<State>, Box<Unmatched>>> {
-        let answers = match (step, &self.machine.grid) {
-            (Move::Act(action, after), _) => self.answer_action(action, after.clone())?,
-            (Move::Wait(own, samples), Some(grid)) if *samples == grid.samples => self.answer_tick(grid, state, own)?,
-            // Part of a tick is a step too, though the pair that it leads to is not explored.
-            (Move::Wait(own, samples), Some(grid)) => {
-                let ways = self.can_wait(grid, state, *samples)?;
-                let mapping = self.relation.mapping.during.get(samples - 1).unwrap_or(&self.relation.mapping.at);
-                for (state, modes) in &ways {
-                    self.evaluator.bind(&grid.passages[0].modes.vars, own);
-                    self.evaluator.bind(&grid.passages[1].modes.vars, modes);
-                    if self.test(*mapping, state)? {
-                        return Ok(Ok(Vec::new()));
-                    }
-                }
-                return self.unmatched(state, step.clone(), ways.into_iter().next().map(|(state, _)| state));
-            }
-            (Move::Wait(..), None) => return Ok(Ok(Vec::new())),
-        };
+        let answers = self.answers(state, step)?;
         let mut related = Vec::new();
         for answer in &answers {
             related.extend(self.is_related(answer)?.then(|| answer.clone()));
         }
-        if related.is_empty() { self.unmatched(state, step.clone(), answers.into_iter().next()) } else { Ok(Ok(related)) }
+        if related.is_empty() {
+            self.unmatched(state, step.clone(), answers.into_iter().next())
+        } else {
+            Ok(Ok(related))
+        }
     }
 
     /// Every pair with the same state of the implementation, in order.
     pub fn related(&mut self, state: &State) -> Result<Vec<State>> {
         let mut pairs = Vec::new();
-        if let Some(rule) = self.relation.relate {
-            self.evaluator.outcomes(&self.machine.system, rule, state, &[], &mut |_, pair| pairs.push(pair))?;
+        if let Some([relate, strays]) = self.relation.relate {
+            self.evaluator.outcomes(&self.machine.system, strays, state, &[], &mut |_, pair| pairs.push(pair))?;
+            if !pairs.is_empty() {
+                let message = "the mapping relates a state in which the specification's clock does not tell the time, and no run reaches that";
+                return Err(Fault::new(FaultKind::Unsupported, self.machine.system.rules[strays].span, message));
+            }
+            self.evaluator.outcomes(&self.machine.system, relate, state, &[], &mut |_, pair| pairs.push(pair))?;
         }
         Ok(pairs.into_iter().sorted().dedup().collect())
     }
@@ -216,23 +256,16 @@ impl<'m> Matcher<'m> {
     /// Backwards, one pair stands for all that share its state of the implementation.
     fn backward(&mut self, state: &State, step: &Move) -> Result<std::result::Result<Vec<State>, Box<Unmatched>>> {
         let (mut answers, origins) = (HashSet::new(), self.related(state)?);
+        for origin in &origins {
+            answers.extend(self.answers(origin, step)?);
+        }
         let after = match (step, &self.machine.grid) {
-            (Move::Act(action, after), _) => {
-                for origin in &origins {
-                    let is_own = |at: usize| self.machine.system.side_of(at) == Side::Implementation;
-                    let moved = (0..after.len()).map(|at| if is_own(at) { &after[at] } else { &origin[at] }.clone()).collect();
-                    answers.extend(self.answer_action(action, moved)?);
-                }
-                Some(after.clone())
-            }
-            (Move::Wait(own, samples), Some(grid)) if *samples == grid.samples => {
-                for origin in &origins {
-                    answers.extend(self.answer_tick(grid, origin, own)?);
-                }
+            (Move::Act(_, after), _) => Some(after.clone()),
+            (Move::Wait(own, samples), Some(grid)) => {
                 let any = self.modes(grid, 1)?.swap_remove(0);
-                self.tick(grid, state, [own, &any])?
+                self.wait(grid, state, [own, &any], *samples)?
             }
-            _ => None,
+            (Move::Wait(..), None) => None,
         };
         let Some(after) = after else { return Ok(Ok(Vec::new())) };
         let targets = self.related(&after)?;

@@ -14,7 +14,8 @@ use super::layout::Layout;
 const LARGEST: usize = 64;
 
 fn expressions<'m>(machine: &'m Machine, system: &'m System) -> impl Iterator<Item = &'m Expr> {
-    let rules = system.rules.iter().flat_map(|rule| rule.binder.exprs().chain(Stmt::exprs(&rule.effect)).chain(&rule.args));
+    let rules =
+        system.rules.iter().flat_map(|rule| rule.binder.exprs().chain(Stmt::exprs(&rule.effect)).chain(&rule.args));
     rules.chain(&machine.probes).chain(system.functions.iter().map(|function| &function.body)).flat_map(Expr::walk)
 }
 
@@ -32,7 +33,8 @@ pub fn mentioned_variables(machine: &Machine) -> Vec<bool> {
 /// Each with its size.
 pub fn symmetric_types(machine: &Machine) -> Vec<(Symbol, usize)> {
     // A cycle of representatives need not be fair to every process, nor a fair run a cycle of representatives.
-    if machine.claims.iter().flat_map(|claim| &claim.cases).any(|case| matches!(case.check, Check::LeadsTo(_, _, None))) {
+    if machine.claims.iter().flat_map(|claim| &claim.cases).any(|case| matches!(case.check, Check::LeadsTo(_, _, None)))
+    {
         return Vec::new();
     }
     let mut types = Vec::new();
@@ -51,9 +53,14 @@ fn is_symmetric(machine: &Machine, name: &Symbol, size: usize) -> bool {
     // These two generate every permutation.
     let generators = [[1, 0].into_iter().chain(2..size).collect_vec(), (1..size).chain([0]).collect_vec()];
     let breaks = |e: &Expr| match &e.kind {
-        Kind::Const(value) => involves(&e.ty) && generators.iter().any(|to| !Layout::of(&e.ty, &[(name.clone(), 0)]).is_fixed_by(value, to)),
+        Kind::Const(value) => {
+            involves(&e.ty)
+                && generators.iter().any(|to| !Layout::of(&e.ty, &[(name.clone(), 0)]).is_fixed_by(value, to))
+        }
         Kind::Op(Op::Compare(Cmp::Eq | Cmp::Ne), _) => false,
-        Kind::Op(Op::Compare(_) | Op::Min | Op::Max | Op::Succ | Op::Pred, args) => args.iter().any(|arg| involves(&arg.ty)),
+        Kind::Op(Op::Compare(_) | Op::Min | Op::Max | Op::Succ | Op::Pred, args) => {
+            args.iter().any(|arg| involves(&arg.ty))
+        }
         Kind::Op(Op::Least | Op::Greatest | Op::Zero, _) => involves(&e.ty),
         _ => false,
     };
@@ -62,14 +69,17 @@ fn is_symmetric(machine: &Machine, name: &Symbol, size: usize) -> bool {
         Stmt::For(binder, body) if binder.vars.iter().any(|var| involves(&var.ty)) => {
             !commutes(&machine.source, &binder.vars.iter().filter(|var| involves(&var.ty)).collect_vec(), body)
         }
-        Stmt::Each(item, whole, body) if involves(&item.ty) && !matches!(whole.ty, Type::Seq(_)) => !commutes(&machine.source, &[item], body),
+        Stmt::Each(item, whole, body) if involves(&item.ty) && !matches!(whole.ty, Type::Seq(_)) => {
+            !commutes(&machine.source, &[item], body)
+        }
         _ => false,
     };
     let mut statements = machine.source.rules.iter().flat_map(|rule| Stmt::walk(&rule.effect));
     // Rules beyond the actions and the tick carry the text of `step` properties.
     let steps = machine.system.rules.iter().enumerate().filter(|(number, _)| !machine.moves().contains(number));
     let steps = steps.flat_map(|(_, rule)| Stmt::exprs(&rule.effect)).flat_map(Expr::walk);
-    let rates = machine.source.components.iter().flat_map(|component| &component.trajdefs).flat_map(|trajdef| &trajdef.flows);
+    let rates =
+        machine.source.components.iter().flat_map(|component| &component.trajdefs).flat_map(|trajdef| &trajdef.flows);
     let rates = rates.flat_map(|flow| flow.law.expr().walk());
     !expressions(machine, &machine.source).chain(steps).chain(rates).any(breaks) && !statements.any(ordered_loop)
 }
@@ -90,22 +100,35 @@ fn accumulation(place: &Expr, e: &Expr) -> Option<Op> {
 /// Whether the rounds of a loop over `vars` give the same result in any order.
 fn commutes(system: &System, vars: &[&Local], body: &[Stmt]) -> bool {
     let touched = Stmt::exprs(body).flat_map(Expr::places).collect_vec();
-    let is_own = |root: &Expr| Stmt::walk(body).any(|stmt| matches!(stmt, Stmt::Let(local, _) if root.kind == Kind::Local(local.id)));
-    let hidden_reads = Stmt::exprs(body).flat_map(Expr::walk).any(|e| matches!(e.kind, Kind::Call(function, _) if system.functions[function.0].reads_state));
+    let is_own = |root: &Expr| {
+        Stmt::walk(body).any(|stmt| matches!(stmt, Stmt::Let(local, _) if root.kind == Kind::Local(local.id)))
+    };
+    let hidden_reads = Stmt::exprs(body)
+        .flat_map(Expr::walk)
+        .any(|e| matches!(e.kind, Kind::Call(function, _) if system.functions[function.0].reads_state));
     // A round that is abandoned keeps later ones from failing.
-    let abandons = Stmt::walk(body).any(|stmt| matches!(stmt, Stmt::Assume(_))) && !Stmt::exprs(body).all(Expr::is_total);
+    let abandons =
+        Stmt::walk(body).any(|stmt| matches!(stmt, Stmt::Assume(_))) && !Stmt::exprs(body).all(Expr::is_total);
     let safe = |root: &Expr| {
         let uses = touched.iter().filter(|place| place.root().kind == root.kind).collect_vec();
         // Each round keeps to its own entries.
         let apart = vars.iter().all(|var| {
-            let is_var = |place: &Expr, at: usize| place.selectors().get(at).is_some_and(|index| index.is_some_and(|index| index.kind == Kind::Local(var.id)));
+            let is_var = |place: &Expr, at: usize| {
+                place
+                    .selectors()
+                    .get(at)
+                    .is_some_and(|index| index.is_some_and(|index| index.kind == Kind::Local(var.id)))
+            };
             (0..uses[0].selectors().len()).any(|at| uses.iter().all(|place| is_var(place, at)))
         });
-        let stores = Stmt::walk(body).filter_map(|stmt| if let Stmt::Assign(place, e) = stmt { Some((place, e)) } else { None });
+        let stores =
+            Stmt::walk(body).filter_map(|stmt| if let Stmt::Assign(place, e) = stmt { Some((place, e)) } else { None });
         let stores = stores.filter(|(place, _)| place.root().kind == root.kind).collect_vec();
         let same_depth = stores.iter().map(|(place, _)| place.selectors().len()).all_equal();
-        let gathers = uses.len() == 2 * stores.len() && stores.iter().map(|(place, e)| accumulation(place, e)).all_equal_value().is_ok_and(|op| op.is_some());
-        let flags = uses.len() == stores.len() && stores.iter().map(|(_, e)| e.as_const()).all_equal_value().is_ok_and(|value| value.is_some());
+        let gathers = uses.len() == 2 * stores.len()
+            && stores.iter().map(|(place, e)| accumulation(place, e)).all_equal_value().is_ok_and(|op| op.is_some());
+        let flags = uses.len() == stores.len()
+            && stores.iter().map(|(_, e)| e.as_const()).all_equal_value().is_ok_and(|value| value.is_some());
         apart || same_depth && (gathers || flags)
     };
     !hidden_reads && !abandons && Stmt::assigned(body).filter(|root| !is_own(root)).all(safe)

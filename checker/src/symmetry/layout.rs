@@ -26,7 +26,12 @@ pub enum Layout {
 
 impl Layout {
     pub fn of(ty: &Type, offsets: &[(Symbol, usize)]) -> Layout {
-        let offset = |ty: &Type| offsets.iter().find(|(name, _)| matches!(ty, Type::Abstract(own, _) if own == name)).map(|(_, offset)| *offset);
+        let offset = |ty: &Type| {
+            offsets
+                .iter()
+                .find(|(name, _)| matches!(ty, Type::Abstract(own, _) if own == name))
+                .map(|(_, offset)| *offset)
+        };
         let of = |ty: &Type| Box::new(Layout::of(ty, offsets));
         let parts = || ty.parts().into_iter().map(|part| *of(part)).collect();
         match ty {
@@ -36,7 +41,9 @@ impl Layout {
             Type::Null(item) | Type::Seq(item) => Layout::List(of(item)),
             Type::Set(item) | Type::Mset(item) => Layout::Sorted(of(item)),
             Type::Map(..) => Layout::Sorted(Layout::Row(parts()).into()),
-            Type::Array(index, entry) if index.is_finite() => Layout::Array((**index).clone(), index.values().collect(), of(index), of(entry)),
+            Type::Array(index, entry) if index.is_finite() => {
+                Layout::Array((**index).clone(), index.values().collect(), of(index), of(entry))
+            }
             Type::Array(_, entry) => Layout::Row(vec![*of(entry), Layout::Sorted(Layout::Row(parts()).into())]),
             _ => offset(ty).map_or(Layout::Fixed, Layout::Element),
         }
@@ -89,7 +96,10 @@ impl Layout {
             (Layout::Fixed | Layout::Element(_), _) => foldhash::quality::FixedState::with_seed(2).hash_one(value),
             (Layout::Sorted(_), _) => items.fold(0, |sum, shade| sum.wrapping_add(mix(shade, 0))),
             (Layout::Array(_, indices, index, entry), _) => {
-                let pairs = indices.iter().zip(value.items()).map(|(at, item)| mix(index.shade(at, colours), entry.shade(item, colours)));
+                let pairs = indices
+                    .iter()
+                    .zip(value.items())
+                    .map(|(at, item)| mix(index.shade(at, colours), entry.shade(item, colours)));
                 pairs.fold(0, u64::wrapping_add)
             }
             _ => items.fold(0, mix),
@@ -100,7 +110,9 @@ impl Layout {
     pub fn mark(&self, value: &Value, context: u64, colours: &[u64], marks: &mut [u64]) {
         let items = value.items();
         match (self, value) {
-            (Layout::Element(first), Value::Atom(at)) => marks[first + *at as usize] = marks[first + *at as usize].wrapping_add(context),
+            (Layout::Element(first), Value::Atom(at)) => {
+                marks[first + *at as usize] = marks[first + *at as usize].wrapping_add(context)
+            }
             (Layout::Fixed | Layout::Element(_), _) => {}
             (Layout::Sorted(item), _) => items.iter().for_each(|value| item.mark(value, context, colours, marks)),
             (Layout::Array(_, indices, index, entry), _) => {
@@ -113,7 +125,10 @@ impl Layout {
             }
             _ => {
                 let context = mix(context, self.shade(value, colours));
-                items.iter().enumerate().for_each(|(at, item)| self.item(value, at).mark(item, mix(context, at as u64), colours, marks));
+                items
+                    .iter()
+                    .enumerate()
+                    .for_each(|(at, item)| self.item(value, at).mark(item, mix(context, at as u64), colours, marks));
             }
         }
     }

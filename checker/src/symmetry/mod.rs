@@ -32,8 +32,15 @@ impl Symmetry {
         });
         let offsets = offsets.collect_vec();
         let mentioned = detect::mentioned_variables(machine);
-        let layouts = machine.system.variables.iter().zip(mentioned).map(|(variable, mentioned)| if mentioned { Layout::of(&variable.ty, &offsets) } else { Layout::Fixed });
-        (!types.is_empty()).then(|| Symmetry { types: types.into_iter().map(|(name, _)| name).collect(), first, layouts: layouts.collect() })
+        let layouts =
+            machine.system.variables.iter().zip(mentioned).map(|(variable, mentioned)| {
+                if mentioned { Layout::of(&variable.ty, &offsets) } else { Layout::Fixed }
+            });
+        (!types.is_empty()).then(|| Symmetry {
+            types: types.into_iter().map(|(name, _)| name).collect(),
+            first,
+            layouts: layouts.collect(),
+        })
     }
 
     /// The one state that stands for all renamings of this one.
@@ -73,7 +80,8 @@ impl Symmetry {
             self.layouts.iter().zip(state).all(|(layout, value)| layout.is_fixed_by(value, &swap))
         };
         let order = (0..colours.len()).sorted_by_key(|element| key(&colours, *element)).collect_vec();
-        let ties = order.chunk_by(|a, b| key(&colours, *a) == key(&colours, *b)).filter(|tied| tied.len() > 1).collect_vec();
+        let ties =
+            order.chunk_by(|a, b| key(&colours, *a) == key(&colours, *b)).filter(|tied| tied.len() > 1).collect_vec();
         for tied in ties {
             let mut distinct: Vec<usize> = Vec::new();
             for &element in tied {

@@ -15,13 +15,20 @@ type Nodes = HashSet<Node, foldhash::fast::RandomState>;
 impl Graph<'_> {
     /// The strongly connected components among some nodes. Each comes before those that lead to it.
     fn components(&self, nodes: &[Node]) -> Vec<Vec<Node>> {
-        let numbers: HashMap<Node, NodeIndex, foldhash::fast::RandomState> = nodes.iter().enumerate().map(|(at, node)| (*node, NodeIndex::new(at))).collect();
+        let numbers: HashMap<Node, NodeIndex, foldhash::fast::RandomState> =
+            nodes.iter().enumerate().map(|(at, node)| (*node, NodeIndex::new(at))).collect();
         let mut part = DiGraph::<(), ()>::with_capacity(nodes.len(), 0);
         nodes.iter().for_each(|_| _ = part.add_node(()));
         for (at, node) in nodes.iter().enumerate() {
-            self.edges(*node).iter().filter_map(|edge| numbers.get(&edge.to)).for_each(|to| _ = part.add_edge(NodeIndex::new(at), *to, ()));
+            self.edges(*node)
+                .iter()
+                .filter_map(|edge| numbers.get(&edge.to))
+                .for_each(|to| _ = part.add_edge(NodeIndex::new(at), *to, ()));
         }
-        petgraph::algo::kosaraju_scc(&part).into_iter().map(|component| component.into_iter().map(|at| nodes[at.index()]).collect()).collect()
+        petgraph::algo::kosaraju_scc(&part)
+            .into_iter()
+            .map(|component| component.into_iter().map(|at| nodes[at.index()]).collect())
+            .collect()
     }
 
     fn edges_within<'a>(&'a self, component: &'a [Node], members: &'a Nodes) -> impl Iterator<Item = Edge> + 'a {
@@ -37,13 +44,19 @@ impl Graph<'_> {
             if !self.edges_within(&component, &members).any(|edge| self.time(edge) > 0) {
                 continue;
             }
-            let taken: HashSet<usize> = self.edges_within(&component, &members).flat_map(|edge| self.tasks(edge)).copied().collect();
-            let (strong, weak): (Vec<_>, Vec<_>) = (0..strong.len()).filter(|task| !taken.contains(task)).partition(|task| strong[*task]);
+            let taken: HashSet<usize> =
+                self.edges_within(&component, &members).flat_map(|edge| self.tasks(edge)).copied().collect();
+            let (strong, weak): (Vec<_>, Vec<_>) =
+                (0..strong.len()).filter(|task| !taken.contains(task)).partition(|task| strong[*task]);
             if weak.iter().any(|task| component.iter().all(|node| self.enables(*node, *task))) {
                 continue;
             }
             // A strong task that cannot fire in here must from some point on never be enabled.
-            let rest = component.iter().copied().filter(|node| !strong.iter().any(|task| self.enables(*node, *task))).collect_vec();
+            let rest = component
+                .iter()
+                .copied()
+                .filter(|node| !strong.iter().any(|task| self.enables(*node, *task)))
+                .collect_vec();
             if rest.len() == component.len() { fair.push(component) } else { open.extend(self.components(&rest)) }
         }
         fair
@@ -55,7 +68,10 @@ impl Graph<'_> {
         let inside = |edge: &Edge| members.contains(&edge.to);
         let mut cycle = Path { start, edges: Vec::new() };
         let go_to = |cycle: &mut Path, goal: &dyn Fn(Node) -> bool| {
-            cycle.edges.extend(self.shortest([(cycle.end(), ())], |(), edge| inside(&edge).then_some(()), |node, ()| goal(node))?.edges);
+            cycle.edges.extend(
+                self.shortest([(cycle.end(), ())], |(), edge| inside(&edge).then_some(()), |node, ()| goal(node))?
+                    .edges,
+            );
             Some(())
         };
         let take = |cycle: &mut Path, wanted: &dyn Fn(Edge) -> bool| {
@@ -74,7 +90,8 @@ impl Graph<'_> {
                 due && !cycle.edges.iter().any(|edge| self.tasks(*edge).contains(task))
             };
             let Some(task) = (0..strong.len()).find(is_owed) else { return Some(cycle) };
-            take(&mut cycle, &|edge| self.tasks(edge).contains(&task)).or_else(|| go_to(&mut cycle, &|node| !self.enables(node, task)))?;
+            take(&mut cycle, &|edge| self.tasks(edge).contains(&task))
+                .or_else(|| go_to(&mut cycle, &|node| !self.enables(node, task)))?;
         }
     }
 
@@ -84,7 +101,13 @@ impl Graph<'_> {
         for component in self.components(nodes) {
             let members: Nodes = component.iter().copied().collect();
             let edges = component.iter().flat_map(|node| self.edges(*node));
-            let wait = |edge: &Edge| if members.contains(&edge.to) && self.time(*edge) > 0 { FOR_EVER } else { waits[edge.to as usize].saturating_add(self.time(*edge)) };
+            let wait = |edge: &Edge| {
+                if members.contains(&edge.to) && self.time(*edge) > 0 {
+                    FOR_EVER
+                } else {
+                    waits[edge.to as usize].saturating_add(self.time(*edge))
+                }
+            };
             let longest = edges.map(wait).max().unwrap_or(0);
             component.iter().for_each(|node| waits[*node as usize] = longest);
         }

@@ -87,15 +87,27 @@ fn tasks_of(engine: &Engine, action: &Action) -> Vec<usize> {
     let has = |task: &Fairness| {
         task.actions.iter().any(|(target, wanted)| {
             let (indices, args) = wanted.split_at(target.indices);
-            let agree = |wanted: &[Option<_>], values: &[_]| wanted.iter().zip(values).all(|(wanted, value)| wanted.as_ref().is_none_or(|wanted| wanted == value));
-            rule.is(target) && agree(indices, &action.indices) && (args.is_empty() || args.len() == action.args.len()) && agree(args, &action.args)
+            let agree = |wanted: &[Option<_>], values: &[_]| {
+                wanted.iter().zip(values).all(|(wanted, value)| wanted.as_ref().is_none_or(|wanted| wanted == value))
+            };
+            rule.is(target)
+                && agree(indices, &action.indices)
+                && (args.is_empty() || args.len() == action.args.len())
+                && agree(args, &action.args)
         })
     };
     engine.machine.fairness.iter().positions(has).collect()
 }
 
 impl Piece {
-    fn add(&mut self, worker: &mut Worker, successors: &mut Successors, watches: &[&Watch], node: Node, find: &dyn Fn(&[u8]) -> Option<Node>) -> eval::Result<()> {
+    fn add(
+        &mut self,
+        worker: &mut Worker,
+        successors: &mut Successors,
+        watches: &[&Watch],
+        node: Node,
+        find: &dyn Fn(&[u8]) -> Option<Node>,
+    ) -> eval::Result<()> {
         let machine = worker.engine.machine;
         let mut view: View = watches.iter().map(|watch| worker.test(watch.at)).try_collect()?;
         view.resize(watches.len() + machine.fairness.len(), false);
@@ -125,13 +137,17 @@ impl Piece {
                                 break;
                             }
                             let all = watches.iter().copied().chain(machine.fairness.iter().map(|task| &task.enabled));
-                            let look = |(watch, at_start): (&Watch, &bool)| watch.during.get(sample).map_or(Ok(*at_start), |probe| worker.test(*probe));
+                            let look = |(watch, at_start): (&Watch, &bool)| {
+                                watch.during.get(sample).map_or(Ok(*at_start), |probe| worker.test(*probe))
+                            };
                             inside.push(self.views.number(&all.zip(&view).map(look).try_collect()?));
                         }
                         let end = ticks.iter().find(|(args, _)| **args == modes).and_then(|(_, end)| *end);
                         let own = self.views.number(&view);
                         match end.filter(|_| inside.iter().all(|view| *view == own)) {
-                            Some(to) => self.edges.push(Edge { to, label: self.labels.number(&Label::Time(grid.samples as u32)) }),
+                            Some(to) => self
+                                .edges
+                                .push(Edge { to, label: self.labels.number(&Label::Time(grid.samples as u32)) }),
                             None if inside.is_empty() => {}
                             None => {
                                 self.detours.push((self.edges.len(), inside, end));
@@ -150,23 +166,47 @@ impl Piece {
 
 impl<'g> Graph<'g> {
     /// It fails with the state at which it had to stop.
-    pub fn new(engine: &'g Engine, store: &'g Store, watches: &[&Watch], options: &Options) -> Result<Graph<'g>, (Id, Stop)> {
+    pub fn new(
+        engine: &'g Engine,
+        store: &'g Store,
+        watches: &[&Watch],
+        options: &Options,
+    ) -> Result<Graph<'g>, (Id, Stop)> {
         let ids = store.ids().collect_vec();
-        let offsets = store.shards.iter().scan(0, |next, shard| Some(std::mem::replace(next, *next + shard.len()))).collect_vec();
+        let offsets =
+            store.shards.iter().scan(0, |next, shard| Some(std::mem::replace(next, *next + shard.len()))).collect_vec();
         let node = |id: Id| (offsets[id.shard()] + id.position()) as Node;
         let piece = |ids: &[Id]| {
             let (mut worker, mut successors) = (engine.worker(), Successors::labelled());
-            let mut piece = Piece { views: Table::new(), labels: Table::new(), nodes: Vec::new(), edges: Vec::new(), detours: Vec::new() };
+            let mut piece = Piece {
+                views: Table::new(),
+                labels: Table::new(),
+                nodes: Vec::new(),
+                edges: Vec::new(),
+                detours: Vec::new(),
+            };
             for &id in ids {
                 worker.load(store.state(id));
-                let added = piece.add(&mut worker, &mut successors, watches, node(id), &|state| store.find(state).map(node));
+                let added =
+                    piece.add(&mut worker, &mut successors, watches, node(id), &|state| store.find(state).map(node));
                 added.map_err(|fault| (id, Stop::Fault(fault)))?;
             }
             options.impatience().map_or(Ok(piece), |stop| Err((ids[0], stop)))
         };
         let starts = ids.iter().filter(|id| store.parent(**id).is_none()).map(|id| node(*id)).collect();
         let (view_table, label_table) = (Table::new(), Table::new());
-        let mut graph = Graph { engine, store, ids: Vec::new(), starts, views: Vec::new(), ends: Vec::new(), edges: Vec::new(), view_table, label_table, watches: watches.len() };
+        let mut graph = Graph {
+            engine,
+            store,
+            ids: Vec::new(),
+            starts,
+            views: Vec::new(),
+            ends: Vec::new(),
+            edges: Vec::new(),
+            view_table,
+            label_table,
+            watches: watches.len(),
+        };
         let mut inner: Vec<(u32, Option<Node>)> = Vec::new();
         for batch in ids.chunks(1 << 16) {
             let pieces: Vec<_> = batch.par_chunks((batch.len() / 16).clamp(1, 1024)).map(piece).collect();
@@ -174,7 +214,10 @@ impl<'g> Graph<'g> {
                 graph.append(piece?, ids.len(), &mut inner);
             }
             // Finding its cycles takes about four times as much again.
-            if options.max_memory.is_some_and(|limit| (store.memory() + 40 * graph.edges.len() + 100 * graph.views.len()) as u64 > limit) {
+            if options
+                .max_memory
+                .is_some_and(|limit| (store.memory() + 40 * graph.edges.len() + 100 * graph.views.len()) as u64 > limit)
+            {
                 return Err((batch[0], Stop::MemoryLimit));
             }
         }
@@ -244,7 +287,8 @@ impl<'g> Graph<'g> {
         goal: impl Fn(Node, C) -> bool,
     ) -> Option<Path> {
         let mut queue: VecDeque<_> = from.into_iter().collect();
-        let mut parents: HashMap<(Node, C), Option<((Node, C), Edge)>, foldhash::fast::RandomState> = queue.iter().map(|start| (*start, None)).collect();
+        let mut parents: HashMap<(Node, C), Option<((Node, C), Edge)>, foldhash::fast::RandomState> =
+            queue.iter().map(|start| (*start, None)).collect();
         while let Some(mut at) = queue.pop_front() {
             if goal(at.0, at.1) {
                 let mut edges = Vec::new();
@@ -255,7 +299,8 @@ impl<'g> Graph<'g> {
                 edges.reverse();
                 return Some(Path { start: at.0, edges });
             }
-            for (edge, next) in self.edges(at.0).iter().filter_map(|edge| Some((*edge, (edge.to, step(at.1, *edge)?)))) {
+            for (edge, next) in self.edges(at.0).iter().filter_map(|edge| Some((*edge, (edge.to, step(at.1, *edge)?))))
+            {
                 parents.entry(next).or_insert_with(|| {
                     queue.push_back(next);
                     Some((at, edge))
@@ -276,9 +321,13 @@ impl<'g> Graph<'g> {
                 worker.load(hops[hops.len() - 1].0);
                 _ = worker.successors(&self.engine.machine.actions().collect_vec(), &mut successors);
                 let mut steps = successors.iter().zip(successors.actions.iter().flatten());
-                let taken = steps.find(|((_, next), action)| *next == state(edge.to) && tasks_of(self.engine, action) == self.tasks(*edge));
+                let taken = steps.find(|((_, next), action)| {
+                    *next == state(edge.to) && tasks_of(self.engine, action) == self.tasks(*edge)
+                });
                 // Under symmetry the action has other names in the run that is replayed.
-                via = taken.filter(|_| self.engine.symmetry.is_none()).map_or(Via::SomeAction, |(_, action)| Via::Action(action.clone()));
+                via = taken
+                    .filter(|_| self.engine.symmetry.is_none())
+                    .map_or(Via::SomeAction, |(_, action)| Via::Action(action.clone()));
             }
             hops.push((state(edge.to), via));
         }

@@ -6,11 +6,12 @@ mod graph;
 use cycles::FOR_EVER;
 use graph::{Edge, Graph, Node, Path};
 use itertools::Itertools;
+use tioa_lang::eval::Exhaustive;
 use tioa_lang::flow::Response;
 use tioa_lang::ir::Expr;
 use tioa_lang::outcome::{Finding, Verdict};
 use tioa_lang::system::Formula;
-use tioa_lang::{Code, Diagnostic, Num};
+use tioa_lang::{Code, Diagnostic, Evaluator, Num, System};
 use tioa_translate::{Check, Watch};
 
 use crate::engine::Engine;
@@ -30,9 +31,17 @@ struct Question<'q> {
 
 /// Records the violations, and gives warnings of vacuity if the graph is `complete`. What it leaves unchecked holds
 /// in the graph.
-pub fn check(engine: &Engine, store: &Store, options: &Options, findings: &mut [Finding], complete: bool) -> Result<Vec<Diagnostic>, (Id, Stop)> {
+pub fn check(
+    system: &System,
+    engine: &Engine,
+    store: &Store,
+    options: &Options,
+    findings: &mut [Finding],
+    complete: bool,
+) -> Result<Vec<Diagnostic>, (Id, Stop)> {
     let machine = engine.machine;
-    let cases = machine.claims.iter().enumerate().flat_map(|(at, claim)| claim.cases.iter().map(move |case| (at, case)));
+    let cases =
+        machine.claims.iter().enumerate().flat_map(|(at, claim)| claim.cases.iter().map(move |case| (at, case)));
     let conditions = |check| -> Vec<&Watch> {
         match check {
             &Check::After(ref p, ref q) | &Check::LeadsTo(Some(ref p), ref q, _) => vec![p, q],
@@ -46,14 +55,17 @@ pub fn check(engine: &Engine, store: &Store, options: &Options, findings: &mut [
     }
     let graph = &Graph::new(engine, store, &watches, options)?;
     let strong = machine.fairness.iter().map(|task| task.strong).collect_vec();
-    let has_fair_run = std::cell::LazyCell::new(|| !graph.fair_components(&graph.nodes().collect_vec(), &strong).is_empty());
+    let has_fair_run =
+        std::cell::LazyCell::new(|| !graph.fair_components(&graph.nodes().collect_vec(), &strong).is_empty());
     let (mut next_watch, mut triggered, mut warnings) = (0.., vec![None; findings.len()], Vec::new());
     for (at, case) in cases.filter(|(_, case)| !conditions(&case.check).is_empty()) {
         let property = &machine.source.properties[at];
         let mut condition = |e: &Expr| (next_watch.next().unwrap_or(0), property.for_case(e, &case.values));
         let (p, q) = match &property.formula {
             Formula::After(p, q) | Formula::LeadsTo(p, q, _) => (Some(condition(p)), condition(q)),
-            Formula::Eventually(q) | Formula::Invariant(q) | Formula::Reachable(q) | Formula::Step(q) => (None, condition(q)),
+            Formula::Eventually(q) | Formula::Invariant(q) | Formula::Reachable(q) | Formula::Step(q) => {
+                (None, condition(q))
+            }
         };
         let question = Question { engine, graph, name: property.case_name(&case.values), p, q };
         if let Some((p, e)) = &question.p {
@@ -67,12 +79,16 @@ pub fn check(engine: &Engine, store: &Store, options: &Options, findings: &mut [
                 finding.bound = finding.bound.take().max(Some(tightest)).filter(|_| complete && !machine.is_bounded());
                 verdict
             }
-            Check::LeadsTo(..) if open => question.leads_to(&strong).or_else(|| {
+            Check::LeadsTo(..) if open => question.leads_to(system, &strong).or_else(|| {
                 let why = "no run in which time grows for ever and each task is treated fairly";
                 match (*has_fair_run || !complete, machine.grid.is_some() && machine.source.time_bound.is_some()) {
                     (true, _) => None,
-                    (_, true) => Some(Verdict::Inconclusive("liveness speaks of endless runs, so it cannot be checked under a time bound".to_owned())),
-                    _ => Some(Verdict::Inconclusive(format!("the search found {why}, so it could hold only vacuously"))),
+                    (_, true) => Some(Verdict::Inconclusive(
+                        "liveness speaks of endless runs, so it cannot be checked under a time bound".to_owned(),
+                    )),
+                    _ => {
+                        Some(Verdict::Inconclusive(format!("the search found {why}, so it could hold only vacuously")))
+                    }
                 }
             }),
             Check::After(..) if open => question.after(),
@@ -80,8 +96,16 @@ pub fn check(engine: &Engine, store: &Store, options: &Options, findings: &mut [
         };
         verdict.into_iter().for_each(|verdict| finding.verdict = verdict);
     }
-    for (finding, (_, span)) in findings.iter().zip(triggered).filter_map(|(finding, triggered)| Some((finding, triggered.filter(|(seen, _)| !seen && complete)?))) {
-        warnings.push(Diagnostic::new(Code::Vacuous, span, format!("the premise of `{}` is never true, so it holds vacuously", finding.name)));
+    for (finding, (_, span)) in findings
+        .iter()
+        .zip(triggered)
+        .filter_map(|(finding, triggered)| Some((finding, triggered.filter(|(seen, _)| !seen && complete)?)))
+    {
+        warnings.push(Diagnostic::new(
+            Code::Vacuous,
+            span,
+            format!("the premise of `{}` is never true, so it holds vacuously", finding.name),
+        ));
     }
     Ok(warnings)
 }
@@ -99,14 +123,19 @@ impl Question<'_> {
     fn confirm(&self, path: &Path, confirm: impl Fn(&Run, &[(Sample, bool, bool)]) -> Option<Verdict>) -> Verdict {
         let machine = self.engine.machine;
         let run = replay(self.engine, &self.graph.hops(path)).map(|(run, _)| run);
-        run.and_then(|run| run.and_a_little_more(machine).find_map(|run| confirm(&run, &self.observe(&run)?))).unwrap_or_else(witness::unconfirmed)
+        run.and_then(|run| run.and_a_little_more(machine).find_map(|run| confirm(&run, &self.observe(&run)?)))
+            .unwrap_or_else(witness::unconfirmed)
     }
 
     /// Both conditions throughout a run of the source.
     fn observe(&self, run: &Run) -> Option<Vec<(Sample, bool, bool)>> {
         let conditions = [&self.q.1].into_iter().chain(self.p.as_ref().map(|(_, p)| p)).collect_vec();
         let samples = run.observe(&self.engine.machine.source, &conditions).into_iter().enumerate();
-        samples.map(|(at, sample)| sample.values.clone().ok().map(|values| (sample, values.get(1).copied().unwrap_or(at == 0), values[0]))).collect()
+        samples
+            .map(|(at, sample)| {
+                sample.values.clone().ok().map(|values| (sample, values.get(1).copied().unwrap_or(at == 0), values[0]))
+            })
+            .collect()
     }
 
     fn text(&self, e: &Expr) -> String {
@@ -115,12 +144,25 @@ impl Question<'_> {
 
     fn after(&self) -> Option<Verdict> {
         let starts = self.graph.starts.iter().map(|node| (*node, self.p(*node)));
-        let path = self.graph.shortest(starts, |seen, edge| Some(seen || self.p(edge.to)), |node, seen| seen && !self.q(node))?;
+        let path = self.graph.shortest(
+            starts,
+            |seen, edge| Some(seen || self.p(edge.to)),
+            |node, seen| seen && !self.q(node),
+        )?;
         Some(self.confirm(&path, |run, samples| {
             let since = samples.iter().position(|(_, p, _)| *p)?;
             let (broken, ..) = samples[since..].iter().find(|(_, _, q)| !q)?;
-            let summary = format!("{} is false: its condition came true at time {}, and now this is false", self.name, run.start_of(&samples[since].0).decimal());
-            Some(witness::false_at_end(&self.engine.machine.source, &run.until(broken.step, &broken.stretch.instant()), &self.q.1, summary))
+            let summary = format!(
+                "{} is false: its condition came true at time {}, and now this is false",
+                self.name,
+                run.start_of(&samples[since].0).decimal()
+            );
+            Some(witness::false_at_end(
+                &self.engine.machine.source,
+                &run.until(broken.step, &broken.stretch.instant()),
+                &self.q.1,
+                summary,
+            ))
         }))
     }
 
@@ -136,25 +178,66 @@ impl Question<'_> {
     /// The nodes in which `q` can be awaited.
     fn waiting(&self) -> Vec<Node> {
         let asked = self.graph.nodes().filter(|node| self.p(*node) && !self.q(*node));
-        let mut found = self.starts().filter(|(_, awaits)| *awaits).map(|(node, _)| node).chain(asked).unique().collect_vec();
+        let mut found =
+            self.starts().filter(|(_, awaits)| *awaits).map(|(node, _)| node).chain(asked).unique().collect_vec();
         let mut seen = vec![false; self.graph.nodes().len()];
         found.iter().for_each(|node| seen[*node as usize] = true);
         for at in 0.. {
             let Some(node) = found.get(at) else { break };
-            found.extend(self.graph.edges(*node).iter().map(|edge| edge.to).filter(|to| !self.q(*to) && !std::mem::replace(&mut seen[*to as usize], true)));
+            found.extend(
+                self.graph
+                    .edges(*node)
+                    .iter()
+                    .map(|edge| edge.to)
+                    .filter(|to| !self.q(*to) && !std::mem::replace(&mut seen[*to as usize], true)),
+            );
         }
         found
     }
 
-    fn leads_to(&self, strong: &[bool]) -> Option<Verdict> {
+    /// Whether a task that a cycle neglects may be enabled in it for a real number that is off the grid.
+    fn may_be_unfair(&self, system: &System, cycle: &[Edge], run: &Run, from: usize) -> bool {
+        let machine = self.engine.machine;
+        let neglected = machine
+            .fairness
+            .iter()
+            .enumerate()
+            .filter(|(task, _)| !cycle.iter().any(|edge| self.graph.tasks(*edge).contains(task)));
+        let dense = machine.grid.iter().flat_map(|grid| &grid.dense).filter_map(|(rule, _)| system.rules.get(*rule));
+        let (evaluator, host) = (&mut Evaluator::new(system), &mut Exhaustive::sampling());
+        let mut rules = neglected
+            .flat_map(|(_, task)| &task.actions)
+            .cartesian_product(dense)
+            .filter(|((target, _), rule)| rule.is(target));
+        rules.any(|(_, rule)| {
+            let mut enabled = |evaluator: &mut Evaluator, state: &[_]| {
+                Ok(evaluator.witness(&rule.binder, state, host) != Ok(None) || host.has_sampled())
+            };
+            run.steps[from..].iter().tuple_windows().any(|((before, _), (step, motion))| match motion {
+                Some(motion) => motion
+                    .sweep(&step.time.sub(&before.time).unwrap_or_default())
+                    .find(evaluator, &mut enabled)
+                    .is_some(),
+                None => enabled(evaluator, &step.state) == Ok(true),
+            })
+        })
+    }
+
+    /// `system` chooses its real numbers freely.
+    fn leads_to(&self, system: &System, strong: &[bool]) -> Option<Verdict> {
         let components = self.graph.fair_components(&self.waiting(), strong);
-        let component_of: std::collections::HashMap<Node, &Vec<Node>> = components.iter().flat_map(|component| component.iter().map(move |node| (*node, component))).collect();
+        let component_of: std::collections::HashMap<Node, &Vec<Node>> =
+            components.iter().flat_map(|component| component.iter().map(move |node| (*node, component))).collect();
         let goal = |node, awaits| awaits && self.graph.is_state(node) && component_of.contains_key(&node);
-        let mut path = (!components.is_empty()).then(|| self.graph.shortest(self.starts(), |awaits, edge| Some(self.awaits(awaits, edge)), goal))??;
+        let mut path = (!components.is_empty())
+            .then(|| self.graph.shortest(self.starts(), |awaits, edge| Some(self.awaits(awaits, edge)), goal))??;
         let entry = self.graph.hops(&path).len() - 1;
         let confirmed = self.graph.fair_cycle(path.end(), component_of[&path.end()], strong).and_then(|cycle| {
-            path.edges.extend(cycle.edges);
+            path.edges.extend(&cycle.edges);
             let (run, lengths) = replay(self.engine, &self.graph.hops(&path))?;
+            if self.may_be_unfair(system, &cycle.edges, &run, lengths[entry] - 1) {
+                return Some(Verdict::Inconclusive("a run on the grid breaks it, but may be unfair to a task that needs a value off the grid; try a finer `--step`".to_owned()));
+            }
             let samples = self.observe(&run)?;
             let quiet = samples.iter().rposition(|(_, _, q)| *q).map_or(0, |last| last + 1);
             let (asked, ..) = samples[quiet..].iter().find(|(sample, p, _)| *p && sample.step < lengths[entry])?;
@@ -174,17 +257,32 @@ impl Question<'_> {
         let waiting = self.waiting();
         let waits = graph.waits(&waiting);
         let longest = waiting.iter().map(|node| waits[*node as usize]).max().unwrap_or(0);
-        let tightest = if longest == FOR_EVER { Num::INFINITY } else { sample.mul(&(longest.next_multiple_of(2) as i64).into()).unwrap_or(Num::INFINITY) };
-        let allowed = bound.div(&sample).ok().and_then(|samples| samples.as_i64()).map_or(FOR_EVER - 1, |samples| samples.max(0) as u64);
+        let tightest = if longest == FOR_EVER {
+            Num::INFINITY
+        } else {
+            sample.mul(&(longest.next_multiple_of(2) as i64).into()).unwrap_or(Num::INFINITY)
+        };
+        let allowed = bound
+            .div(&sample)
+            .ok()
+            .and_then(|samples| samples.as_i64())
+            .map_or(FOR_EVER - 1, |samples| samples.max(0) as u64);
         if longest <= allowed || !wanted {
             return (tightest, None);
         }
         let too_slow = |node: Node, spent: u64| waits[node as usize].saturating_add(spent) > allowed;
-        let late = graph.shortest(graph.starts.iter().map(|node| (*node, ())), |(), _| Some(()), |node, ()| self.p(node) && too_slow(node, 0)).and_then(|mut path| {
-            let spend = |spent: u64, edge: Edge| Some(spent + graph.time(edge)).filter(|spent| too_slow(edge.to, *spent));
-            path.edges.extend(graph.shortest([(path.end(), 0)], spend, |_, spent| spent > allowed)?.edges);
-            Some(self.confirm(&path, |run, samples| self.overdue(run, samples, bound)))
-        });
+        let late = graph
+            .shortest(
+                graph.starts.iter().map(|node| (*node, ())),
+                |(), _| Some(()),
+                |node, ()| self.p(node) && too_slow(node, 0),
+            )
+            .and_then(|mut path| {
+                let spend =
+                    |spent: u64, edge: Edge| Some(spent + graph.time(edge)).filter(|spent| too_slow(edge.to, *spent));
+                path.edges.extend(graph.shortest([(path.end(), 0)], spend, |_, spent| spent > allowed)?.edges);
+                Some(self.confirm(&path, |run, samples| self.overdue(run, samples, bound)))
+            });
         (tightest, Some(late.unwrap_or_else(witness::unconfirmed)))
     }
 
@@ -193,7 +291,8 @@ impl Question<'_> {
         let mut response = Response::new(bound.clone());
         samples.iter().find_map(|(sample, p, q)| {
             let late = response.observe(&run.time_before(sample), &sample.stretch, *p, *q)?;
-            let summary = response.summary(&self.name, [&self.p.as_ref()?.1, &self.q.1], &self.engine.machine.source.sources);
+            let summary =
+                response.summary(&self.name, [&self.p.as_ref()?.1, &self.q.1], &self.engine.machine.source.sources);
             Some(Verdict::violated(run.until(sample.step, &late).trace(None), summary, None))
         })
     }

@@ -45,7 +45,9 @@ const GUIDES: usize = 12;
 
 pub fn size(figure: &Figure) -> (u32, u32) {
     let block = |rows: usize, height: f64| if rows == 0 { 0.0 } else { GAP + rows as f64 * height };
-    let body = figure.panels.len() as f64 * (HEADING + PANEL + GAP / 2.0) + block(figure.lanes.len(), LANE) + block(figure.actions.len(), ROW);
+    let body = figure.panels.len() as f64 * (HEADING + PANEL + GAP / 2.0)
+        + block(figure.lanes.len(), LANE)
+        + block(figure.actions.len(), ROW);
     (WIDTH as u32, (TITLE + body + AXIS + if figure.left_out.is_empty() { 0.0 } else { ROW }) as u32)
 }
 
@@ -54,7 +56,13 @@ fn ticks(lo: f64, hi: f64, most: usize) -> Vec<(f64, String)> {
     let points = RangedCoordf64::from(lo..hi).key_points(most);
     let spacing = points.iter().tuple_windows().map(|(a, b)| b - a).next().unwrap_or(hi - lo);
     let digits = (-(spacing * 1.001).log10().floor()).max(0.0) as usize;
-    let label = |x: f64| if x.abs() >= 1e7 || digits > 6 { format!("{x:.2e}") } else { format!("{:.digits$}", if x.abs() < spacing / 1e6 { 0.0 } else { x }) };
+    let label = |x: f64| {
+        if x.abs() >= 1e7 || digits > 6 {
+            format!("{x:.2e}")
+        } else {
+            format!("{:.digits$}", if x.abs() < spacing / 1e6 { 0.0 } else { x })
+        }
+    };
     points.into_iter().map(|x| (x, label(x).replace('-', "−"))).collect()
 }
 
@@ -67,7 +75,12 @@ struct Page<'p, B: DrawingBackend> {
     top: f64,
 }
 
-pub fn draw<B: DrawingBackend<ErrorType: 'static>>(area: &DrawingArea<B, Shift>, figure: &Figure, failure: Option<&str>, zoom: u32) -> Result<(), Error> {
+pub fn draw<B: DrawingBackend<ErrorType: 'static>>(
+    area: &DrawingArea<B, Shift>,
+    figure: &Figure,
+    failure: Option<&str>,
+    zoom: u32,
+) -> Result<(), Error> {
     area.fill(&WHITE)?;
     let mut page = Page { area, zoom: zoom.into(), figure, left: 0.0, top: TITLE };
     let names = figure.lanes.iter().map(|lane| &lane.name).chain(figure.actions.iter().map(|(name, _)| name));
@@ -103,7 +116,9 @@ impl<B: DrawingBackend<ErrorType: 'static>> Page<'_, B> {
     }
 
     fn line(&self, points: impl IntoIterator<Item = (f64, f64)>, style: ShapeStyle) -> Result<(), Error> {
-        Ok(self.area.draw(&PathElement::new(points.into_iter().map(|point| self.pixel(point)).dedup().collect_vec(), style))?)
+        Ok(self
+            .area
+            .draw(&PathElement::new(points.into_iter().map(|point| self.pixel(point)).dedup().collect_vec(), style))?)
     }
 
     fn thin(&self, colour: RGBColor) -> ShapeStyle {
@@ -112,7 +127,10 @@ impl<B: DrawingBackend<ErrorType: 'static>> Page<'_, B> {
 
     fn dashed(&self, x: f64, [from, to]: [f64; 2], colour: RGBColor) -> Result<(), Error> {
         let (top, bottom) = (from.min(to), from.max(to));
-        (0..).map(|dash| top + 6.0 * f64::from(dash)).take_while(|y| *y < bottom).try_for_each(|y| self.line([(x, y), (x, bottom.min(y + 3.0))], self.thin(colour)))
+        (0..)
+            .map(|dash| top + 6.0 * f64::from(dash))
+            .take_while(|y| *y < bottom)
+            .try_for_each(|y| self.line([(x, y), (x, bottom.min(y + 3.0))], self.thin(colour)))
     }
 
     /// The vertical lines behind a block: at each action if there are few, and else at the ticks.
@@ -121,7 +139,9 @@ impl<B: DrawingBackend<ErrorType: 'static>> Page<'_, B> {
         if (1..=GUIDES).contains(&times.len()) {
             return times.into_iter().try_for_each(|time| self.dashed(self.x(*time), [top, bottom], GUIDE));
         }
-        ticks(0.0, self.figure.end, 12).iter().try_for_each(|(time, _)| self.line([(self.x(*time), top), (self.x(*time), bottom)], self.thin(RULE)))
+        ticks(0.0, self.figure.end, 12)
+            .iter()
+            .try_for_each(|(time, _)| self.line([(self.x(*time), top), (self.x(*time), bottom)], self.thin(RULE)))
     }
 
     fn panel(&mut self, panel: &Panel) -> Result<(), Error> {
@@ -129,7 +149,11 @@ impl<B: DrawingBackend<ErrorType: 'static>> Page<'_, B> {
         let values = panel.curves.iter().flat_map(|curve| curve.pieces.iter().flatten()).map(|(_, value)| *value);
         let (lo, hi) = values.minmax().into_option().unwrap_or((0.0, 1.0));
         let lo = if lo > 0.0 && lo < hi / 2.0 { 0.0 } else { lo };
-        let margin = if hi - lo > 1e-9 * hi.abs().max(lo.abs()).max(1e-200) { (hi / 2.0 - lo / 2.0) * 0.14 } else { hi.abs().max(1.0) / 2.0 };
+        let margin = if hi - lo > 1e-9 * hi.abs().max(lo.abs()).max(1e-200) {
+            (hi / 2.0 - lo / 2.0) * 0.14
+        } else {
+            hi.abs().max(1.0) / 2.0
+        };
         let (lo, hi) = ((lo - margin).max(-1e300), (hi + margin).min(1e300));
         let y = |value: f64| bottom - (value.clamp(lo, hi) - lo) / (hi - lo) * PANEL;
         for (value, label) in ticks(lo, hi, 5) {
@@ -142,9 +166,21 @@ impl<B: DrawingBackend<ErrorType: 'static>> Page<'_, B> {
         let mut legend = self.left + self.width(&panel.name, TEXT) + 24.0;
         for (curve, colour) in panel.curves.iter().zip(COLOURS) {
             let bold = colour.stroke_width(2 * self.zoom as u32);
-            curve.pieces.iter().try_for_each(|piece| self.line(piece.iter().map(|(time, value)| (self.x(*time), y(*value))), bold))?;
-            for (before, after) in curve.pieces.iter().tuple_windows().filter_map(|(a, b)| a.last().zip(b.first())).filter(|(a, b)| a.0 == b.0) {
-                self.line([(self.x(before.0), y(before.1)), (self.x(after.0), y(after.1))], colour.mix(0.45).stroke_width(self.zoom as u32))?;
+            curve
+                .pieces
+                .iter()
+                .try_for_each(|piece| self.line(piece.iter().map(|(time, value)| (self.x(*time), y(*value))), bold))?;
+            for (before, after) in curve
+                .pieces
+                .iter()
+                .tuple_windows()
+                .filter_map(|(a, b)| a.last().zip(b.first()))
+                .filter(|(a, b)| a.0 == b.0)
+            {
+                self.line(
+                    [(self.x(before.0), y(before.1)), (self.x(after.0), y(after.1))],
+                    colour.mix(0.45).stroke_width(self.zoom as u32),
+                )?;
             }
             let width = self.width(&curve.name, TEXT - 2.0);
             if panel.curves.len() > 1 && legend + width + 20.0 < RIGHT {
@@ -161,12 +197,21 @@ impl<B: DrawingBackend<ErrorType: 'static>> Page<'_, B> {
         self.top += if lanes.is_empty() { 0.0 } else { GAP };
         // A name has one colour in every lane; the names for "nothing" are grey.
         let is_blank = |name: &str| matches!(name, "false" | "nil");
-        let names = lanes.iter().flat_map(|lane| &lane.spans).map(|(name, ..)| name).filter(|name| !is_blank(name)).unique().collect_vec();
+        let names = lanes
+            .iter()
+            .flat_map(|lane| &lane.spans)
+            .map(|(name, ..)| name)
+            .filter(|name| !is_blank(name))
+            .unique()
+            .collect_vec();
         for lane in lanes {
             let middle = self.top + LANE / 2.0;
             self.text(&lane.name, (self.left - 8.0, middle), TEXT, HPos::Right, INK)?;
             for (name, from, to) in &lane.spans {
-                let RGBColor(r, g, b) = names.iter().position(|other| *other == name).map_or(RGBColor(205, 205, 205), |at| COLOURS[at % COLOURS.len()]);
+                let RGBColor(r, g, b) = names
+                    .iter()
+                    .position(|other| *other == name)
+                    .map_or(RGBColor(205, 205, 205), |at| COLOURS[at % COLOURS.len()]);
                 let [r, g, b] = [r, g, b].map(|channel| (165 + u32::from(channel) * 90 / 255) as u8);
                 let (left, right) = (self.x(*from), self.x(*to));
                 let corners = [self.pixel((left, self.top + 2.0)), self.pixel((right, self.top + LANE - 2.0))];
@@ -191,7 +236,11 @@ impl<B: DrawingBackend<ErrorType: 'static>> Page<'_, B> {
             self.text(name, (self.left - 8.0, middle), TEXT, HPos::Right, INK)?;
             self.line([(self.left, middle), (RIGHT, middle)], self.thin(RULE))?;
             for centre in times.iter().map(|time| self.pixel((self.x(*time), middle))).unique() {
-                self.area.draw(&Circle::new(centre, if times.len() > 60 { 2.0 } else { 3.5 } * self.zoom, INK.filled()))?;
+                self.area.draw(&Circle::new(
+                    centre,
+                    if times.len() > 60 { 2.0 } else { 3.5 } * self.zoom,
+                    INK.filled(),
+                ))?;
             }
             self.top += ROW;
         }
@@ -209,7 +258,13 @@ impl<B: DrawingBackend<ErrorType: 'static>> Page<'_, B> {
         let left_out = &self.figure.left_out;
         if !left_out.is_empty() {
             let more = if left_out.len() > 4 { format!(" and {} more", left_out.len() - 4) } else { String::new() };
-            self.text(&format!("Not shown: {}{more}", left_out.iter().take(4).join(", ")), (self.left, y + 52.0), TEXT - 3.0, HPos::Left, COLOURS[6])?;
+            self.text(
+                &format!("Not shown: {}{more}", left_out.iter().take(4).join(", ")),
+                (self.left, y + 52.0),
+                TEXT - 3.0,
+                HPos::Left,
+                COLOURS[6],
+            )?;
         }
         Ok(())
     }

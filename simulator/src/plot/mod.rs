@@ -34,17 +34,28 @@ pub fn render(system: &System, run: &Recording, failure: Option<&str>, format: F
     match format {
         Format::Svg => {
             let mut text = String::new();
-            draw::draw(&SVGBackend::with_string(&mut text, (10 * width, 10 * height)).into_drawing_area(), &figure, failure, 10)?;
+            draw::draw(
+                &SVGBackend::with_string(&mut text, (10 * width, 10 * height)).into_drawing_area(),
+                &figure,
+                failure,
+                10,
+            )?;
             let size = |zoom: u32| format!(r#"width="{}" height="{}""#, zoom * width, zoom * height);
             Ok(text.replacen(&size(10), &size(1), 1).into_bytes())
         }
         Format::Png => {
             let (width, height) = (2 * width as usize, 2 * height as usize);
             let mut large = vec![0; 12 * width * height];
-            draw::draw(&BitMapBackend::with_buffer(&mut large, (2 * width as u32, 2 * height as u32)).into_drawing_area(), &figure, failure, 4)?;
+            draw::draw(
+                &BitMapBackend::with_buffer(&mut large, (2 * width as u32, 2 * height as u32)).into_drawing_area(),
+                &figure,
+                failure,
+                4,
+            )?;
             let average = |(y, x, channel): (usize, usize, usize)| {
                 let corner = 3 * (4 * y * width + 2 * x) + channel;
-                ([0, 3, 6 * width, 6 * width + 3].iter().map(|offset| u16::from(large[corner + offset])).sum::<u16>() / 4) as u8
+                ([0, 3, 6 * width, 6 * width + 3].iter().map(|offset| u16::from(large[corner + offset])).sum::<u16>()
+                    / 4) as u8
             };
             let pixels: Vec<u8> = itertools::iproduct!(0..height, 0..width, 0..3).map(average).collect();
             let mut bytes = Vec::new();

@@ -20,8 +20,11 @@ pub enum Reading {
     Before(HashMap<usize, Local>),
 }
 
+/// An argument with more parts than this is passed as a value.
+const COSTLY: usize = 60;
+
 fn depth(e: &Expr) -> usize {
-    1 + e.children().into_iter().map(depth).max().unwrap_or(0)
+    1 + limits::deeper(|| e.children().into_iter().map(depth).max().unwrap_or(0))
 }
 
 impl Builder<'_> {
@@ -31,7 +34,9 @@ impl Builder<'_> {
 
     /// Evaluates an expanded expression that reads no state, with these locals.
     pub fn evaluate(&mut self, mut e: Expr, locals: &[Local], values: &[Value]) -> Result<Value> {
-        if e.walk().any(|e| matches!(e.kind, Kind::Var(_))) || e.free_locals().iter().any(|id| locals.iter().all(|local| local.id != *id)) {
+        if e.walk().any(|e| matches!(e.kind, Kind::Var(_)))
+            || e.free_locals().iter().any(|id| locals.iter().all(|local| local.id != *id))
+        {
             return Err(Diagnostic::new(Code::Misplaced, e.span, "this must be a constant"));
         }
         Solver::new(&mut self.system.locals).expr(&mut e);
@@ -53,7 +58,11 @@ impl Builder<'_> {
             Type::Range(ends) => {
                 let range = Type::Range(Arc::new([self.constant(&ends[0])?, self.constant(&ends[1])?]));
                 if range.bounds().is_none_or(|(lo, hi)| lo > hi) {
-                    return Err(Diagnostic::new(Code::BadType, ends[0].span.to(ends[1].span), format!("`{range}` is empty or too wide")));
+                    return Err(Diagnostic::new(
+                        Code::BadType,
+                        ends[0].span.to(ends[1].span),
+                        format!("`{range}` is empty or too wide"),
+                    ));
                 }
                 range
             }
@@ -71,7 +80,11 @@ impl Builder<'_> {
             }
         }
         if cells(ty) > 2 * limits::VALUES {
-            return Err(Diagnostic::new(Code::Limit, span, format!("a value of `{ty}` is over the limit of {}", counted(limits::VALUES, "value"))));
+            return Err(Diagnostic::new(
+                Code::Limit,
+                span,
+                format!("a value of `{ty}` is over the limit of {}", counted(limits::VALUES, "value")),
+            ));
         }
         Ok(())
     }
@@ -110,7 +123,11 @@ impl Builder<'_> {
             () if self.depth + depth > limits::EXPANDED_NESTING => counted(limits::EXPANDED_NESTING, "level"),
             () => return Ok(()),
         };
-        Err(Diagnostic::new(Code::Limit, span, format!("with its definitions expanded, the model is over the limit of {over}")))
+        Err(Diagnostic::new(
+            Code::Limit,
+            span,
+            format!("with its definitions expanded, the model is over the limit of {over}"),
+        ))
     }
 
     pub fn expr(&mut self, e: &Expr) -> Result<Expr> {
@@ -130,7 +147,13 @@ impl Builder<'_> {
         let kind = match &e.kind {
             Kind::Local(id) => {
                 let value = self.nodes[self.at].arguments.values.get(id).cloned();
-                let missing = || Diagnostic::new(Code::MissingParameter, e.span, format!("`{}` has no value here", self.model.sources.text(e.span)));
+                let missing = || {
+                    Diagnostic::new(
+                        Code::MissingParameter,
+                        e.span,
+                        format!("`{}` has no value here", self.model.sources.text(e.span)),
+                    )
+                };
                 return self.substitute(value.ok_or_else(missing)?, e.span);
             }
             Kind::Var(var) => return self.variable(var.0, e.span),
@@ -146,7 +169,8 @@ impl Builder<'_> {
                     && let size = self.size_of(name)?
                     && *position >= size
                 {
-                    let message = format!("there is no `{name}{}`: `{name}` has {}", position + 1, counted(size, "element"));
+                    let message =
+                        format!("there is no `{name}{}`: `{name}` has {}", position + 1, counted(size, "element"));
                     return Err(Diagnostic::new(Code::BadValue, e.span, message));
                 }
                 e.kind.clone()
@@ -154,8 +178,14 @@ impl Builder<'_> {
             Kind::Op(op, args) => Kind::Op(*op, self.exprs(args)?),
             Kind::Over(quantifier, binder, body) => {
                 let (binder, body) = (self.binder(binder)?, self.expr(body)?);
-                if binder.exprs().chain([&body]).map(|e| e.clone().operands(Op::And).len()).sum::<usize>() > limits::BINDER_SIZE {
-                    return Err(Diagnostic::new(Code::Limit, e.span, format!("this is over the limit of {}", counted(limits::BINDER_SIZE, "conjunct"))));
+                if binder.exprs().chain([&body]).map(|e| e.clone().operands(Op::And).len()).sum::<usize>()
+                    > limits::BINDER_SIZE
+                {
+                    return Err(Diagnostic::new(
+                        Code::Limit,
+                        e.span,
+                        format!("this is over the limit of {}", counted(limits::BINDER_SIZE, "conjunct")),
+                    ));
                 }
                 Kind::Over(*quantifier, Box::new(binder), Box::new(body))
             }
@@ -185,10 +215,16 @@ impl Builder<'_> {
             Reading::Present => Ok(place),
             Reading::Start(earlier) => match earlier.get(var).cloned() {
                 Some(value) => self.substitute(value, span),
-                None => Err(Diagnostic::new(Code::Misplaced, span, format!("`{}` has no value yet; declare it earlier", declared.name))),
+                None => Err(Diagnostic::new(
+                    Code::Misplaced,
+                    span,
+                    format!("`{}` has no value yet; declare it earlier", declared.name),
+                )),
             },
             Reading::Before(copies) => {
-                let copy = copies.entry(var).or_insert_with(|| self.system.locals.fresh(format!("old_{}", declared.name), place.ty, span));
+                let copy = copies
+                    .entry(var)
+                    .or_insert_with(|| self.system.locals.fresh(format!("old_{}", declared.name), place.ty, span));
                 Ok(copy.read().at(span))
             }
         }
@@ -198,24 +234,53 @@ impl Builder<'_> {
         let definition = &self.model.lets[id.0];
         let name = &definition.name;
         let (Lazy::Done((params, _)), Some(body)) = (&definition.signature, &definition.body) else {
-            let error = Diagnostic::new(Code::Undefined, call.span, format!("`{}` is declared, but not defined", name.text));
-            return Err(error.label(name.span, "declared here").help(format!("to run the model, define it: `let {}(...) = ...;`", name.text)));
+            let error =
+                Diagnostic::new(Code::Undefined, call.span, format!("`{}` is declared, but not defined", name.text));
+            return Err(error
+                .label(name.span, "declared here")
+                .help(format!("to run the model, define it: `let {}(...) = ...;`", name.text)));
         };
         let mut args = self.exprs(args)?;
-        if !definition.recursive {
+        // Expanding would work out an argument once for each use. But conditions on times must stay in view.
+        let costly = |(param, arg): (&Local, &Expr)| {
+            let heavy = arg.walk().enumerate().any(|(at, e)| at > COSTLY || matches!(e.kind, Kind::Call(..)));
+            heavy
+                && !arg.walk().any(|e| e.ty.any(&Type::is_real))
+                && body.walk().filter(|e| e.kind == Kind::Local(param.id)).count() > 1
+        };
+        if !definition.recursive
+            && (definition.reads_state
+                || args.iter().any(|arg| arg.ty.any(&Type::is_real))
+                || !params.iter().zip(&args).any(costly))
+        {
             if let Some(value) = self.constants.get(&id) {
                 return Ok(value.clone().at(call.span));
             }
             params.iter().zip(args).for_each(|(param, arg)| self.define(param, arg));
             let value = self.expr(body)?;
-            if params.is_empty() && definition.scope.is_none() && value.as_const().is_some() {
-                self.constants.insert(id, value.clone());
+            if params.is_empty() && definition.scope.is_none() && self.complete_functions == self.system.functions.len()
+            {
+                // A constant that is too much to work out would otherwise be tried again at every use.
+                if let Some(Err(error)) = value.as_const().is_none().then(|| self.evaluate(value.clone(), &[], &[]))
+                    && error.code == Code::Limit
+                {
+                    return Err(error);
+                }
+                self.constants.extend(value.as_const().map(|_| (id, value.clone())));
             }
             // A failure is best shown inside the definition, and a value where it is used.
-            return Ok(if value.ty == Type::Bool && value.as_const().is_none() || !value.is_total() { value } else { value.at(call.span) });
+            return Ok(if value.ty == Type::Bool && value.as_const().is_none() || !value.is_total() {
+                value
+            } else {
+                value.at(call.span)
+            });
         }
         if definition.reads_state && !matches!(self.reading, Reading::Present) {
-            return Err(Diagnostic::new(Code::Unsupported, call.span, "a recursive `let` that reads the state cannot be used here"));
+            return Err(Diagnostic::new(
+                Code::Unsupported,
+                call.span,
+                "a recursive `let` that reads the state cannot be used here",
+            ));
         }
         // Each component has its own copy of a definition, which takes the component's indices too.
         let owner = definition.scope.is_some().then_some(self.at);
@@ -227,7 +292,12 @@ impl Builder<'_> {
                 let instance = FunctionId(self.system.functions.len());
                 self.functions.insert((id, owner), instance);
                 let params = [self.declare_all(params)?, indices].concat();
-                self.system.functions.push(Function { name: name.text.clone(), params, body: Expr::bool(true), reads_state: definition.reads_state });
+                self.system.functions.push(Function {
+                    name: name.text.clone(),
+                    params,
+                    body: Expr::bool(true),
+                    reads_state: definition.reads_state,
+                });
                 let mut body = self.expr(body)?;
                 Solver::new(&mut self.system.locals).expr(&mut body);
                 self.system.functions[instance.0].body = body;
@@ -265,7 +335,9 @@ impl Builder<'_> {
             }
             Stmt::Assign(place, e) => Stmt::Assign(self.expr(place)?, self.expr(e)?),
             Stmt::Choose(binder, span) => Stmt::Choose(self.binder(binder)?, *span),
-            Stmt::If(arms) => Stmt::If(arms.iter().map(|(e, body)| Ok((self.expr(e)?, self.block(body)?))).collect::<Result<_>>()?),
+            Stmt::If(arms) => {
+                Stmt::If(arms.iter().map(|(e, body)| Ok((self.expr(e)?, self.block(body)?))).collect::<Result<_>>()?)
+            }
             Stmt::For(binder, body) => Stmt::For(self.binder(binder)?, self.block(body)?),
             Stmt::Each(local, e, body) => {
                 let e = self.expr(e)?;

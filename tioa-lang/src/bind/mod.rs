@@ -74,7 +74,12 @@ impl<'m> Builder<'m> {
     fn new(model: &'m Model, automaton: Arc<Automaton>, number: Option<usize>) -> Builder<'m> {
         Builder {
             model,
-            system: System { name: automaton.name.clone(), sources: model.sources.clone(), locals: model.locals.clone(), ..System::default() },
+            system: System {
+                name: automaton.name.clone(),
+                sources: model.sources.clone(),
+                locals: model.locals.clone(),
+                ..System::default()
+            },
             nodes: vec![tree::Node { automaton, number, ..tree::Node::default() }],
             at: 0,
             reading: expand::Reading::Present,
@@ -91,22 +96,40 @@ impl<'m> Builder<'m> {
 
     fn bounds(&mut self, request: &Request) -> Result<()> {
         let instance = request.instance;
-        self.system.constraint = instance.and_then(|instance| instance.constraint.as_ref()).map(|e| self.expr(e)).transpose()?;
+        self.system.constraint =
+            instance.and_then(|instance| instance.constraint.as_ref()).map(|e| self.expr(e)).transpose()?;
         let within = instance.and_then(|instance| instance.within.as_ref()).map(|e| self.constant(e)).transpose()?;
         self.system.time_bound = request.selection.until.clone().or(within.as_ref().and_then(|e| e.as_num().cloned()));
         if self.system.time_bound.as_ref().is_some_and(|bound| bound.sign().is_lt()) {
-            return Err(Diagnostic::new(Code::BadValue, within.map_or(Span::default(), |e| e.span), "the time bound is negative"));
+            return Err(Diagnostic::new(
+                Code::BadValue,
+                within.map_or(Span::default(), |e| e.span),
+                "the time bound is negative",
+            ));
         }
         Ok(())
     }
 
     fn check_only(&self, only: &[String]) -> Result<()> {
-        let found = |name: &str| self.system.properties.iter().any(|property| *property.name == *name) || name == &*self.system.name && self.nodes[0].number.is_none();
-        let Some(name) = only.iter().find(|name| !found(name) && ![TIMELOCK, DEADLOCK, ZENO, ERROR].contains(&name.as_str())) else { return Ok(()) };
+        let found = |name: &str| {
+            self.system.properties.iter().any(|property| *property.name == *name)
+                || name == &*self.system.name && self.nodes[0].number.is_none()
+        };
+        let Some(name) =
+            only.iter().find(|name| !found(name) && ![TIMELOCK, DEADLOCK, ZENO, ERROR].contains(&name.as_str()))
+        else {
+            return Ok(());
+        };
         let claims = self.nodes.iter().filter_map(|node| self.model.claims.get(&node.number?)).flatten();
         let names = claims.map(|claim| &*claim.name).chain([TIMELOCK]).unique().collect_vec();
-        let error = Diagnostic::new(Code::Usage, Span::default(), format!("`{}` has no invariant or property `{name}`", self.system.name));
-        Err(error.suggest(name, &names).help(format!("it has {}", names.iter().map(|name| format!("`{name}`")).join(", "))))
+        let error = Diagnostic::new(
+            Code::Usage,
+            Span::default(),
+            format!("`{}` has no invariant or property `{name}`", self.system.name),
+        );
+        Err(error
+            .suggest(name, &names)
+            .help(format!("it has {}", names.iter().map(|name| format!("`{name}`")).join(", "))))
     }
 
     fn answer(&mut self, answer: &Answer) -> Result<Answer> {
@@ -144,11 +167,16 @@ fn build(model: &Model, request: &Request) -> Result<Subject> {
         let mut mapping = builder.expr(&typed.mapping)?;
         Solver::new(&mut builder.system.locals).expr(&mut mapping);
         check_bounded(&mapping)?;
-        let proof = typed.proof.as_ref().map(|answers| answers.iter().map(|answer| builder.answer(answer)).collect()).transpose()?;
+        let proof = typed
+            .proof
+            .as_ref()
+            .map(|answers| answers.iter().map(|answer| builder.answer(answer)).collect())
+            .transpose()?;
         relation = Some((typed, mapping, proof));
         // A paired run follows the implementation's schedule. Its components come first, so its targets stand.
         builder.at = 1;
-        builder.system.schedule = builder.nodes[1].automaton.clone().schedule.as_ref().map(|schedule| builder.block(schedule)).transpose()?;
+        builder.system.schedule =
+            builder.nodes[1].automaton.clone().schedule.as_ref().map(|schedule| builder.block(schedule)).transpose()?;
     }
     let sizes = builder.sizes.iter().map(|(name, size)| format!("{name} = {size}")).join(", ");
     let mut system = builder.system;
@@ -157,10 +185,15 @@ fn build(model: &Model, request: &Request) -> Result<Subject> {
     let mut result = Ok(());
     system.visit_exprs(&mut |e| result = std::mem::replace(&mut result, Ok(())).and_then(|()| check_bounded(e)));
     result?;
-    let loops = system.blocks_mut().flat_map(|block| Stmt::walk(block)).filter_map(|stmt| if let Stmt::For(binder, _) = stmt { Some(binder.clone()) } else { None });
+    let loops = system
+        .blocks_mut()
+        .flat_map(|block| Stmt::walk(block))
+        .filter_map(|stmt| if let Stmt::For(binder, _) = stmt { Some(binder.clone()) } else { None });
     loops.collect_vec().iter().chain(system.properties.iter().map(|property| &property.cases)).try_for_each(finite)?;
     Ok(match relation {
-        Some((typed, mapping, proof)) => Subject::Simulation(Simulation { system, direction: typed.direction, mapping, proof, span: typed.span }),
+        Some((typed, mapping, proof)) => {
+            Subject::Simulation(Simulation { system, direction: typed.direction, mapping, proof, span: typed.span })
+        }
         None => Subject::Automaton(system),
     })
 }
@@ -178,8 +211,14 @@ impl Local {
     /// The error for a variable that must be enumerated but has too many values.
     pub fn unbounded(&self) -> Diagnostic {
         let (name, ty) = (&self.name, &self.ty);
-        let error = Diagnostic::new(Code::Unbounded, self.span, format!("`{name}` can take too many values of `{ty}` to try them all"));
+        let error = Diagnostic::new(
+            Code::Unbounded,
+            self.span,
+            format!("`{name}` can take too many values of `{ty}` to try them all"),
+        );
         let bounds = if ty.is_integer() { format!(" or `0 <= {name} /\\ {name} <= 9`") } else { String::new() };
-        error.help(format!("bound it with a condition such as `{name} = e`, `{name} \\in s`{bounds}, or give it a finite type"))
+        error.help(format!(
+            "bound it with a condition such as `{name} = e`, `{name} \\in s`{bounds}, or give it a finite type"
+        ))
     }
 }

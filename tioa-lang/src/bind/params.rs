@@ -39,14 +39,19 @@ impl Builder<'_> {
             self.set_size(name, size.unwrap_or(u32::MAX), e.span)?;
         }
         self.sizes.get(name).copied().ok_or_else(|| {
-            let error = Diagnostic::new(Code::MissingParameter, Span::default(), format!("the type `{name}` needs a size"));
+            let error =
+                Diagnostic::new(Code::MissingParameter, Span::default(), format!("the type `{name}` needs a size"));
             error.help(format!("give it one with `-t {name}=3`, or in an instance: `with {name} = 3`"))
         })
     }
 
     pub fn set_size(&mut self, name: &Symbol, size: u32, span: Span) -> Result<()> {
         if !(1..=limits::VALUES).contains(&(size as usize)) {
-            return Err(Diagnostic::new(Code::BadValue, span, format!("the size of `{name}` must be from 1 to the limit of {}", limits::VALUES)));
+            return Err(Diagnostic::new(
+                Code::BadValue,
+                span,
+                format!("the size of `{name}` must be from 1 to the limit of {}", limits::VALUES),
+            ));
         }
         self.pending_sizes.remove(name);
         self.sizes.insert(name.clone(), size);
@@ -71,7 +76,9 @@ impl Builder<'_> {
         let automaton = self.nodes[0].automaton.clone();
         let params = &automaton.params;
         // Numbers go first, since a size or a range may depend on them.
-        for (param, arg) in params.iter().zip(args).sorted_by_key(|(param, _)| (!param.local.ty.is_numeric(), !param.is_type)) {
+        for (param, arg) in
+            params.iter().zip(args).sorted_by_key(|(param, _)| (!param.local.ty.is_numeric(), !param.is_type))
+        {
             let name = &param.local.name;
             let sized = param.is_type && (self.sizes.contains_key(name) || self.pending_sizes.contains_key(name));
             match arg.clone().filter(|_| !sized).or(sized.then(|| Arg::Type(Type::Abstract(name.clone(), None)))) {
@@ -86,10 +93,14 @@ impl Builder<'_> {
                 None => {}
             }
         }
-        while let Some((param, e)) = params.iter().filter(|param| !self.is_set(param)).cartesian_product(&automaton.conditions).find_map(|(param, conjunct)| {
-            let (_, e) = isolate(conjunct, param.local.id).filter(|(cmp, _)| *cmp == Cmp::Eq)?;
-            params.iter().all(|other| self.is_set(other) || !e.mentions(other.local.id)).then_some((param, e))
-        }) {
+        while let Some((param, e)) =
+            params.iter().filter(|param| !self.is_set(param)).cartesian_product(&automaton.conditions).find_map(
+                |(param, conjunct)| {
+                    let (_, e) = isolate(conjunct, param.local.id).filter(|(cmp, _)| *cmp == Cmp::Eq)?;
+                    params.iter().all(|other| self.is_set(other) || !e.mentions(other.local.id)).then_some((param, e))
+                },
+            )
+        {
             let e = self.expr(&e)?;
             self.set_value(param, e)?;
         }
@@ -97,17 +108,29 @@ impl Builder<'_> {
         if !missing.is_empty() {
             let names = missing.iter().map(|param| format!("`{}`", param.local.name)).join(", ");
             let message = format!("`{}` needs a value for {names}", automaton.name);
-            let error = Diagnostic::new(Code::MissingParameter, missing[0].local.span, message).label(span, "not given here");
+            let error =
+                Diagnostic::new(Code::MissingParameter, missing[0].local.span, message).label(span, "not given here");
             let example = self.example(&missing).map_or("-p NAME=VALUE".to_owned(), |flags| flags.join(" "));
-            return Err(error.help(format!("give {} on the command line, as in `{example}`", if missing.len() == 1 { "it" } else { "them" })));
+            return Err(error.help(format!(
+                "give {} on the command line, as in `{example}`",
+                if missing.len() == 1 { "it" } else { "them" }
+            )));
         }
         let arguments = &self.nodes[0].arguments;
-        let show = |param: &Param| match arguments.values.get(&param.local.id).and_then(|e| Some(e.ty.show_decimal(e.as_const()?))) {
+        let show = |param: &Param| match arguments
+            .values
+            .get(&param.local.id)
+            .and_then(|e| Some(e.ty.show_decimal(e.as_const()?)))
+        {
             Some(shown) if shown.len() > 24 => format!("{}", param.local.name),
             Some(shown) => shown,
             None => arguments.types.get(&param.local.id).map_or(String::new(), Type::to_string),
         };
-        Ok(if params.is_empty() { automaton.name.to_string() } else { format!("{}({})", automaton.name, params.iter().map(show).join(", ")) })
+        Ok(if params.is_empty() {
+            automaton.name.to_string()
+        } else {
+            format!("{}({})", automaton.name, params.iter().map(show).join(", "))
+        })
     }
 
     /// Flags that would give the missing parameters values which satisfy the `where`.

@@ -92,7 +92,13 @@ impl Builder<'_> {
     }
 
     /// The patterns of the current node that could describe such an action.
-    pub fn fitting<'p>(&mut self, patterns: impl IntoIterator<Item = &'p Pattern>, kind: ActionKind, name: &str, args: &[Expr]) -> Result<Vec<&'p Pattern>> {
+    pub fn fitting<'p>(
+        &mut self,
+        patterns: impl IntoIterator<Item = &'p Pattern>,
+        kind: ActionKind,
+        name: &str,
+        args: &[Expr],
+    ) -> Result<Vec<&'p Pattern>> {
         let types = args.iter().map(|arg| arg.ty.clone()).collect_vec();
         let mut found = Vec::new();
         for pattern in patterns.into_iter().filter(|pattern| pattern.kind == kind && *pattern.name.text == *name) {
@@ -107,7 +113,13 @@ impl Builder<'_> {
         pattern.args.iter().map(|arg| self.ty(&arg.ty)).collect()
     }
 
-    pub fn matches_any<'p>(&mut self, patterns: impl IntoIterator<Item = &'p Pattern>, kind: ActionKind, name: &str, args: &[Expr]) -> Result<Expr> {
+    pub fn matches_any<'p>(
+        &mut self,
+        patterns: impl IntoIterator<Item = &'p Pattern>,
+        kind: ActionKind,
+        name: &str,
+        args: &[Expr],
+    ) -> Result<Expr> {
         let fitting = self.fitting(patterns, kind, name, args)?;
         Ok(Expr::any(fitting.into_iter().map(|pattern| self.matches(pattern, args)).collect::<Result<Vec<_>>>()?))
     }
@@ -139,7 +151,8 @@ impl Builder<'_> {
         let (node, kind, name) = (self.at, first.kind, &first.name);
         let formal = |(arg, ty): (&Expr, Type)| {
             let written = self.model.sources.text(arg.span);
-            let plain = written.starts_with(char::is_alphabetic) && written.chars().all(|c| c.is_alphanumeric() || c == '_');
+            let plain =
+                written.starts_with(char::is_alphabetic) && written.chars().all(|c| c.is_alphanumeric() || c == '_');
             self.system.locals.fresh(if plain { written.as_str() } else { "x" }, ty, arg.span)
         };
         let formals = first.args.iter().zip(types).map(formal).collect_vec();
@@ -150,14 +163,19 @@ impl Builder<'_> {
         let mut hidden = Vec::new();
         for around in std::iter::successors(Some(node), |node| self.nodes[*node].parent).collect_vec() {
             self.at = around;
-            let hides = self.matches_any(&self.nodes[around].automaton.clone().hidden, ActionKind::Output, &name.text, &args)?;
+            let hides =
+                self.matches_any(&self.nodes[around].automaton.clone().hidden, ActionKind::Output, &name.text, &args)?;
             hidden.extend((hides.as_bool() != Some(false)).then_some((around, hides)));
         }
         self.at = node;
         let shared = self.nodes[node].indices.clone();
-        let indices = shared.iter().map(|index| self.system.locals.fresh(index.name.clone(), index.ty.clone(), index.span)).collect_vec();
+        let indices = shared
+            .iter()
+            .map(|index| self.system.locals.fresh(index.name.clone(), index.ty.clone(), index.span))
+            .collect_vec();
         let mut port = Port { node, kind, name: name.clone(), indices, formals, declared, hidden, effect };
-        let rename = &mut |e: &mut Expr| shared.iter().zip(&port.indices).for_each(|(old, new)| e.replace(old.id, &new.read()));
+        let rename =
+            &mut |e: &mut Expr| shared.iter().zip(&port.indices).for_each(|(old, new)| e.replace(old.id, &new.read()));
         Stmt::visit_exprs(&mut port.effect, rename);
         port.hidden.iter_mut().map(|(_, e)| e).chain([&mut port.declared]).for_each(rename);
         Ok(port)
@@ -165,7 +183,8 @@ impl Builder<'_> {
 
     /// Whether the instance exists and has the action.
     pub fn declares(&mut self, end: End) -> Expr {
-        let typed = end.args.iter().zip(&end.port.formals).map(|(arg, formal)| self.belongs(arg, &formal.ty)).collect_vec();
+        let typed =
+            end.args.iter().zip(&end.port.formals).map(|(arg, formal)| self.belongs(arg, &formal.ty)).collect_vec();
         self.folded(Expr::all(typed.into_iter().chain([end.filled(&end.port.declared)])))
     }
 
@@ -193,7 +212,9 @@ impl Builder<'_> {
                 }
                 // Hiding takes in an input only where an output beside it drives it.
                 let driven = match near.port.kind {
-                    ActionKind::Input => self.for_some(outputs, near.args, |this, output| this.together(*around, near, output)),
+                    ActionKind::Input => {
+                        self.for_some(outputs, near.args, |this, output| this.together(*around, near, output))
+                    }
                     _ => Expr::bool(true),
                 };
                 tests.push(Expr::any([together, Expr::all([near.filled(hides), driven]).negated()]));
@@ -203,8 +224,17 @@ impl Builder<'_> {
     }
 
     /// The instances of a port that declare an action and pass `test`: a binder, and the indices in its terms.
-    pub fn instances(&mut self, port: &Port, args: &[Expr], test: impl FnOnce(&mut Self, End) -> Expr) -> (Binder, Vec<Expr>) {
-        let mut vars = port.indices.iter().map(|index| self.system.locals.fresh(index.name.clone(), index.ty.clone(), index.span)).collect_vec();
+    pub fn instances(
+        &mut self,
+        port: &Port,
+        args: &[Expr],
+        test: impl FnOnce(&mut Self, End) -> Expr,
+    ) -> (Binder, Vec<Expr>) {
+        let mut vars = port
+            .indices
+            .iter()
+            .map(|index| self.system.locals.fresh(index.name.clone(), index.ty.clone(), index.span))
+            .collect_vec();
         let mut indices = reads(&vars);
         let end = End { port, indices: &indices, args };
         let declared = self.declares(end);
@@ -217,7 +247,9 @@ impl Builder<'_> {
                 let other = [(a, b), (b, a)].into_iter().find(|(own, _)| own.kind == Kind::Local(var.id))?.1;
                 (other.ty.fits(&var.ty) && other.is_total() && !other.mentions(var.id)).then(|| other.clone())
             });
-            fixed.inspect(|value| indices.iter_mut().chain([&mut condition]).for_each(|e| e.replace(var.id, value))).is_none()
+            fixed
+                .inspect(|value| indices.iter_mut().chain([&mut condition]).for_each(|e| e.replace(var.id, value)))
+                .is_none()
         });
         (Binder::new(vars, self.folded(condition)), indices)
     }
@@ -228,7 +260,11 @@ impl Builder<'_> {
         let cases = ports.iter().filter(|port| join_all(&port.types(), &types).is_some()).map(|port| {
             let (binder, _) = self.instances(port, args, &mut test);
             let condition = Expr::all(binder.exprs().cloned());
-            if binder.vars.is_empty() { condition } else { Expr::over(Quantifier::Exists, Binder::new(binder.vars, Expr::bool(true)), condition) }
+            if binder.vars.is_empty() {
+                condition
+            } else {
+                Expr::over(Quantifier::Exists, Binder::new(binder.vars, Expr::bool(true)), condition)
+            }
         });
         let some = Expr::any(cases.collect_vec());
         self.folded(some)
@@ -244,13 +280,24 @@ impl Builder<'_> {
     /// Looks for an action that both ports have and no hiding separates: its text, and each instance's name.
     fn meeting(&mut self, a: &Port, b: &Port, outputs: &[&Port]) -> Option<(String, [String; 2])> {
         let types = join_all(&a.types(), &b.types())?;
-        let mut fresh = |like: &[Local]| like.iter().map(|local| self.system.locals.fresh(local.name.clone(), local.ty.clone(), local.span)).collect_vec();
+        let mut fresh = |like: &[Local]| {
+            like.iter()
+                .map(|local| self.system.locals.fresh(local.name.clone(), local.ty.clone(), local.span))
+                .collect_vec()
+        };
         let (left, right, mut formals) = (fresh(&a.indices), fresh(&b.indices), fresh(&a.formals));
         formals.iter_mut().zip(types).for_each(|(formal, ty)| formal.ty = ty);
         let (args, indices) = (reads(&formals), [reads(&left), reads(&right)]);
-        let ends = [End { port: a, indices: &indices[0], args: &args }, End { port: b, indices: &indices[1], args: &args }];
-        let apart = if std::ptr::eq(a, b) { self.together(a.node, ends[0], ends[1]).negated() } else { Expr::bool(true) };
-        let condition = Expr::all([self.declares(ends[0]), self.declares(ends[1]), apart, self.connected(ends[0], ends[1], outputs)]);
+        let ends =
+            [End { port: a, indices: &indices[0], args: &args }, End { port: b, indices: &indices[1], args: &args }];
+        let apart =
+            if std::ptr::eq(a, b) { self.together(a.node, ends[0], ends[1]).negated() } else { Expr::bool(true) };
+        let condition = Expr::all([
+            self.declares(ends[0]),
+            self.declares(ends[1]),
+            apart,
+            self.connected(ends[0], ends[1], outputs),
+        ]);
         let values = self.witness([left.clone(), right.clone(), formals.clone()].concat(), condition)?;
         let (indices, args) = values.split_at(left.len() + right.len());
         let args = formals.iter().zip(args).map(|(formal, value)| formal.ty.show(value)).join(", ");
@@ -265,18 +312,35 @@ impl Builder<'_> {
             for b in outputs[at..].iter().filter(|b| !std::ptr::eq(*a, **b) || !a.indices.is_empty()) {
                 self.grow(1, 0, a.name.span)?;
                 if let Some((action, [first, second])) = self.meeting(a, b, outputs) {
-                    let error = Diagnostic::new(Code::SharedOutput, b.name.span, format!("both `{first}` and `{second}` can output `{action}`"));
+                    let error = Diagnostic::new(
+                        Code::SharedOutput,
+                        b.name.span,
+                        format!("both `{first}` and `{second}` can output `{action}`"),
+                    );
                     let error = if a.name.span == b.name.span { error } else { error.label(a.name.span, "the other") };
-                    return Err(error.help("an action has one owner; tell them apart by a `const` argument, or hide one"));
+                    return Err(
+                        error.help("an action has one owner; tell them apart by a `const` argument, or hide one")
+                    );
                 }
             }
         }
-        let typed = |input: &Port, output: &Port| join_all(&input.types(), &output.types()).is_some() && output.hidden.is_empty();
-        if let Some((input, output)) = inputs.iter().cartesian_product(outputs).find(|(input, output)| input.node != output.node && typed(input, output))
-            && inputs.iter().cartesian_product(outputs).all(|(input, output)| self.meeting(input, output, outputs).is_none())
+        let typed = |input: &Port, output: &Port| {
+            join_all(&input.types(), &output.types()).is_some() && output.hidden.is_empty()
+        };
+        if let Some((input, output)) = inputs
+            .iter()
+            .cartesian_product(outputs)
+            .find(|(input, output)| input.node != output.node && typed(input, output))
+            && inputs
+                .iter()
+                .cartesian_product(outputs)
+                .all(|(input, output)| self.meeting(input, output, outputs).is_none())
         {
-            let message = format!("the input `{0}` and the output `{0}` never have the same arguments", input.name.text);
-            self.system.warnings.push(Diagnostic::new(Code::NeverMatches, input.name.span, message).label(output.name.span, "the output"));
+            let message =
+                format!("the input `{0}` and the output `{0}` never have the same arguments", input.name.text);
+            self.system.warnings.push(
+                Diagnostic::new(Code::NeverMatches, input.name.span, message).label(output.name.span, "the output"),
+            );
         }
         Ok(())
     }

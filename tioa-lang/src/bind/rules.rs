@@ -8,10 +8,10 @@ use super::expand::Reading;
 use super::ports::{End, Port, reads};
 use super::{Builder, Result};
 use crate::eval::Exhaustive;
-use crate::ir::{Binder, Expr, Kind, Local, LocalId, Op, Quantifier, Stmt};
+use crate::ir::{Binder, Expr, Kind, Local, LocalId, Op, Quantifier, Step, Stmt};
 use crate::model::typed::{Transition, join_all};
 use crate::system::{ActionKind, Rule, Side, Solver};
-use crate::{Evaluator, Symbol, Type};
+use crate::{Evaluator, Span, Symbol, Type};
 
 /// The inputs and the outputs of one name, on one side.
 #[derive(Default)]
@@ -27,7 +27,12 @@ fn overwrites(block: &[Stmt], local: LocalId) -> Option<bool> {
         _ if !Stmt::exprs(std::slice::from_ref(stmt)).any(|e| e.mentions(local)) => None,
         Stmt::If(arms) => {
             let total = arms.last().is_some_and(|(otherwise, _)| otherwise.as_bool() == Some(true));
-            Some(total && arms.iter().all(|(condition, body)| !condition.mentions(local) && overwrites(body, local) == Some(true)))
+            Some(
+                total
+                    && arms
+                        .iter()
+                        .all(|(condition, body)| !condition.mentions(local) && overwrites(body, local) == Some(true)),
+            )
         }
         _ => Some(false),
     })
@@ -43,7 +48,9 @@ impl Builder<'_> {
         }
         let mut channels: BTreeMap<(bool, Symbol), Channel> = BTreeMap::new();
         for port in &ports {
-            let channel = channels.entry((self.nodes[port.node].side == Side::Specification, port.name.text.clone())).or_default();
+            let channel = channels
+                .entry((self.nodes[port.node].side == Side::Specification, port.name.text.clone()))
+                .or_default();
             if port.kind == ActionKind::Input { &mut channel.inputs } else { &mut channel.outputs }.push(port);
         }
         for channel in channels.values() {
@@ -52,14 +59,24 @@ impl Builder<'_> {
         for leaf in leaves {
             let automaton = self.nodes[leaf].automaton.clone();
             let signature = automaton.signature.iter().into_group_map_by(|entry| &entry.name.text);
-            for transition in automaton.transitions.iter().filter(|transition| transition.head.kind != ActionKind::Input) {
+            for transition in
+                automaton.transitions.iter().filter(|transition| transition.head.kind != ActionKind::Input)
+            {
                 self.at = leaf;
                 let name = &transition.head.name.text;
                 let channel = channels.get(&(self.nodes[leaf].side == Side::Specification, name.clone()));
-                self.own_rule(transition, &signature[name], channel.filter(|_| transition.head.kind == ActionKind::Output))?;
+                self.own_rule(
+                    transition,
+                    &signature[name],
+                    channel.filter(|_| transition.head.kind == ActionKind::Output),
+                )?;
             }
         }
-        for channel in channels.values().filter(|channel| !channel.inputs.is_empty()).sorted_by_key(|channel| (channel.inputs[0].node, channel.inputs[0].name.span)) {
+        for channel in channels
+            .values()
+            .filter(|channel| !channel.inputs.is_empty())
+            .sorted_by_key(|channel| (channel.inputs[0].node, channel.inputs[0].name.span))
+        {
             self.open_rules(channel)?;
         }
         Ok(())
@@ -80,9 +97,39 @@ impl Builder<'_> {
                 let copies = copies.into_iter().sorted_by_key(|(var, _)| *var);
                 effect.splice(0..0, copies.map(|(var, copy)| Stmt::Let(copy.clone(), self.place(var, copy.span))));
             }
-            effect.push(Stmt::Assume(ensuring?));
+            let ensuring = ensuring?;
+            self.guide_choices(&mut effect, &ensuring);
+            effect.push(Stmt::Assume(ensuring));
         }
         Ok(effect)
+    }
+
+    /// Lets `ensuring` bound each `x := choose` at the end of an effect that would have infinitely many values.
+    fn guide_choices(&mut self, effect: &mut Vec<Stmt>, ensuring: &Expr) {
+        let (mut end, mut later) = (effect.len(), Vec::new());
+        while let [.., Stmt::Choose(binder, span), Stmt::Assign(place, value)] = &effect[..end]
+            && binder.steps.is_empty()
+            && *value == binder.vars[0].read()
+        {
+            let (mut guided, span, root) = (binder.clone(), *span, place.root().clone());
+            later.push(root);
+            for mut conjunct in ensuring.clone().operands(Op::And) {
+                conjunct.rewrite(&mut |e| *e = if e == place { value.clone().at(e.span) } else { e.clone() });
+                if conjunct.mentions(binder.vars[0].id)
+                    && conjunct.is_total()
+                    && !conjunct.walk().any(|e| later.contains(e))
+                {
+                    guided.steps.push(Step::Test(conjunct));
+                }
+            }
+            // With no such value the action is not taken, whereas an empty `choose` would be a run error.
+            let mut possible = Expr::over(Quantifier::Exists, guided.clone(), Expr::bool(true));
+            Solver::new(&mut self.system.locals).expr(&mut possible);
+            end -= 2;
+            if !value.ty.is_finite() && !guided.steps.is_empty() && super::check_bounded(&possible).is_ok() {
+                effect.splice(end..=end, [Stmt::Assume(possible), Stmt::Choose(guided, span)]);
+            }
+        }
     }
 
     /// What the current node does on an input: any one of the definitions that match, or nothing.
@@ -96,7 +143,8 @@ impl Builder<'_> {
                 fixed.push(transition.head.args.iter().map(Expr::as_const).collect_vec());
             }
         }
-        let differ = |a: &[Option<_>], b: &[Option<_>]| a.iter().zip(b).any(|(a, b)| a.is_some() && b.is_some() && a != b);
+        let differ =
+            |a: &[Option<_>], b: &[Option<_>]| a.iter().zip(b).any(|(a, b)| a.is_some() && b.is_some() && a != b);
         if fixed.iter().array_combinations().all(|[a, b]| differ(a, b)) {
             return Ok(crate::system::Folder::prune(Stmt::If(arms)));
         }
@@ -111,21 +159,36 @@ impl Builder<'_> {
 
     /// Runs an input's effect in each of its instances that passes `test`.
     fn deliver(&mut self, input: &Port, args: &[Expr], test: impl FnOnce(&mut Self, End) -> Expr) -> Result<Vec<Stmt>> {
-        if input.effect.is_empty() || join_all(&input.types(), &args.iter().map(|arg| arg.ty.clone()).collect_vec()).is_none() {
+        if input.effect.is_empty()
+            || join_all(&input.types(), &args.iter().map(|arg| arg.ty.clone()).collect_vec()).is_none()
+        {
             return Ok(Vec::new());
         }
         let (binder, indices) = self.instances(input, args, test);
-        self.grow(if binder.is_empty() { 1 } else { Stmt::exprs(&input.effect).flat_map(Expr::walk).count() }, 0, input.name.span)?;
+        self.grow(
+            if binder.is_empty() { 1 } else { Stmt::exprs(&input.effect).flat_map(Expr::walk).count() },
+            0,
+            input.name.span,
+        )?;
         if binder.is_empty() {
             return Ok(Vec::new());
         }
         let mut effect = input.effect.clone();
         Stmt::visit_exprs(&mut effect, &mut |e| End { port: input, indices: &indices, args }.fill(e));
         self.folder().block(&mut effect);
-        Ok(if binder.vars.is_empty() { Stmt::when(Expr::all(binder.exprs().cloned()), effect) } else { vec![Stmt::For(binder, effect)] })
+        Ok(if binder.vars.is_empty() {
+            Stmt::when(Expr::all(binder.exprs().cloned()), effect)
+        } else {
+            vec![Stmt::For(binder, effect)]
+        })
     }
 
-    fn own_rule(&mut self, transition: &Transition, signature: &[&crate::model::typed::Pattern], channel: Option<&Channel>) -> Result<()> {
+    fn own_rule(
+        &mut self,
+        transition: &Transition,
+        signature: &[&crate::model::typed::Pattern],
+        channel: Option<&Channel>,
+    ) -> Result<()> {
         let (node, head) = (self.at, &transition.head);
         let params = self.declare_all(&head.params)?;
         let args = self.exprs(&head.args)?;
@@ -141,34 +204,64 @@ impl Builder<'_> {
 
         let is_assigned = |param: &Local| Stmt::assigned(&effect).any(|place| place.kind == Kind::Local(param.id));
         let reassigns = params.iter().any(is_assigned);
-        let (results, params): (Vec<_>, Vec<_>) = params.into_iter().partition(|param| !condition.mentions(param.id) && overwrites(&effect, param.id) == Some(true));
-        let before = declared.clone().operands(Op::And).into_iter().filter(|e| results.iter().all(|result| !e.mentions(result.id)));
+        let (results, params): (Vec<_>, Vec<_>) = params
+            .into_iter()
+            .partition(|param| !condition.mentions(param.id) && overwrites(&effect, param.id) == Some(true));
+        let before = declared
+            .clone()
+            .operands(Op::And)
+            .into_iter()
+            .filter(|e| results.iter().all(|result| !e.mentions(result.id)));
         let enabled = Expr::all(before.chain([condition]));
-        effect.splice(0..0, results.into_iter().map(|result| Stmt::Let(result.clone(), Expr::constant(result.ty.zero(), result.ty))));
+        effect.splice(
+            0..0,
+            results.into_iter().map(|result| Stmt::Let(result.clone(), Expr::constant(result.ty.zero(), result.ty))),
+        );
         effect.extend((reassigns && declared.as_bool() != Some(true)).then_some(Stmt::Assume(declared)));
 
         let component = self.nodes[node].first_leaf;
         if let Some(urgent) = urgent {
-            let stop = Expr::over(Quantifier::Exists, Binder::new(params.clone(), Expr::bool(true)), Expr::all([enabled.clone(), urgent.clone()]));
-            let stop = self.folded(stop.at(urgent.span));
+            let stop = Expr::over(
+                Quantifier::Exists,
+                Binder::new(params.clone(), Expr::bool(true)),
+                Expr::all([enabled.clone(), urgent.clone()]),
+            );
+            let stop = self.folded(stop.at(if urgent.span == Span::default() { head.name.span } else { urgent.span }));
             self.system.components[component].urgent.push(stop);
         }
         let indices = reads(&self.nodes[node].indices);
         let mut external = Expr::bool(false);
         let types = args.iter().map(|arg| arg.ty.clone()).collect_vec();
         if let Some(channel) = channel
-            && let Some(port) = channel.outputs.iter().find(|port| port.node == node && join_all(&port.types(), &types).is_some())
+            && let Some(port) =
+                channel.outputs.iter().find(|port| port.node == node && join_all(&port.types(), &types).is_some())
         {
             let sender = End { port, indices: &indices, args: &args };
             external = self.is_hidden(sender).negated();
             for input in &channel.inputs {
-                effect.extend(self.deliver(input, &args, |this, receiver| this.connected(sender, receiver, &channel.outputs))?);
+                effect.extend(
+                    self.deliver(input, &args, |this, receiver| this.connected(sender, receiver, &channel.outputs))?,
+                );
             }
         }
         let node = &self.nodes[node];
-        let binder = Binder::new([node.indices.clone(), params].concat(), Expr::all(node.members.iter().cloned().chain([enabled])));
+        let binder = Binder::new(
+            [node.indices.clone(), params].concat(),
+            Expr::all(node.members.iter().cloned().chain([enabled])),
+        );
         let (name, span) = (head.name.text.clone(), head.name.span);
-        let rule = Rule { name, kind: head.kind, component: Some(component), side: node.side, binder, indices: indices.len(), effect, args, external, span };
+        let rule = Rule {
+            name,
+            kind: head.kind,
+            component: Some(component),
+            side: node.side,
+            binder,
+            indices: indices.len(),
+            effect,
+            args,
+            external,
+            span,
+        };
         self.system.rules.push(rule);
         Ok(())
     }
@@ -184,10 +277,17 @@ impl Builder<'_> {
         }
         for (types, inputs) in groups {
             let first = inputs[0];
-            let params = first.formals.iter().zip(types).map(|(formal, ty)| self.system.locals.fresh(formal.name.clone(), ty, formal.span)).collect_vec();
+            let params = first
+                .formals
+                .iter()
+                .zip(types)
+                .map(|(formal, ty)| self.system.locals.fresh(formal.name.clone(), ty, formal.span))
+                .collect_vec();
             let args = reads(&params);
             let open = |this: &mut Self, input: End| {
-                let driven = this.for_some(&channel.outputs, input.args, |this, output| this.connected(output, input, &channel.outputs));
+                let driven = this.for_some(&channel.outputs, input.args, |this, output| {
+                    this.connected(output, input, &channel.outputs)
+                });
                 // The same `where` on both sides closes an input even if it allows infinitely many values.
                 let known = this.declares(input).operands(Op::And);
                 Expr::all(driven.operands(Op::And).into_iter().filter(|e| !known.contains(e))).negated()
@@ -202,7 +302,18 @@ impl Builder<'_> {
                 effect.extend(self.deliver(input, &args, open)?);
             }
             let (name, span, side) = (first.name.text.clone(), first.name.span, self.nodes[first.node].side);
-            let rule = Rule { name, kind: ActionKind::Input, component: None, side, binder, indices: 0, effect, args, external: Expr::bool(true), span };
+            let rule = Rule {
+                name,
+                kind: ActionKind::Input,
+                component: None,
+                side,
+                binder,
+                indices: 0,
+                effect,
+                args,
+                external: Expr::bool(true),
+                span,
+            };
             self.system.rules.push(rule);
         }
         Ok(())

@@ -54,7 +54,11 @@ impl Host for Recorder {
     fn command(&mut self, command: &Command, args: &mut [Value], _state: &mut State) -> eval::Result<()> {
         let Command::Run(number, span) = *command else { return Ok(()) };
         self.0.push(Ok((number, span, args.to_vec())));
-        if self.0.len() > limits::COMPONENTS { Err(Fault::limit(span, "this `simulate` block", limits::COMPONENTS, "run")) } else { Ok(()) }
+        if self.0.len() > limits::COMPONENTS {
+            Err(Fault::limit(span, "this `simulate` block", limits::COMPONENTS, "run"))
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -98,7 +102,9 @@ impl Model {
             let (item, args) = &simulate.runs[number];
             let mut values = values.into_iter();
             let given = args.iter().map(|arg| match arg {
-                Arg::Value(e) => Arg::Value(Expr::constant(values.next().unwrap_or(Value::empty()), e.ty.clone()).at(e.span)),
+                Arg::Value(e) => {
+                    Arg::Value(Expr::constant(values.next().unwrap_or(Value::empty()), e.ty.clone()).at(e.span))
+                }
                 ty => ty.clone(),
             });
             Run::Subject(self.select(selection, *item, Some((given.collect(), span))).map(Box::new))
@@ -108,16 +114,26 @@ impl Model {
 
     /// The warnings, and the errors that show once the instances and parameterless automata are built.
     pub fn lint(&self) -> Vec<Diagnostic> {
-        let closed = (0..self.automata.len()).filter(|number| self.automata[*number].0.head.args.is_empty()).map(Item::Automaton);
+        let closed = (0..self.automata.len())
+            .filter(|number| self.automata[*number].0.head.args.is_empty())
+            .map(Item::Automaton);
         let mut found = self.report.clone();
         for item in closed.chain((0..self.instances.len()).map(Item::Instance)) {
             found.extend(match self.select(&Selection::default(), item, None) {
                 Ok(Subject::Automaton(system) | Subject::Simulation(Simulation { system, .. })) => system.warnings,
                 // These keep a model from running as it is, but not from being valid.
-                Err(error) => error.diagnostics.into_iter().filter(|d| !matches!(d.code, Code::MissingParameter | Code::Undefined | Code::Unbounded)).collect(),
+                Err(error) => error
+                    .diagnostics
+                    .into_iter()
+                    .filter(|d| !matches!(d.code, Code::MissingParameter | Code::Undefined | Code::Unbounded))
+                    .collect(),
             });
         }
-        found.into_iter().unique_by(|diagnostic| (diagnostic.span, diagnostic.code)).sorted_by_key(|diagnostic| diagnostic.span).collect()
+        found
+            .into_iter()
+            .unique_by(|diagnostic| (diagnostic.span, diagnostic.code))
+            .sorted_by_key(|diagnostic| diagnostic.span)
+            .collect()
     }
 
     fn usage(&self, message: String) -> Error {
@@ -131,7 +147,8 @@ impl Model {
     /// `simulation` says whether one is wanted, if it matters.
     fn find(&self, selection: &Selection, simulation: Option<bool>) -> Result<Item, Error> {
         let is_simulation = |item| matches!(self.underlying(item), Item::Simulation(_));
-        let suitable = self.items.iter().filter(|(_, (item, _))| simulation.is_none_or(|wanted| wanted == is_simulation(*item)));
+        let suitable =
+            self.items.iter().filter(|(_, (item, _))| simulation.is_none_or(|wanted| wanted == is_simulation(*item)));
         let suitable = suitable.sorted_by_key(|(_, (_, span))| *span).collect_vec();
         let what = match simulation {
             Some(true) => "simulation",
@@ -152,10 +169,13 @@ impl Model {
         let names = suitable.iter().map(|(name, _)| name).collect_vec();
         let error = match self.items.get(name.as_str()) {
             Some((item, span)) => {
-                let (is, command) = if is_simulation(*item) { ("a simulation", "check-sim") } else { ("an automaton", "check") };
-                Diagnostic::new(Code::Usage, *span, format!("`{name}` is {is}")).help(format!("`tempo {command}` checks it"))
+                let (is, command) =
+                    if is_simulation(*item) { ("a simulation", "check-sim") } else { ("an automaton", "check") };
+                Diagnostic::new(Code::Usage, *span, format!("`{name}` is {is}"))
+                    .help(format!("`tempo {command}` checks it"))
             }
-            None => Diagnostic::new(Code::Usage, Span::default(), format!("there is no {what} or instance `{name}`")).suggest(name, &names),
+            None => Diagnostic::new(Code::Usage, Span::default(), format!("there is no {what} or instance `{name}`"))
+                .suggest(name, &names),
         };
         let choices = format!("the choices are {}", names.iter().map(|name| format!("`{name}`")).join(", "));
         Err(Error::new(if names.is_empty() { error } else { error.help(choices) }, &self.sources))
@@ -171,15 +191,26 @@ impl Model {
 
         let mut overridden = None;
         let position = |name: &str| subject.params.iter().position(|param| *param.local.name == *name);
-        for (name, text) in selection.params.iter().sorted_by_key(|(name, _)| position(name).map(|at| !subject.params[at].is_type)) {
+        for (name, text) in
+            selection.params.iter().sorted_by_key(|(name, _)| position(name).map(|at| !subject.params[at].is_type))
+        {
             let Some(at) = position(name) else {
                 // The runs of a block are of several automata, each of which takes the parameters that it has.
                 if in_block {
                     continue;
                 }
                 let names = subject.params.iter().map(|param| &param.local.name).collect_vec();
-                let error = Diagnostic::new(Code::Usage, Span::default(), format!("`{}` has no parameter `{name}`", subject.name)).suggest(name, &names);
-                let help = if self.abstract_types.contains(name.as_str()) { format!("`-t {name}={text}` sizes the type") } else { format!("it has `({})`", names.iter().join(", ")) };
+                let error = Diagnostic::new(
+                    Code::Usage,
+                    Span::default(),
+                    format!("`{}` has no parameter `{name}`", subject.name),
+                )
+                .suggest(name, &names);
+                let help = if self.abstract_types.contains(name.as_str()) {
+                    format!("`-t {name}={text}` sizes the type")
+                } else {
+                    format!("it has `({})`", names.iter().join(", "))
+                };
                 return Err(Error::new(error.help(help), &self.sources));
             };
             let model: &mut Model = overridden.get_or_insert_with(|| self.clone());
@@ -199,13 +230,21 @@ impl Model {
         }
         let model = overridden.as_ref().unwrap_or(self);
         for (name, _) in selection.sizes.iter().filter(|_| !in_block) {
-            if !self.abstract_types.contains(name.as_str()) && position(name).is_none_or(|at| !subject.params[at].is_type) {
-                let error = Diagnostic::new(Code::Usage, Span::default(), format!("there is no abstract type `{name}`"));
+            if !self.abstract_types.contains(name.as_str())
+                && position(name).is_none_or(|at| !subject.params[at].is_type)
+            {
+                let error =
+                    Diagnostic::new(Code::Usage, Span::default(), format!("there is no abstract type `{name}`"));
                 return Err(Error::new(error.suggest(name, &self.abstract_types), &self.sources));
             }
         }
         super::build(model, &Request { target, subject, args, instance, selection, span }).map_err(|mut error| {
-            let instances = self.instances.iter().filter(|other| other.of == Some(target)).map(|other| format!("`{}`", other.name.text)).join(", ");
+            let instances = self
+                .instances
+                .iter()
+                .filter(|other| other.of == Some(target))
+                .map(|other| format!("`{}`", other.name.text))
+                .join(", ");
             if error.code == Code::MissingParameter && instance.is_none() && !instances.is_empty() {
                 error = error.help(format!("or name an instance: {instances}"));
             }

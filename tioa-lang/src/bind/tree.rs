@@ -46,7 +46,8 @@ impl Builder<'_> {
         let at = self.at;
         let mut members = self.nodes[at].member_binder();
         Solver::new(&mut self.system.locals).binder(&mut members);
-        let instances = Evaluator::with(&self.system.functions).solutions(&members, &[], &[], &mut Exhaustive::default());
+        let instances =
+            Evaluator::with(&self.system.functions).solutions(&members, &[], &[], &mut Exhaustive::default());
         let instances = instances.map_err(|fault| fault.diagnostic())?;
         self.check_where(&instances, span)?;
         let automaton = self.nodes[at].automaton.clone();
@@ -64,14 +65,27 @@ impl Builder<'_> {
         if automaton.parts.is_empty() {
             self.instances += instances.len();
             if self.instances > limits::COMPONENTS {
-                return Err(Diagnostic::new(Code::Limit, span, format!("this is over the limit of {}", counted(limits::COMPONENTS, "component"))));
+                return Err(Diagnostic::new(
+                    Code::Limit,
+                    span,
+                    format!("this is over the limit of {}", counted(limits::COMPONENTS, "component")),
+                ));
             }
             for variable in &automaton.variables {
                 let ty = self.ty(&variable.ty)?;
-                let ty = self.nodes[at].indices.iter().rev().fold(ty, |entry, index| Type::Array(index.ty.clone().into(), entry.into()));
+                let ty = self.nodes[at]
+                    .indices
+                    .iter()
+                    .rev()
+                    .fold(ty, |entry, index| Type::Array(index.ty.clone().into(), entry.into()));
                 self.storable(&ty, variable.name.span)?;
                 let component = self.system.components.len();
-                self.system.variables.push(Variable { name: variable.name.text.clone(), component, ty, span: variable.name.span });
+                self.system.variables.push(Variable {
+                    name: variable.name.text.clone(),
+                    component,
+                    ty,
+                    span: variable.name.span,
+                });
             }
             let (path, side) = (self.nodes[at].path.clone(), self.nodes[at].side);
             self.system.components.push(Component { path, members, instances, side, ..Component::default() });
@@ -82,16 +96,23 @@ impl Builder<'_> {
     fn child(&mut self, part: &Part) -> Result<Node> {
         let own = self.declare_all(&part.indices)?;
         if let Some(index) = own.iter().find(|index| !index.ty.is_finite()) {
-            let error = Diagnostic::new(Code::Unbounded, index.span, format!("the index `{}` has infinitely many values", index.name));
+            let error = Diagnostic::new(
+                Code::Unbounded,
+                index.span,
+                format!("the index `{}` has infinitely many values", index.name),
+            );
             return Err(error.help("give it a finite type, such as `Range[1, n]`"));
         }
         let (number, automaton) = part.automaton.clone();
         let mut arguments = Substitution::default();
         for (param, arg) in automaton.params.iter().zip(&part.args) {
-            arguments.insert(param, match arg {
-                Arg::Value(e) => Arg::Value(self.expr(e)?),
-                Arg::Type(ty) => Arg::Type(self.ty(ty)?),
-            });
+            arguments.insert(
+                param,
+                match arg {
+                    Arg::Value(e) => Arg::Value(self.expr(e)?),
+                    Arg::Type(ty) => Arg::Type(self.ty(ty)?),
+                },
+            );
         }
         let member = self.expr(&part.condition)?;
         let parent = &self.nodes[self.at];
@@ -113,7 +134,11 @@ impl Builder<'_> {
         let (automaton, indices) = (self.nodes[self.at].automaton.clone(), self.nodes[self.at].indices.clone());
         let values = automaton.params.iter().filter(|param| !param.is_type).map(|param| &param.local).collect_vec();
         // An argument is checked even if nothing reads it.
-        for (e, instance) in self.exprs(values.iter().map(|param| param.read()).collect_vec().iter())?.into_iter().cartesian_product(instances) {
+        for (e, instance) in self
+            .exprs(values.iter().map(|param| param.read()).collect_vec().iter())?
+            .into_iter()
+            .cartesian_product(instances)
+        {
             self.evaluate(e, &indices, instance)?;
         }
         for conjunct in &automaton.conditions {
@@ -125,10 +150,18 @@ impl Builder<'_> {
                 let mut shown = Vec::new();
                 for param in values.iter().filter(|param| conjunct.mentions(param.id)) {
                     let e = self.expr(&param.read())?;
-                    shown.push(format!("`{} = {}`", param.name, e.ty.clone().show_decimal(&self.evaluate(e, &indices, instance)?)));
+                    shown.push(format!(
+                        "`{} = {}`",
+                        param.name,
+                        e.ty.clone().show_decimal(&self.evaluate(e, &indices, instance)?)
+                    ));
                 }
                 let with = if shown.is_empty() { String::new() } else { format!(" with {}", shown.join(", ")) };
-                let message = format!("the `where` of `{}` fails: `{}` is false{with}", automaton.name, self.model.sources.text(conjunct.span));
+                let message = format!(
+                    "the `where` of `{}` fails: `{}` is false{with}",
+                    automaton.name,
+                    self.model.sources.text(conjunct.span)
+                );
                 return Err(Diagnostic::new(Code::WhereFails, conjunct.span, message).label(span, "the arguments"));
             }
         }
@@ -152,8 +185,14 @@ impl Builder<'_> {
             cases.steps.extend(own.steps);
             let mut actions = Vec::new();
             for (target, args) in &task.actions {
-                let args = args.iter().map(|arg| arg.as_ref().map(|e| self.expr(e)).transpose()).collect::<Result<Vec<_>>>()?;
-                actions.push((self.target(target), self.nodes[self.at].indices.iter().map(|index| Some(index.read())).chain(args).collect()));
+                let args = args
+                    .iter()
+                    .map(|arg| arg.as_ref().map(|e| self.expr(e)).transpose())
+                    .collect::<Result<Vec<_>>>()?;
+                actions.push((
+                    self.target(target),
+                    self.nodes[self.at].indices.iter().map(|index| Some(index.read())).chain(args).collect(),
+                ));
             }
             self.system.tasks.push(Task { strong: task.strong, cases, actions, span: task.span });
         }
@@ -177,7 +216,8 @@ impl Builder<'_> {
             values.push(value);
         }
         let initially = Expr::all(self.exprs(&automaton.initially)?);
-        let span = automaton.initially.first().zip(automaton.initially.last()).map(|(first, last)| first.span.to(last.span));
+        let span =
+            automaton.initially.first().zip(automaton.initially.last()).map(|(first, last)| first.span.to(last.span));
         let span = span.or(open.first().map(|local| local.span));
         let choice = span.map(|span| Stmt::Choose(Binder::new(open, initially), span));
         let assignments = values.into_iter().enumerate().map(|(var, e)| Stmt::Assign(self.place(var, e.span), e));
@@ -193,20 +233,34 @@ impl Builder<'_> {
             *law.expr_mut() = self.expr(flow.law.expr())?;
             // A flow of an array is the same flow for each entry.
             let mut places = vec![self.expr(&flow.place)?];
-            while let Some(Type::Array(index, _)) = places.first().map(|place| place.ty.clone()).filter(|ty| ty.parts().first().is_some_and(|index| index.is_finite())) {
+            while let Some(Type::Array(index, _)) = places
+                .first()
+                .map(|place| place.ty.clone())
+                .filter(|ty| ty.parts().first().is_some_and(|index| index.is_finite()))
+            {
                 let indices = index.values().map(|value| Expr::constant(value, (*index).clone())).collect_vec();
                 self.grow(places.len() * indices.len() * 4, 0, flow.span)?;
-                places = places.into_iter().cartesian_product(indices).map(|(place, index)| place.index(index)).collect();
+                places =
+                    places.into_iter().cartesian_product(indices).map(|(place, index)| place.index(index)).collect();
             }
             let reads_state = |e: &Expr| e.walk().any(|e| matches!(e.kind, Kind::Var(_)));
             let loose = |e: &Expr| matches!(e.as_op(), Some((_, [whole, index])) if reads_state(index) || !matches!(&whole.ty, Type::Array(i, _) if i.is_finite()));
             if !places[0].ty.is_real() || places[0].walk().any(loose) {
-                let error = Diagnostic::new(Code::BadFlow, flow.span, "what flows must be a variable, a field, or a fixed entry of a finite array");
+                let error = Diagnostic::new(
+                    Code::BadFlow,
+                    flow.span,
+                    "what flows must be a variable, a field, or a fixed entry of a finite array",
+                );
                 return Err(error);
             }
             flows.extend(places.into_iter().map(|place| Flow { place, law: law.clone(), span: flow.span }));
         }
-        Ok(Trajdef { invariant: self.expr(&trajdef.invariant)?, stop: self.expr(&trajdef.stop)?, flows, ..trajdef.clone() })
+        Ok(Trajdef {
+            invariant: self.expr(&trajdef.invariant)?,
+            stop: self.expr(&trajdef.stop)?,
+            flows,
+            ..trajdef.clone()
+        })
     }
 
     /// Adds the claims about the current node that `wanted` accepts. A component brings only its invariants, since
@@ -215,16 +269,19 @@ impl Builder<'_> {
         let model = self.model;
         let claims = self.nodes[self.at].number.and_then(|number| model.claims.get(&number)).into_iter().flatten();
         let is_root = self.at == 0;
-        for claim in claims.filter(|claim| wanted(&claim.name) && (is_root || matches!(claim.formula, Formula::Invariant(_)))) {
+        for claim in
+            claims.filter(|claim| wanted(&claim.name) && (is_root || matches!(claim.formula, Formula::Invariant(_))))
+        {
             let mut property = Property { cases: self.binder(&claim.cases)?, ..claim.clone() };
             for e in property.formula.exprs_mut() {
                 *e = self.expr(e)?;
             }
-            property.premise = claim.premise.as_ref().filter(|_| is_root && claim.cases.vars.is_empty()).and_then(|premise| {
-                let mut premise = self.expr(premise).ok()?;
-                Solver::new(&mut self.system.locals).expr(&mut premise);
-                super::check_bounded(&premise).ok().map(|()| premise)
-            });
+            property.premise =
+                claim.premise.as_ref().filter(|_| is_root && claim.cases.vars.is_empty()).and_then(|premise| {
+                    let mut premise = self.expr(premise).ok()?;
+                    Solver::new(&mut self.system.locals).expr(&mut premise);
+                    super::check_bounded(&premise).ok().map(|()| premise)
+                });
             if let Formula::Invariant(e) = &mut property.formula {
                 for binder in [std::mem::take(&mut property.cases), self.nodes[self.at].member_binder()] {
                     if !binder.vars.is_empty() || !binder.steps.is_empty() {
@@ -233,7 +290,9 @@ impl Builder<'_> {
                 }
                 // Two components of one automaton share its invariants.
                 let mut properties = self.system.properties.iter_mut();
-                if let Some(Formula::Invariant(first)) = properties.find(|other| other.name == claim.name).map(|other| &mut other.formula) {
+                if let Some(Formula::Invariant(first)) =
+                    properties.find(|other| other.name == claim.name).map(|other| &mut other.formula)
+                {
                     *first = Expr::all([first.clone(), e.clone()]);
                     continue;
                 }

@@ -40,7 +40,13 @@ pub struct Solutions {
 
 impl<'a> Evaluator<'a> {
     /// The solutions of a binder in which some variables have `given` values.
-    pub fn solutions(&mut self, binder: &Binder, state: &[Value], given: &[(LocalId, Value)], host: &mut dyn Host) -> Result<Vec<Vec<Value>>> {
+    pub fn solutions(
+        &mut self,
+        binder: &Binder,
+        state: &[Value],
+        given: &[(LocalId, Value)],
+        host: &mut dyn Host,
+    ) -> Result<Vec<Vec<Value>>> {
         self.steps = 0;
         Ok(self.solve(binder, state, given, host)?.rows)
     }
@@ -58,7 +64,13 @@ impl<'a> Evaluator<'a> {
         binder.vars.iter().map(|var| self.slot(var.id).clone()).collect()
     }
 
-    pub(super) fn solve(&mut self, binder: &Binder, state: &[Value], given: &[(LocalId, Value)], host: &mut dyn Host) -> Result<Solutions> {
+    pub(super) fn solve(
+        &mut self,
+        binder: &Binder,
+        state: &[Value],
+        given: &[(LocalId, Value)],
+        host: &mut dyn Host,
+    ) -> Result<Solutions> {
         let mut rows = Vec::new();
         let visit = &mut |this: &mut Self| {
             rows.push(this.row(binder));
@@ -76,7 +88,8 @@ impl<'a> Evaluator<'a> {
     /// depend on the order of the values, as symmetry requires.
     pub(super) fn any_solution(&mut self, binder: &Binder, state: &[Value], visit: Visit<'_, 'a>) -> Result<bool> {
         let (host, mut error) = (&mut Exhaustive::default(), None);
-        let found = self.search(&binder.steps, &mut Search { deferred: Some(&mut error), ..Search::new(state, host, visit) })?;
+        let found =
+            self.search(&binder.steps, &mut Search { deferred: Some(&mut error), ..Search::new(state, host, visit) })?;
         error.filter(|_| !found).map_or(Ok(found), Err)
     }
 
@@ -103,7 +116,13 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Goes on with each of the candidates that belongs to the local's type.
-    fn each(&mut self, local: &Local, candidates: impl IntoIterator<Item = Value>, rest: &[Step], search: &mut Search<'_, 'a>) -> Result<bool> {
+    fn each(
+        &mut self,
+        local: &Local,
+        candidates: impl IntoIterator<Item = Value>,
+        rest: &[Step],
+        search: &mut Search<'_, 'a>,
+    ) -> Result<bool> {
         let given = search.given.iter().find(|(id, _)| *id == local.id).map(|(_, value)| value);
         for candidate in candidates {
             self.spend(1, local.span)?;
@@ -160,7 +179,9 @@ impl<'a> Evaluator<'a> {
                         self.each(local, inside.then_some(given), rest, search)
                     }
                     ([Some(lo), Some(hi)], _) if self.order(lo, hi).is_gt() => Ok(false),
-                    ([Some(lo), Some(hi)], _) if self.order(lo, hi).is_eq() => self.each(local, [lo.clone()], rest, search),
+                    ([Some(lo), Some(hi)], _) if self.order(lo, hi).is_eq() => {
+                        self.each(local, [lo.clone()], rest, search)
+                    }
                     ([Some(lo), Some(hi)], _) if local.ty.is_integer() => match self.integers(lo, hi, local.span) {
                         Ok(integers) => self.each(local, integers, rest, search),
                         Err(_) if search.host.samples() => self.sample(local, ends, rest, search),
@@ -173,9 +194,19 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Tries a few of infinitely many values, until one leads to a solution.
-    fn sample(&mut self, local: &Local, ends: [Option<Value>; 2], rest: &[Step], search: &mut Search<'_, 'a>) -> Result<bool> {
+    fn sample(
+        &mut self,
+        local: &Local,
+        ends: [Option<Value>; 2],
+        rest: &[Step],
+        search: &mut Search<'_, 'a>,
+    ) -> Result<bool> {
         if !search.host.samples() {
-            return Err(Fault::new(FaultKind::Unsupported, local.span, format!("`{}` has infinitely many values", local.name)));
+            return Err(Fault::new(
+                FaultKind::Unsupported,
+                local.span,
+                format!("`{}` has infinitely many values", local.name),
+            ));
         }
         let mut ends = ends.map(|end| end.filter(|end| end.as_num().is_none_or(Num::is_finite)));
         if local.ty.is_numeric() && self.probe.is_none() {
@@ -189,7 +220,9 @@ impl<'a> Evaluator<'a> {
         let before = search.found;
         for candidate in proposed.into_iter().chain(self.plain_values(local, &ends)) {
             let inside = ends.iter().zip([std::cmp::Ordering::Greater, std::cmp::Ordering::Less]);
-            if inside.into_iter().all(|(end, outside)| end.as_ref().is_none_or(|end| self.order(end, &candidate) != outside))
+            if inside
+                .into_iter()
+                .all(|(end, outside)| end.as_ref().is_none_or(|end| self.order(end, &candidate) != outside))
                 && self.each(local, [candidate], rest, search)?
             {
                 return Ok(true);
@@ -206,12 +239,18 @@ impl<'a> Evaluator<'a> {
         let mut values = vec![local.ty.zero()];
         if !local.ty.is_numeric() {
             let part = local.ty.parts().first().map(|part| part.zero());
-            values.extend(part.filter(|_| local.ty.element().is_some() || matches!(local.ty, crate::Type::Null(_))).map(|part| Value::list([part])));
+            values.extend(
+                part.filter(|_| local.ty.element().is_some() || matches!(local.ty, crate::Type::Null(_)))
+                    .map(|part| Value::list([part])),
+            );
             return values;
         }
         let compute = |op, a: &Value, b: &Value| self.number(op, a, b, local.span).ok();
         let round = |value: Value| if local.ty.is_integer() { compute(Op::Floor, &value, &value) } else { Some(value) };
-        let middle = lo.as_ref().zip(hi.as_ref()).and_then(|(lo, hi)| compute(Op::Mul, &compute(Op::Add, lo, hi)?, &Num::HALF.into()));
+        let middle = lo
+            .as_ref()
+            .zip(hi.as_ref())
+            .and_then(|(lo, hi)| compute(Op::Mul, &compute(Op::Add, lo, hi)?, &Num::HALF.into()));
         let zero = local.ty.zero();
         let (up, down) = (lo.as_ref().unwrap_or(&zero), hi.as_ref().unwrap_or(&zero));
         let step = |n: i64| [compute(Op::Add, up, &Value::int(n)), compute(Op::Sub, down, &Value::int(n))];

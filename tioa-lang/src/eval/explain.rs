@@ -36,10 +36,14 @@ impl Evaluator<'_> {
     /// Explains a condition that is true in `state`: the disjunct and the witness that make it so.
     pub fn explain_true(&mut self, e: &Expr, state: &[Value], sources: &Sources) -> Explanation {
         match &e.kind {
-            Kind::Op(Op::Or, args) if let Some(arg) = args.iter().find(|arg| self.truth(arg, state) == Ok(true)) => self.explain_true(arg, state, sources),
-            Kind::Over(Quantifier::Exists, binder, body) => {
-                self.explain(&Expr::over(Quantifier::All, (**binder).clone(), (**body).clone().negated()).at(e.span), state, sources)
+            Kind::Op(Op::Or, args) if let Some(arg) = args.iter().find(|arg| self.truth(arg, state) == Ok(true)) => {
+                self.explain_true(arg, state, sources)
             }
+            Kind::Over(Quantifier::Exists, binder, body) => self.explain(
+                &Expr::over(Quantifier::All, (**binder).clone(), (**body).clone().negated()).at(e.span),
+                state,
+                sources,
+            ),
             _ => self.explain(&e.clone().negated().at(e.span), state, sources),
         }
     }
@@ -50,7 +54,11 @@ impl Evaluator<'_> {
         let helpers: Vec<_> = binder.helpers().map(|local| local.id).collect();
         let tests = binder.steps.iter().flat_map(|step| match step {
             Step::Test(e) => vec![e.clone()],
-            Step::Bind(local, source) => source.conditions(local).into_iter().map(|e| e.at(step.exprs().next().map_or(local.span, |from| from.span))).collect(),
+            Step::Bind(local, source) => source
+                .conditions(local)
+                .into_iter()
+                .map(|e| e.at(step.exprs().next().map_or(local.span, |from| from.span)))
+                .collect(),
         });
         let mut tests = tests.filter(|e| !helpers.iter().any(|id| e.mentions(*id)));
         let failing = tests.find(|e| self.truth(e, state) == Ok(false))?;
@@ -77,7 +85,10 @@ impl Evaluator<'_> {
                     if this.truth(body, state)? {
                         return Ok(false);
                     }
-                    binder.vars.iter().for_each(|var| to.note(var.name.to_string(), var.ty.show_decimal(this.slot(var.id))));
+                    binder
+                        .vars
+                        .iter()
+                        .for_each(|var| to.note(var.name.to_string(), var.ty.show_decimal(this.slot(var.id))));
                     binder.exprs().for_each(|premise| this.gather(premise, to));
                     if splits(body) || binder.exprs().next().is_none() && body.as_const().is_none() {
                         this.narrow(body, to)?;
@@ -101,9 +112,13 @@ impl Evaluator<'_> {
             Kind::Op(op, _) => matches!(op, Op::Index | Op::Field(_) | Op::Member | Op::Primed | Op::Size),
             Kind::Over(..) => false,
         };
-        if reads(e) && e.free_locals().is_disjoint(&to.inner) && let Ok(value) = self.value(e, to.state) {
+        if reads(e)
+            && e.free_locals().is_disjoint(&to.inner)
+            && let Ok(value) = self.value(e, to.state)
+        {
             let (text, shown) = (to.sources.text(e.span), e.ty.show_decimal(&value));
-            let literal = e.as_const().is_some() && !(e.ty.is_numeric() && text.contains(char::is_alphabetic) && !text.contains("infty"));
+            let literal = e.as_const().is_some()
+                && !(e.ty.is_numeric() && text.contains(char::is_alphabetic) && !text.contains("infty"));
             if !literal && !text.is_empty() {
                 to.note(text, shown);
             }

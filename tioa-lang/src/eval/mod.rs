@@ -138,7 +138,11 @@ impl<'a> Evaluator<'a> {
     #[inline]
     fn spend(&mut self, steps: u64, span: Span) -> Result<()> {
         self.steps += steps;
-        if self.steps > limits::STEPS { Err(Fault::limit(span, "one evaluation", limits::STEPS, "step")) } else { Ok(()) }
+        if self.steps > limits::STEPS {
+            Err(Fault::limit(span, "one evaluation", limits::STEPS, "step"))
+        } else {
+            Ok(())
+        }
     }
 
     /// The order of two values of one type.
@@ -188,7 +192,7 @@ impl<'a> Evaluator<'a> {
             Kind::Const(value) => Ok(Cow::Borrowed(value)),
             Kind::Var(var) => Ok(Cow::Borrowed(&state[var.0])),
             Kind::Local(local) => Ok(Cow::Owned(self.slot(*local).clone())),
-            _ => self.compute(e, state),
+            _ => limits::deeper(|| self.compute(e, state)),
         }
     }
 
@@ -219,7 +223,8 @@ impl<'a> Evaluator<'a> {
             }
             Kind::Op(Op::In, args) if matches!(args[1].kind, Kind::Op(Op::Interval, _)) => {
                 let ends = args[1].children();
-                let (x, lo, hi) = (self.value(&args[0], state)?, self.value(ends[0], state)?, self.value(ends[1], state)?);
+                let (x, lo, hi) =
+                    (self.value(&args[0], state)?, self.value(ends[0], state)?, self.value(ends[1], state)?);
                 let whole = self.conform(x.clone(), &crate::Type::Int).is_some();
                 Value::Bool(whole && self.order(&lo, &x).is_le() && self.order(&x, &hi).is_le())
             }
@@ -266,7 +271,12 @@ impl<'a> Evaluator<'a> {
 
     fn call(&mut self, function: &Function, mut args: Vec<Value>, state: &[Value], span: Span) -> Result<Value> {
         if self.calls >= limits::RECURSION {
-            return Err(Fault::limit(span, &format!("the recursion of `{}`", function.name), limits::RECURSION, "call"));
+            return Err(Fault::limit(
+                span,
+                &format!("the recursion of `{}`", function.name),
+                limits::RECURSION,
+                "call",
+            ));
         }
         self.spend(1, span)?;
         let mut exchange = |this: &mut Self| {

@@ -25,7 +25,7 @@ fn arithmetic(op: Op, a: &Num, b: &Num) -> std::result::Result<Num, NumError> {
     // These are rational only at the one point given.
     let transcendental = |f: fn(f64) -> f64, at: Num, value: Num| match a {
         _ if *a == at => Ok(value),
-        _ if a.is_finite() => Num::float(f(a.to_f64())),
+        _ if a.is_finite() => a.apply(f),
         _ => Err(NumError::Undefined),
     };
     match op {
@@ -56,14 +56,28 @@ impl Evaluator<'_> {
         let Some((&a, &b)) = args.first().zip(args.last()) else { return Ok(e.ty.zero()) };
         Ok(match op {
             Op::Add | Op::Sub | Op::Mul | Op::Divide | Op::Div | Op::Mod | Op::Pow => self.number(op, a, b, e.span)?,
-            Op::Neg | Op::Abs | Op::Floor | Op::Sqrt | Op::Exp | Op::Log | Op::Sin | Op::Cos => self.number(op, a, b, e.span)?,
+            Op::Neg | Op::Abs | Op::Floor | Op::Sqrt | Op::Exp | Op::Log | Op::Sin | Op::Cos => {
+                self.number(op, a, b, e.span)?
+            }
             Op::Min => if self.order(a, b).is_le() { a } else { b }.clone(),
             Op::Max => if self.order(a, b).is_ge() { a } else { b }.clone(),
             Op::Succ | Op::Pred => {
-                let next = e.ty.position(a).and_then(|at| if op == Op::Succ { Some(at + 1) } else { at.checked_sub(1) });
-                match next.filter(|next| Some(*next) < e.ty.size()) {
-                    Some(next) => e.ty.nth(next),
-                    None => return fail(&format!("nothing comes {} `{}`", if op == Op::Succ { "after" } else { "before" }, e.ty.show(a))),
+                let next = if let Value::Atom(at) = a {
+                    at.checked_add_signed(if op == Op::Succ { 1 } else { -1 })
+                } else {
+                    None
+                };
+                match next
+                    .filter(|next| e.ty.size().map_or(char::from_u32(*next).is_some(), |size| (*next as usize) < size))
+                {
+                    Some(next) => Value::Atom(next),
+                    None => {
+                        return fail(&format!(
+                            "nothing comes {} `{}`",
+                            if op == Op::Succ { "after" } else { "before" },
+                            e.ty.show(a)
+                        ));
+                    }
                 }
             }
             Op::Cast => match self.conform(a.clone(), &e.ty) {
@@ -104,7 +118,9 @@ impl Evaluator<'_> {
     #[inline]
     pub(super) fn number(&self, op: Op, a: &Value, b: &Value, span: Span) -> Result<Value> {
         match (a, b, &self.probe) {
-            (Value::Num(a), Value::Num(b), _) => arithmetic(op, a, b).map(Value::Num).map_err(|error| Fault::arithmetic(span, error)),
+            (Value::Num(a), Value::Num(b), _) => {
+                arithmetic(op, a, b).map(Value::Num).map_err(|error| Fault::arithmetic(span, error))
+            }
             (_, _, Some(probe)) => probe.arithmetic(op, a, b, span),
             _ => Err(Fault::error(span, "this is not a number")),
         }
@@ -134,11 +150,15 @@ impl Evaluator<'_> {
     pub(super) fn integers(&self, lo: &Value, hi: &Value, span: Span) -> Result<impl Iterator<Item = Value> + use<>> {
         let floor = |value: &Value| match value.as_num() {
             Some(n) if !n.is_finite() => Ok(n.clone()),
-            _ => Ok::<_, Box<Fault>>(self.number(Op::Floor, value, value, span)?.as_num().cloned().unwrap_or(Num::ZERO)),
+            _ => {
+                Ok::<_, Box<Fault>>(self.number(Op::Floor, value, value, span)?.as_num().cloned().unwrap_or(Num::ZERO))
+            }
         };
         let (lo, hi) = (floor(&self.number(Op::Neg, lo, lo, span)?)?.neg(), floor(hi)?);
         let count = match hi.sub(&lo) {
-            Ok(width) if width.sign().is_ge() => width.as_i64().filter(|width| *width < limits::VALUES as i64).map(|width| width + 1),
+            Ok(width) if width.sign().is_ge() => {
+                width.as_i64().filter(|width| *width < limits::VALUES as i64).map(|width| width + 1)
+            }
             _ => Some(0),
         };
         let count = count.ok_or_else(|| Fault::limit(span, "this range", limits::VALUES, "value"))?;
@@ -181,7 +201,10 @@ impl Evaluator<'_> {
                 match index.as_num().and_then(Num::as_i64).filter(|i| (1..=length as i64).contains(i)) {
                     Some(i) => Ok(Some(i as usize - 1)),
                     None => {
-                        let message = format!("the index `{}` is outside a sequence of length {length}, indexed from 1", shown(&Type::Int));
+                        let message = format!(
+                            "the index `{}` is outside a sequence of length {length}, indexed from 1",
+                            shown(&Type::Int)
+                        );
                         Err(Fault::error(span, message))
                     }
                 }
@@ -201,13 +224,25 @@ impl Evaluator<'_> {
             (None, Type::Array(..)) => self.find_key(&items[1], index).map_or(&items[0], |at| items[1].at(&[at, 1])),
             (None, _) => match self.find_key(whole, index) {
                 Ok(at) => whole.at(&[at, 1]),
-                Err(_) => return Err(Fault::error(span, format!("the map has no key `{}`", ty.parts()[0].show(&self.now(index))))),
+                Err(_) => {
+                    return Err(Fault::error(
+                        span,
+                        format!("the map has no key `{}`", ty.parts()[0].show(&self.now(index))),
+                    ));
+                }
             },
         }))
     }
 
     /// `whole` with `entry` at `index`.
-    pub(super) fn updated(&self, ty: &Type, mut whole: Value, index: &Value, entry: Value, span: Span) -> Result<Value> {
+    pub(super) fn updated(
+        &self,
+        ty: &Type,
+        mut whole: Value,
+        index: &Value,
+        entry: Value,
+        span: Span,
+    ) -> Result<Value> {
         let with = |map: &Value, entry: Option<Value>| {
             let range = self.find_key(map, index).map_or_else(|at| at..at, |at| at..at + 1);
             spliced(map.items(), range, entry.map(|entry| Value::list([index.clone(), entry])))
@@ -225,14 +260,19 @@ impl Evaluator<'_> {
     /// A string is a sequence of characters. Other collections may hold strings.
     fn text(&mut self, op: Op, e: &Expr, a: &Value, b: &Value) -> Result<Value> {
         let types: Vec<_> = e.children().into_iter().map(|arg| &arg.ty).collect();
-        let whole = if matches!(op, Op::In | Op::Prepend | Op::Count | Op::Insert | Op::Delete) { types[1] } else { types[0] };
+        let whole =
+            if matches!(op, Op::In | Op::Prepend | Op::Count | Op::Insert | Op::Delete) { types[1] } else { types[0] };
         if *whole != Type::String {
             return self.collection(op, e, &[a, b]);
         }
         let [a, b] = [a, b].map(|value| if let Value::Text(text) = value { characters(text) } else { value.clone() });
         let result = self.collection(op, e, &[&a, &b])?;
         let character = |item: &Value| if let Value::Atom(c) = item { char::from_u32(*c) } else { None };
-        Ok(if e.ty == Type::String { Value::Text(result.items().iter().filter_map(character).collect::<String>().into()) } else { result })
+        Ok(if e.ty == Type::String {
+            Value::Text(result.items().iter().filter_map(character).collect::<String>().into())
+        } else {
+            result
+        })
     }
 
     fn collection(&mut self, op: Op, e: &Expr, args: &[&Value]) -> Result<Value> {
@@ -259,8 +299,12 @@ impl Evaluator<'_> {
                 (_, Ok(at)) => spliced(right, at..at + 1, None),
                 (_, Err(_)) => b.clone(),
             },
-            Op::Least => left.iter().min_by(|x, y| self.exact_order(x, y)).ok_or_else(|| empty("the collection"))?.clone(),
-            Op::Greatest => left.iter().max_by(|x, y| self.exact_order(x, y)).ok_or_else(|| empty("the collection"))?.clone(),
+            Op::Least => {
+                left.iter().min_by(|x, y| self.exact_order(x, y)).ok_or_else(|| empty("the collection"))?.clone()
+            }
+            Op::Greatest => {
+                left.iter().max_by(|x, y| self.exact_order(x, y)).ok_or_else(|| empty("the collection"))?.clone()
+            }
             Op::Append => spliced(left, left.len()..left.len(), Some(b.clone())),
             Op::Prepend => spliced(right, 0..0, Some(a.clone())),
             Op::Concat => Value::list(left.iter().chain(right).cloned()),
@@ -270,7 +314,13 @@ impl Evaluator<'_> {
             Op::Init => ends().map(|_| spliced(left, left.len() - 1..left.len(), None))?,
             Op::Defined => Value::Bool(self.find_key(a, b).is_ok()),
             Op::Remove => self.find_key(a, b).map_or_else(|_| a.clone(), |at| spliced(left, at..at + 1, None)),
-            _ => return Err(Fault::new(FaultKind::Unsupported, e.span, format!("{op:?} does not apply to these values"))),
+            _ => {
+                return Err(Fault::new(
+                    FaultKind::Unsupported,
+                    e.span,
+                    format!("{op:?} does not apply to these values"),
+                ));
+            }
         })
     }
 }

@@ -16,10 +16,17 @@ type Ends = [Option<Value>; 2];
 
 impl Evaluator<'_> {
     /// Narrows `ends` to what the linear conjuncts in `rest` allow. `None` if they allow nothing.
-    pub(super) fn region(&mut self, local: &Local, mut ends: Ends, rest: &[Step], state: &[Value]) -> Result<Option<Ends>> {
+    pub(super) fn region(
+        &mut self,
+        local: &Local,
+        mut ends: Ends,
+        rest: &[Step],
+        state: &[Value],
+    ) -> Result<Option<Ends>> {
         let later = Step::bound(rest);
         let mut problem = ProblemVariables::new();
-        let unknowns: Vec<_> = std::iter::once(local).chain(later).map(|local| (local.id, problem.add(variable()))).collect();
+        let unknowns: Vec<_> =
+            std::iter::once(local).chain(later).map(|local| (local.id, problem.add(variable()))).collect();
         let mut constraints = Vec::new();
         for step in rest {
             let comparisons = match step {
@@ -35,7 +42,9 @@ impl Evaluator<'_> {
                 Step::Bind(..) => Vec::new(),
             };
             for (a, cmp, b) in comparisons {
-                let Some((a, b)) = self.linear(&a, &unknowns, state).zip(self.linear(b, &unknowns, state)) else { continue };
+                let Some((a, b)) = self.linear(&a, &unknowns, state).zip(self.linear(b, &unknowns, state)) else {
+                    continue;
+                };
                 constraints.extend(match cmp {
                     Cmp::Lt | Cmp::Le => Some(a.leq(b)),
                     Cmp::Gt | Cmp::Ge => Some(a.geq(b)),
@@ -59,7 +68,8 @@ impl Evaluator<'_> {
                 Ok(solution) => {
                     let end = solution.value(x);
                     if known[side].is_none_or(|known| (end - known).abs() > 1e-9 * (1.0 + known.abs())) {
-                        let exact = Num::simplest_near(end).or_else(|| Some(Num::float(end).ok()?.to_rational()?.into()));
+                        let exact =
+                            Num::simplest_near(end).or_else(|| Some(Num::float(end).ok()?.to_rational()?.into()));
                         ends[side] = exact.map(Value::Num).or(ends[side].take());
                     }
                 }

@@ -132,7 +132,8 @@ impl Starts {
     /// The warning for a variable that gets just one of its infinitely many first values.
     pub fn warning(local: &Local) -> Diagnostic {
         let message = format!("`{}` may start with infinitely many values, and only one is tried", local.name);
-        Diagnostic::new(Code::PartialStart, local.span, message).help("give it a value with `:=`, or finitely many with `initially`")
+        Diagnostic::new(Code::PartialStart, local.span, message)
+            .help("give it a value with `:=`, or finitely many with `initially`")
     }
 }
 
@@ -158,8 +159,13 @@ impl Evaluator<'_> {
                 if !Stmt::walk(&component.start).any(choice) {
                     return system.refuse(&fault);
                 }
-                let message = if fault.kind == FaultKind::Error { "no state satisfies" } else { "found no state that satisfies" };
-                system.error(Diagnostic::new(Code::NoStart, fault.span, format!("{message} `initially`, so there is no run")))
+                let message =
+                    if fault.kind == FaultKind::Error { "no state satisfies" } else { "found no state that satisfies" };
+                system.error(Diagnostic::new(
+                    Code::NoStart,
+                    fault.span,
+                    format!("{message} `initially`, so there is no run"),
+                ))
             })?;
         }
         Ok(state)
@@ -213,7 +219,14 @@ impl Evaluator<'_> {
     }
 
     /// Runs a rule's effect for one solution of its binder. `None` if an `ensuring` rejects the choices made.
-    pub fn fire(&mut self, system: &System, number: usize, binding: &[Value], state: &State, host: &mut dyn Host) -> Result<Option<(Action, State)>> {
+    pub fn fire(
+        &mut self,
+        system: &System,
+        number: usize,
+        binding: &[Value],
+        state: &State,
+        host: &mut dyn Host,
+    ) -> Result<Option<(Action, State)>> {
         let rule = &system.rules[number];
         self.bind(&rule.binder.vars, binding);
         let mut next = state.clone();
@@ -252,7 +265,13 @@ impl Evaluator<'_> {
             Stmt::Choose(binder, span) => {
                 let solutions = self.solve(binder, state, &[], host)?;
                 let row = match solutions.rows.len() {
-                    0 if solutions.sampled => return Err(Fault::new(FaultKind::Limit, *span, "found no value to choose, though there may be one")),
+                    0 if solutions.sampled => {
+                        return Err(Fault::new(
+                            FaultKind::Limit,
+                            *span,
+                            "found no value to choose, though there may be one",
+                        ));
+                    }
                     0 => return Err(Fault::error(*span, "there is no value to choose")),
                     1 => 0,
                     count => host.pick(count),

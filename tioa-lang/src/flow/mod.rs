@@ -40,7 +40,9 @@ impl Stretch {
     pub fn instant(&self) -> Num {
         match self {
             Stretch::At(t) => t.clone(),
-            Stretch::Between(a, b) if b.is_finite() => a.add(b).and_then(|sum| sum.mul(&Num::HALF)).unwrap_or(a.clone()),
+            Stretch::Between(a, b) if b.is_finite() => {
+                a.add(b).and_then(|sum| sum.mul(&Num::HALF)).unwrap_or(a.clone())
+            }
             Stretch::Between(a, _) => a.add(&Num::ONE).unwrap_or(a.clone()),
         }
     }
@@ -56,7 +58,11 @@ pub struct Sweep<'m> {
 
 impl Sweep<'_> {
     /// The next stretch up to the end, which is included, and what `look` gives throughout it.
-    pub fn next<T>(&mut self, evaluator: &mut Evaluator, look: impl FnOnce(&mut Evaluator, &[Value]) -> Result<T>) -> Option<(Stretch, Result<T>)> {
+    pub fn next<T>(
+        &mut self,
+        evaluator: &mut Evaluator,
+        look: impl FnOnce(&mut Evaluator, &[Value]) -> Result<T>,
+    ) -> Option<(Stretch, Result<T>)> {
         let (time, after) = self.next.take()?;
         evaluator.probe = Some(Probe::new(time.clone(), after));
         let seen = look(evaluator, self.state);
@@ -74,7 +80,11 @@ impl Sweep<'_> {
     }
 
     /// The first stretch in which `look` gives true or a fault.
-    pub fn find(mut self, evaluator: &mut Evaluator, mut look: impl FnMut(&mut Evaluator, &[Value]) -> Result<bool>) -> Option<(Stretch, Result<()>)> {
+    pub fn find(
+        mut self,
+        evaluator: &mut Evaluator,
+        mut look: impl FnMut(&mut Evaluator, &[Value]) -> Result<bool>,
+    ) -> Option<(Stretch, Result<()>)> {
         for _ in 0..crate::limits::VALUES {
             match self.next(evaluator, &mut look)? {
                 (_, Ok(false)) => {}

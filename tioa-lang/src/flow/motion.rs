@@ -57,13 +57,23 @@ pub struct Mode {
 impl Mode {
     /// The rest of it, once `time` has passed.
     pub fn after(&self, time: &Num) -> std::result::Result<Mode, NumError> {
-        let courses = self.courses.iter().map(|(var, path, course)| Ok((*var, path.clone(), course.shifted(time)?))).try_collect()?;
-        Ok(Mode { trajdef: self.trajdef, limit: Limit { time: self.limit.time.sub(time)?, ..self.limit.clone() }, courses })
+        let courses = self
+            .courses
+            .iter()
+            .map(|(var, path, course)| Ok((*var, path.clone(), course.shifted(time)?)))
+            .try_collect()?;
+        Ok(Mode {
+            trajdef: self.trajdef,
+            limit: Limit { time: self.limit.time.sub(time)?, ..self.limit.clone() },
+            courses,
+        })
     }
 
     /// Whether both move every variable in the same way.
     pub fn same_course(&self, other: &Mode) -> bool {
-        let moving = |mode: &'_ Mode| mode.courses.iter().filter(|(.., course)| course.degree() > 0).cloned().sorted().collect_vec();
+        let moving = |mode: &'_ Mode| {
+            mode.courses.iter().filter(|(.., course)| course.degree() > 0).cloned().sorted().collect_vec()
+        };
         moving(self) == moving(other)
     }
 
@@ -81,13 +91,27 @@ impl Mode {
     }
 
     /// The modes of each instance of each component, in order. A fault in a condition is left in its limit.
-    pub fn of_system(evaluator: &mut Evaluator, system: &System, state: &State, horizon: &Num) -> Result<Vec<Vec<Mode>>> {
-        system.instances().map(|(number, indices)| Mode::all(evaluator, &system.components[number], indices, state, horizon)).collect()
+    pub fn of_system(
+        evaluator: &mut Evaluator,
+        system: &System,
+        state: &State,
+        horizon: &Num,
+    ) -> Result<Vec<Vec<Mode>>> {
+        system
+            .instances()
+            .map(|(number, indices)| Mode::all(evaluator, &system.components[number], indices, state, horizon))
+            .collect()
     }
 
     /// The modes of one instance that hold at the start, each followed no further than `horizon`.
     /// If there is none, the instance stops time.
-    pub fn all(evaluator: &mut Evaluator, component: &Component, indices: &[Value], state: &State, horizon: &Num) -> Result<Vec<Mode>> {
+    pub fn all(
+        evaluator: &mut Evaluator,
+        component: &Component,
+        indices: &[Value],
+        state: &State,
+        horizon: &Num,
+    ) -> Result<Vec<Mode>> {
         evaluator.bind(&component.members.vars, indices);
         let mut modes = Vec::new();
         for (number, trajdef) in component.trajdefs.iter().enumerate() {
@@ -111,7 +135,9 @@ impl Mode {
                 // The last state may satisfy a stop condition, but must satisfy the invariant.
                 let closed = ends || fault.is_some() || matches!(stretch, Stretch::Between(..));
                 let limit = Limit { time: stretch.start().clone(), closed, cause: condition.span, fault };
-                if limit.compare(&mode.limit).is_lt() || limit.compare(&mode.limit).is_eq() && mode.limit.cause == Span::default() {
+                if limit.compare(&mode.limit).is_lt()
+                    || limit.compare(&mode.limit).is_eq() && mode.limit.cause == Span::default()
+                {
                     mode.limit = limit;
                 }
             }
@@ -126,24 +152,42 @@ impl System {
         let evaluator = &mut Evaluator::new(self);
         self.instances().find_map(|(number, indices)| {
             let modes = Mode::all(evaluator, &self.components[number], indices, state, &Num::ONE).ok()?;
-            modes.iter().all(|mode| mode.limit.time.is_zero()).then(|| self.why_time_stops(evaluator, number, indices, &modes, state))
+            modes
+                .iter()
+                .all(|mode| mode.limit.time.is_zero())
+                .then(|| self.why_time_stops(evaluator, number, indices, &modes, state))
         })
     }
 
     /// In words, why an instance whose `modes` allow no time holds time back; and the condition, with its values.
-    pub(crate) fn why_time_stops(&self, evaluator: &mut Evaluator, component: usize, indices: &[Value], modes: &[Mode], state: &State) -> (String, Option<Explanation>) {
+    pub(crate) fn why_time_stops(
+        &self,
+        evaluator: &mut Evaluator,
+        component: usize,
+        indices: &[Value],
+        modes: &[Mode],
+        state: &State,
+    ) -> (String, Option<Explanation>) {
         let name = self.instance_name(component, indices);
         let owner = if name.is_empty() { String::new() } else { format!(" of `{name}`") };
         let component = &self.components[component];
         evaluator.bind(&component.members.vars, indices);
-        let conditions = component.trajdefs.iter().flat_map(|trajdef| [("`stop when`", &trajdef.stop), ("`invariant`", &trajdef.invariant)]);
+        let conditions = component
+            .trajdefs
+            .iter()
+            .flat_map(|trajdef| [("`stop when`", &trajdef.stop), ("`invariant`", &trajdef.invariant)]);
         let mut conditions = conditions.chain(component.urgent.iter().map(|urgent| ("`urgent when`", urgent)));
         match modes.first().map(|mode| conditions.find(|(_, e)| e.span == mode.limit.cause)) {
-            Some(Some((what, e))) => (format!("the {what}{owner} holds it back"), Some(evaluator.explain_true(e, state, &self.sources))),
+            Some(Some((what, e))) => {
+                (format!("the {what}{owner} holds it back"), Some(evaluator.explain_true(e, state, &self.sources)))
+            }
             Some(None) => (format!("a trajectory{owner} holds it back"), None),
             None => {
                 let only = component.trajdefs.iter().exactly_one().ok();
-                (format!("no trajdef{owner} has a true `invariant`"), only.map(|trajdef| evaluator.explain(&trajdef.invariant, state, &self.sources)))
+                (
+                    format!("no trajdef{owner} has a true `invariant`"),
+                    only.map(|trajdef| evaluator.explain(&trajdef.invariant, state, &self.sources)),
+                )
             }
         }
     }
@@ -197,7 +241,11 @@ fn solve(evaluator: &mut Evaluator, trajdef: &Trajdef, state: &State) -> Result<
     }
     let steepest = flows.iter().zip(&courses).max_by_key(|(_, (.., course))| course.degree());
     let span = steepest.map_or(trajdef.span, |((flow, _), _)| flow.span);
-    Err(Fault::new(FaultKind::Unsupported, span, "the solution of this flow is not a polynomial in time, so it cannot be run yet"))
+    Err(Fault::new(
+        FaultKind::Unsupported,
+        span,
+        "the solution of this flow is not a polynomial in time, so it cannot be run yet",
+    ))
 }
 
 /// A trajectory of the whole system.
@@ -223,7 +271,8 @@ impl Motion {
     pub fn at(&self, time: &Num) -> Result<State> {
         let mut state = self.state.clone();
         for (var, path, course) in &self.courses {
-            *state[*var].at_mut(path) = course.at(time).map_err(|error| Fault::arithmetic(Span::default(), error))?.into();
+            *state[*var].at_mut(path) =
+                course.at(time).map_err(|error| Fault::arithmetic(Span::default(), error))?.into();
         }
         Ok(state)
     }

@@ -62,7 +62,10 @@ impl Poly {
     /// The same course, with time counted from `origin`.
     pub fn shifted(&self, origin: &Num) -> Result<Poly> {
         let time = Poly::new(vec![origin.clone(), Num::ONE]);
-        self.0.iter().rev().try_fold(Poly::new(Vec::new()), |sum, c| sum.mul(&time)?.add_scaled(&Poly::new(vec![Num::ONE]), c))
+        self.0
+            .iter()
+            .rev()
+            .try_fold(Poly::new(Vec::new()), |sum, c| sum.mul(&time)?.add_scaled(&Poly::new(vec![Num::ONE]), c))
     }
 
     /// The derivative.
@@ -70,16 +73,9 @@ impl Poly {
         self.0.iter().zip(0..).skip(1).map(|(c, n)| c.mul(&n.into())).collect::<Result<_>>().map(Poly::new)
     }
 
-    /// Its value at `t`. With floats, a value within the rounding error of the terms is zero.
+    /// Its value at `t`.
     pub fn at(&self, t: &Num) -> Result<Num> {
-        let value = self.0.iter().rev().try_fold(Num::ZERO, |sum, c| sum.mul(t)?.add(c))?;
-        if value.is_float() {
-            let size = self.0.iter().rev().fold(0.0, |sum, c| sum * t.to_f64().abs() + c.to_f64().abs());
-            if value.to_f64().abs() <= 1e-14 * size {
-                return Ok(Num::ZERO);
-            }
-        }
-        Ok(value)
+        self.0.iter().rev().try_fold(Num::ZERO, |sum, c| sum.mul(t)?.add(c))
     }
 
     /// Its sign at `t`, or just after.
@@ -138,7 +134,12 @@ impl Poly {
             *(if value.partial_cmp(&0.0) == Some(left) { &mut a } else { &mut b }) = middle;
         }
         let exact = Num::simplest_near(b).filter(|_| !self.0.iter().any(Num::is_float));
-        exact.filter(|root| self.at(root) == Ok(Num::ZERO)).map_or_else(|| Num::float(b), Ok)
+        // The root moves by the error in the value, over the slope.
+        let noise = self.0.iter().rev().fold(0.0, |sum, c| sum * b.abs() + 4.0 * c.error());
+        let slope = self.derivative()?.at(&Num::float(b)?)?.to_f64().abs();
+        exact
+            .filter(|root| self.at(root) == Ok(Num::ZERO))
+            .map_or_else(|| Num::within(b, (noise / slope).min(b.abs() / 2.0)), Ok)
     }
 }
 

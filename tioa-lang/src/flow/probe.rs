@@ -65,7 +65,10 @@ impl Probe {
             (Value::Num(n), Value::Moving(_)) if !n.is_finite() => n.sign(),
             (Value::Moving(_), Value::Num(n)) if !n.is_finite() => n.sign().reverse(),
             (Value::Moving(_), _) | (_, Value::Moving(_)) => {
-                let difference = poly(a).zip(poly(b)).ok_or(NumError::Undefined).and_then(|(a, b)| a.add_scaled(&b, &Num::ONE.neg()));
+                let difference = poly(a)
+                    .zip(poly(b))
+                    .ok_or(NumError::Undefined)
+                    .and_then(|(a, b)| a.add_scaled(&b, &Num::ONE.neg()));
                 difference.and_then(|difference| self.sign(&difference)).unwrap_or_else(|error| {
                     self.failed.replace(Some(error));
                     Ordering::Equal
@@ -87,7 +90,13 @@ impl Probe {
     /// An operator of which at least one operand moves.
     pub fn arithmetic(&self, op: Op, a: &Value, b: &Value, span: Span) -> Result<Value> {
         let result = self.polynomial(op, a, b).map_err(|error| Fault::arithmetic(span, error))?;
-        result.ok_or_else(|| Fault::new(FaultKind::Unsupported, span, "this is not a polynomial in time, so its course cannot be worked out"))
+        result.ok_or_else(|| {
+            Fault::new(
+                FaultKind::Unsupported,
+                span,
+                "this is not a polynomial in time, so its course cannot be worked out",
+            )
+        })
     }
 
     fn polynomial(&self, op: Op, a: &Value, b: &Value) -> std::result::Result<Option<Value>, NumError> {
@@ -107,7 +116,11 @@ impl Probe {
             Op::Abs => zero.add_scaled(&p, &Num::from(self.sign(&p)? as i64))?,
             Op::Mul if p.degree() + q.degree() <= Poly::MAX_DEGREE => p.mul(&q)?,
             Op::Divide if let Some(divisor) = fixed => zero.add_scaled(&p, &Num::ONE.div(divisor)?)?,
-            Op::Pow if let Some(n) = fixed.and_then(Num::as_i64).filter(|n| (0..=(Poly::MAX_DEGREE / p.degree()) as i64).contains(n)) => {
+            Op::Pow
+                if let Some(n) = fixed
+                    .and_then(Num::as_i64)
+                    .filter(|n| (0..=(Poly::MAX_DEGREE / p.degree()) as i64).contains(n)) =>
+            {
                 (0..n).try_fold(Poly::new(vec![Num::ONE]), |power, _| power.mul(&p))?
             }
             Op::Floor => Poly::new(vec![self.floor(&p)?]),

@@ -27,18 +27,28 @@ impl Response {
         let (since, closed) = self.asked.as_ref()?;
         let due = since.add(&self.bound).and_then(|due| due.sub(origin)).ok()?;
         // An answer just after the bound is in time only for a question that was asked just after its start.
-        let late = if q { !is_instant && *closed && stretch.start().compare(&due).is_ge() } else { stretch.end().compare(&due).is_gt() };
+        let late = if q {
+            !is_instant && *closed && stretch.start().compare(&due).is_ge()
+        } else {
+            stretch.end().compare(&due).is_gt()
+        };
         if !late {
             self.asked.take_if(|_| q);
             return None;
         }
-        Some(if is_instant { stretch.instant() } else { Stretch::Between(due.max(stretch.start().clone()), stretch.end().clone()).instant() })
+        Some(if is_instant {
+            stretch.instant()
+        } else {
+            Stretch::Between(due.max(stretch.start().clone()), stretch.end().clone()).instant()
+        })
     }
 
     /// What went wrong, once `q` is overdue.
     pub fn summary(&self, name: &str, conditions: [&Expr; 2], sources: &Sources) -> String {
         let [p, q] = conditions.map(|e| sources.text(e.span));
-        let when = self.asked.as_ref().map_or(String::new(), |(since, closed)| format!("{} time {}", if *closed { "at" } else { "just after" }, since.decimal()));
+        let when = self.asked.as_ref().map_or(String::new(), |(since, closed)| {
+            format!("{} time {}", if *closed { "at" } else { "just after" }, since.decimal())
+        });
         format!("{name} is false: `{p}` is true {when}, and `{q}` does not follow within {}", self.bound.decimal())
     }
 }

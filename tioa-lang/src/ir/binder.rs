@@ -117,7 +117,9 @@ impl Binder {
 
     /// Each bound local with its source, in order.
     pub fn sources(&self) -> impl Iterator<Item = (&Local, &Source)> {
-        self.steps.iter().filter_map(|step| if let Step::Bind(local, source) = step { Some((local, source)) } else { None })
+        self.steps
+            .iter()
+            .filter_map(|step| if let Step::Bind(local, source) = step { Some((local, source)) } else { None })
     }
 
     /// The locals that its steps bind only to help.

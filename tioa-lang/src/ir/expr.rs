@@ -276,7 +276,8 @@ impl Expr {
         if let Kind::Local(id) = self.kind {
             return BTreeSet::from([id]);
         }
-        let mut free: BTreeSet<_> = limits::deeper(|| self.children().into_iter().flat_map(Expr::free_locals).collect());
+        let mut free: BTreeSet<_> =
+            limits::deeper(|| self.children().into_iter().flat_map(Expr::free_locals).collect());
         if let Kind::Over(_, binder, _) = &self.kind {
             binder.locals().for_each(|local| _ = free.remove(&local.id));
         }
@@ -286,7 +287,9 @@ impl Expr {
     /// Whether evaluating it can never raise a run error.
     pub fn is_total(&self) -> bool {
         self.walk().all(|e| match &e.kind {
-            Kind::Op(Op::Index | Op::Update, args) => matches!(&args[0].ty, Type::Array(index, _) if args[1].ty.fits(index)),
+            Kind::Op(Op::Index | Op::Update, args) => {
+                matches!(&args[0].ty, Type::Array(index, _) if args[1].ty.fits(index))
+            }
             Kind::Op(Op::Divide | Op::Div | Op::Mod, args) => {
                 args[1].as_num().is_some_and(|n| n.is_finite() && !n.is_zero()) && args[0].ty != Type::AugmentedReal
             }

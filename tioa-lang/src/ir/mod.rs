@@ -68,7 +68,7 @@ impl Locals {
     }
 }
 
-/// A recursive `let`. The others are abbreviations, and are expanded where they are used.
+/// A `let` that is recursive, or is given costly arguments. The others are expanded where they are used.
 #[derive(Clone, Debug)]
 pub struct Function {
     /// Its name.

@@ -94,7 +94,7 @@ pub enum Op {
     Log,
     Sin,
     Cos,
-    /// Of an enumeration constant; likewise `Pred`.
+    /// Of an enumeration constant, element or character; likewise `Pred`.
     Succ,
     Pred,
     /// The operand, which must belong to the expression's type.

@@ -14,7 +14,9 @@ impl Model {
         if let Some((Item::Automaton(number), _)) = self.items.get(&name.text).copied() {
             return Some((number, self.automaton(number, name.span)?));
         }
-        self.unknown("automaton", name, |this| this.automata.iter().map(|(syntax, _)| syntax.head.name.text.clone()).collect());
+        self.unknown("automaton", name, |this| {
+            this.automata.iter().map(|(syntax, _)| syntax.head.name.text.clone()).collect()
+        });
         None
     }
 
@@ -43,18 +45,33 @@ impl Model {
         if body.components.is_empty() {
             self.primitive(cx, body, &mut automaton);
         } else {
-            let own = [body.signature.first().map(|(_, pattern)| pattern.action.span), body.variables.first().map(|variable| variable.names[0].span)];
-            let own = own.into_iter().chain([body.transitions.first().map(|t| t.pattern.action.span), body.trajdefs.first().map(|t| t.name.span)]);
+            let own = [
+                body.signature.first().map(|(_, pattern)| pattern.action.span),
+                body.variables.first().map(|variable| variable.names[0].span),
+            ];
+            let own = own.into_iter().chain([
+                body.transitions.first().map(|t| t.pattern.action.span),
+                body.trajdefs.first().map(|t| t.name.span),
+            ]);
             if let Some(span) = own.chain([body.initially.first().map(|e| e.span)]).flatten().next() {
-                let error = Diagnostic::new(Code::Misplaced, span, "an automaton with `components` has no actions, state or trajectories of its own");
+                let error = Diagnostic::new(
+                    Code::Misplaced,
+                    span,
+                    "an automaton with `components` has no actions, state or trajectories of its own",
+                );
                 self.emit(error.help("move these into another component"));
             }
             self.local_lets(cx, &body.lets);
             self.warn_of_mismatches(&automaton.actions);
         }
         automaton.scope = cx.scope.clone();
-        automaton.hidden = body.hidden.iter().flat_map(|pattern| self.hidden(cx, pattern, &automaton.actions)).collect();
-        let stage = Stage { actions: automaton.actions.clone(), trajdefs: automaton.trajdef_names.clone(), leaves: 0..automaton.leaf_count };
+        automaton.hidden =
+            body.hidden.iter().flat_map(|pattern| self.hidden(cx, pattern, &automaton.actions)).collect();
+        let stage = Stage {
+            actions: automaton.actions.clone(),
+            trajdefs: automaton.trajdef_names.clone(),
+            leaves: 0..automaton.leaf_count,
+        };
         automaton.tasks = body.tasks.iter().map(|task| self.task(cx, task, &stage)).collect();
         let cx = &mut Context { commands: Commands::Schedule(stage), ..Context::state(&cx.scope) };
         automaton.schedule = body.schedule.as_ref().map(|schedule| self.schedule(cx, schedule));
@@ -106,11 +123,17 @@ impl Model {
             }
         }
         automaton.initially.extend(self.conditions(state, &body.initially));
-        automaton.signature = body.signature.iter().map(|(kind, pattern)| self.signature_entry(cx, *kind, pattern)).collect();
+        automaton.signature =
+            body.signature.iter().map(|(kind, pattern)| self.signature_entry(cx, *kind, pattern)).collect();
         automaton.transitions = self.transitions(cx, &automaton.signature, &body.transitions);
         self.distinct(body.trajdefs.iter().map(|trajdef| &trajdef.name));
         automaton.trajdefs = body.trajdefs.iter().map(|trajdef| self.trajdef(state, trajdef)).collect();
-        let action = |entry: &super::typed::Pattern| ActionType { kind: entry.kind, name: entry.name.text.clone(), types: entry.types(), span: entry.name.span };
+        let action = |entry: &super::typed::Pattern| ActionType {
+            kind: entry.kind,
+            name: entry.name.text.clone(),
+            types: entry.types(),
+            span: entry.name.span,
+        };
         automaton.actions = automaton.signature.iter().map(action).collect();
         automaton.trajdef_names = automaton.trajdefs.iter().map(|trajdef| trajdef.name.clone()).collect();
         (automaton.variable_count, automaton.leaf_count) = (automaton.variables.len(), 1);

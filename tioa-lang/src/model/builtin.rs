@@ -9,9 +9,34 @@ use crate::{Code, Diagnostic, Num, Span, Type, limits};
 
 /// Each function, as it is used.
 pub const BUILT_IN: [&str; 29] = [
-    "abs(x)", "assign(a, i, x)", "constant(x)", "cos(x)", "count(x, s)", "defined(m, k)", "delete(x, s)", "div(a, b)",
-    "embed(x)", "exp(x)", "floor(x)", "head(s)", "init(s)", "insert(x, s)", "last(s)", "len(s)", "log(x)", "max(a, b)",
-    "min(a, b)", "mod(a, b)", "pred(x)", "remove(m, k)", "sin(x)", "size(s)", "sqrt(x)", "succ(x)", "tag(u)", "tail(s)",
+    "abs(x)",
+    "assign(a, i, x)",
+    "constant(x)",
+    "cos(x)",
+    "count(x, s)",
+    "defined(m, k)",
+    "delete(x, s)",
+    "div(a, b)",
+    "embed(x)",
+    "exp(x)",
+    "floor(x)",
+    "head(s)",
+    "init(s)",
+    "insert(x, s)",
+    "last(s)",
+    "len(s)",
+    "log(x)",
+    "max(a, b)",
+    "min(a, b)",
+    "mod(a, b)",
+    "pred(x)",
+    "remove(m, k)",
+    "sin(x)",
+    "size(s)",
+    "sqrt(x)",
+    "succ(x)",
+    "tag(u)",
+    "tail(s)",
     "update(m, k, x)",
 ];
 
@@ -20,13 +45,22 @@ pub fn usage(name: &str) -> Option<&'static str> {
 }
 
 impl Model {
-    pub(super) fn builtin(&mut self, cx: &mut Context, name: &str, args: &[ast::Expr], hint: &Type, span: Span) -> Expr {
+    pub(super) fn builtin(
+        &mut self,
+        cx: &mut Context,
+        name: &str,
+        args: &[ast::Expr],
+        hint: &Type,
+        span: Span,
+    ) -> Expr {
         match (name, args) {
             ("succ" | "pred", [x]) => {
                 let x = self.infer(cx, x, hint);
                 match x.ty.clone() {
                     ty if ty.is_integer() => x.plus(&Num::from(if name == "succ" { 1 } else { -1 })),
-                    ty @ (Type::Enumeration(_) | Type::Abstract(..)) => Expr::op(if name == "succ" { Op::Succ } else { Op::Pred }, vec![x], ty),
+                    ty @ (Type::Enumeration(_) | Type::Abstract(..) | Type::Char) => {
+                        Expr::op(if name == "succ" { Op::Succ } else { Op::Pred }, vec![x], ty)
+                    }
                     _ => self.unfit(&x, "an integer or an enumeration"),
                 }
             }
@@ -110,7 +144,9 @@ impl Model {
             ("val", _) => return self.unfit(&x, "a `Null`"),
             ("tag", ty) if let Some(tags) = ty.tags() => (Op::Tag, tags),
             ("tag", _) => return self.unfit(&x, "a union"),
-            ("size" | "len", Type::Set(_) | Type::Mset(_) | Type::Seq(_) | Type::Map(..) | Type::String) => (Op::Size, Type::Nat),
+            ("size" | "len", Type::Set(_) | Type::Mset(_) | Type::Seq(_) | Type::Map(..) | Type::String) => {
+                (Op::Size, Type::Nat)
+            }
             ("size" | "len", _) => return self.unfit(&x, "a collection"),
             ("head" | "last", Type::Seq(_) | Type::String) => {
                 (if name == "head" { Op::Head } else { Op::Last }, x.ty.element().cloned().unwrap_or(Type::Char))
@@ -126,8 +162,15 @@ impl Model {
             if hint.is_never() && self.errors > 0 {
                 return Model::wrong(span);
             }
-            let message = if hint.is_never() { "the type of this array is not clear".to_owned() } else { format!("expected `{hint}`, found an array") };
-            return self.reject(Diagnostic::new(Code::NeedsType, span, message).help("its type can be given as in `(constant(0)): Array[Node, Nat]`"));
+            let message = if hint.is_never() {
+                "the type of this array is not clear".to_owned()
+            } else {
+                format!("expected `{hint}`, found an array")
+            };
+            return self.reject(
+                Diagnostic::new(Code::NeedsType, span, message)
+                    .help("its type can be given as in `(constant(0)): Array[Node, Nat]`"),
+            );
         };
         // For an array with several indices, one `constant` fills every level.
         let builds_array = matches!(&x.kind, ExprKind::Call(name, _) if matches!(&*name.text, "constant" | "assign"));
@@ -147,7 +190,9 @@ impl Model {
 
     fn update(&mut self, cx: &mut Context, whole: Expr, keys: &[ast::Expr], x: &ast::Expr, hint: &Type) -> Expr {
         let known = whole.ty.join(hint).unwrap_or(whole.ty.clone());
-        let (Type::Array(index, entry) | Type::Map(index, entry)) = &known else { return self.unfit(&whole, "an array or a map") };
+        let (Type::Array(index, entry) | Type::Map(index, entry)) = &known else {
+            return self.unfit(&whole, "an array or a map");
+        };
         let key = self.alike(cx, &keys[0], index);
         let x = if keys.len() > 1 {
             let inner = self.copy(&whole).index(self.copy(&key));

@@ -19,7 +19,15 @@ impl Model {
             self.expect_use("definition", name);
         }
         let (name, syntax) = (name.clone(), syntax.cloned());
-        self.lets.push(Let { name, syntax, scope: None, signature: Lazy::Waiting, body: None, recursive: false, reads_state: false });
+        self.lets.push(Let {
+            name,
+            syntax,
+            scope: None,
+            signature: Lazy::Waiting,
+            body: None,
+            recursive: false,
+            reads_state: false,
+        });
         FunctionId(self.lets.len() - 1)
     }
 
@@ -34,7 +42,8 @@ impl Model {
 
     /// The declared operator with this name and number of parameters.
     fn operator(&mut self, name: &str, arity: usize) -> Option<(Name, Vec<Type>, Type)> {
-        let syntax = |(vocabulary, position): (usize, usize)| &self.vocabularies[vocabulary].syntax.body.operators[position];
+        let syntax =
+            |(vocabulary, position): (usize, usize)| &self.vocabularies[vocabulary].syntax.body.operators[position];
         let found = self.operators.get(name)?.iter().copied().find(|at| syntax(*at).params.len() == arity)?;
         let name = syntax(found).name.clone();
         let (params, result) = self.operator_type(found.0, found.1);
@@ -45,13 +54,18 @@ impl Model {
         match &self.lets[id.0].signature {
             Lazy::Done(signature) => return signature.clone(),
             Lazy::Busy => {
-                let error = Diagnostic::new(Code::Cycle, from, format!("the type of `{}` depends on itself", self.lets[id.0].name.text));
+                let error = Diagnostic::new(
+                    Code::Cycle,
+                    from,
+                    format!("the type of `{}` depends on itself", self.lets[id.0].name.text),
+                );
                 self.emit(error.help("give it a type, as in `let f(n): Nat -> Nat = ...`"));
                 return (Vec::new(), Type::Never);
             }
             Lazy::Waiting => self.lets[id.0].signature = Lazy::Busy,
         }
-        let signature = self.nested(from, |this| this.find_signature(id)).flatten().unwrap_or((Vec::new(), Type::Never));
+        let signature =
+            self.nested(from, |this| this.find_signature(id)).flatten().unwrap_or((Vec::new(), Type::Never));
         self.lets[id.0].signature = Lazy::Done(signature.clone());
         signature
     }
@@ -66,7 +80,12 @@ impl Model {
             types = params.iter().map(|param| self.ty(cx, param)).collect();
             result = Some(self.ty(cx, ty));
             if !params.is_empty() && params.len() != declared.len() {
-                let message = format!("`{}` has {}, but types for {}", syntax.name.text, counted(declared.len(), "parameter"), params.len());
+                let message = format!(
+                    "`{}` has {}, but types for {}",
+                    syntax.name.text,
+                    counted(declared.len(), "parameter"),
+                    params.len()
+                );
                 self.error(Code::Arity, syntax.name.span, message);
                 types.resize(declared.len(), Type::Never);
             }
@@ -90,7 +109,8 @@ impl Model {
         for id in (0..self.lets.len()).map(FunctionId) {
             let (params, result) = self.signature(id, Span::default());
             if let (Some(syntax), None) = (self.lets[id.0].syntax.clone(), &self.lets[id.0].body) {
-                self.lets[id.0].body = Some(self.let_context(id).with(&params, |cx| self.expect(cx, &syntax.body, &result)));
+                self.lets[id.0].body =
+                    Some(self.let_context(id).with(&params, |cx| self.expect(cx, &syntax.body, &result)));
             }
         }
         for overloads in self.global_lets.clone().into_values() {
@@ -110,7 +130,10 @@ impl Model {
         // Callees come before their callers.
         for group in petgraph::algo::kosaraju_scc(&graph) {
             let recursive = group.len() > 1 || graph.contains_edge(group[0], group[0]);
-            let reads_state = group.iter().flat_map(|node| graph.neighbors(*node).chain([*node])).any(|node| self.lets[node.index()].reads_state);
+            let reads_state = group
+                .iter()
+                .flat_map(|node| graph.neighbors(*node).chain([*node]))
+                .any(|node| self.lets[node.index()].reads_state);
             for node in group {
                 (self.lets[node.index()].recursive, self.lets[node.index()].reads_state) = (recursive, reads_state);
             }
@@ -131,7 +154,7 @@ impl Model {
     }
 
     /// An argument's type without a hint, found once and quietly, to choose between overloads.
-    fn probe(&mut self, cx: &mut Context, arg: &ast::Expr) -> Type {
+    pub(super) fn probe(&mut self, cx: &mut Context, arg: &ast::Expr) -> Type {
         if self.vagueness(cx, arg) >= 3 {
             return Type::Never;
         }
@@ -139,10 +162,14 @@ impl Model {
             let (reported, errors) = (self.report.len(), self.errors);
             let ty = self.infer(cx, arg, ANY).ty;
             // What was said of other declarations, checked on the way, will not be said again.
-            let others = self.report.drain(reported..).filter(|diagnostic| !arg.span.contains(diagnostic.span)).collect_vec();
+            let others =
+                self.report.drain(reported..).filter(|diagnostic| !arg.span.contains(diagnostic.span)).collect_vec();
             self.errors = errors;
             others.into_iter().for_each(|diagnostic| self.emit(diagnostic));
-            self.probed.insert(arg.span, if self.vagueness(cx, arg) == 2 && matches!(ty, Type::Set(_)) { Type::Never } else { ty });
+            self.probed.insert(
+                arg.span,
+                if self.vagueness(cx, arg) == 2 && matches!(ty, Type::Set(_)) { Type::Never } else { ty },
+            );
         }
         self.probed[&arg.span].clone()
     }
@@ -164,15 +191,20 @@ impl Model {
         if candidates.is_empty() && !built_in {
             let (declared, params, result) = self.operator(&name.text, args.len())?;
             let id = self.declare_let(&declared, None);
-            self.lets[id.0].signature = Lazy::Done((params.into_iter().map(|ty| self.fresh(&declared, ty)).collect(), result));
+            self.lets[id.0].signature =
+                Lazy::Done((params.into_iter().map(|ty| self.fresh(&declared, ty)).collect(), result));
             self.global_lets.entry(name.text.clone()).or_default().push(id);
             candidates.push(id);
         }
         let mut candidates = candidates.into_iter().map(|id| (id, self.signature(id, name.span))).collect_vec();
         if candidates.len() + usize::from(built_in) > 1 {
             let types = args.iter().map(|arg| self.probe(cx, arg)).collect_vec();
-            let all = |params: &[Local], test: fn(&Type, &Type) -> bool| types.iter().zip(params).all(|(arg, param)| test(arg, &param.ty));
-            let possible = |params: &[Local]| all(params, |arg, param| arg.join(param).is_some() && !(arg.is_real() && param.is_integer()));
+            let all = |params: &[Local], test: fn(&Type, &Type) -> bool| {
+                types.iter().zip(params).all(|(arg, param)| test(arg, &param.ty))
+            };
+            let possible = |params: &[Local]| {
+                all(params, |arg, param| arg.join(param).is_some() && !(arg.is_real() && param.is_integer()))
+            };
             candidates.retain(|(_, (params, _))| !built_in || possible(params));
             candidates.sort_by_key(|(_, (params, result))| {
                 (!possible(params), result.join(hint).is_none(), !all(params, Type::fits), !all(params, Type::eq))
@@ -186,7 +218,9 @@ impl Model {
     }
 
     pub(super) fn call(&mut self, cx: &mut Context, name: &Name, args: &[ast::Expr], hint: &Type, span: Span) -> Expr {
-        let case = |ty: &Type| if let Type::Union(cases) = ty { cases.iter().position(|case| case.name == name.text) } else { None };
+        let case = |ty: &Type| {
+            if let Type::Union(cases) = ty { cases.iter().position(|case| case.name == name.text) } else { None }
+        };
         if case(hint).is_none() {
             if let Some(call) = self.user_call(cx, name, args, hint) {
                 return call;
@@ -195,28 +229,48 @@ impl Model {
                 return self.builtin(cx, &name.text, args, hint, span);
             }
         }
-        let scoped = cx.scope.imported.values().chain(cx.scope.inherited.values()).flatten().sorted_by_key(|(_, span)| *span);
+        let scoped =
+            cx.scope.imported.values().chain(cx.scope.inherited.values()).flatten().sorted_by_key(|(_, span)| *span);
         let global = self.constants.get(&name.text).into_iter().flatten().filter(|ty| is_closed(ty));
-        let union = [hint].into_iter().chain(scoped.map(|(ty, _)| ty)).chain(global).find_map(|ty| Some((ty.clone(), case(ty)?)));
+        let union = [hint]
+            .into_iter()
+            .chain(scoped.map(|(ty, _)| ty))
+            .chain(global)
+            .find_map(|ty| Some((ty.clone(), case(ty)?)));
         if let (Some((union, case)), [arg]) = (union, args) {
             let parts = union.parts();
             let content = self.alike(cx, arg, parts[case]);
-            let ty = union.with_parts(parts.iter().enumerate().map(|(at, ty)| if at == case { content.ty.clone() } else { (*ty).clone() }));
+            let ty = union.with_parts(
+                parts.iter().enumerate().map(|(at, ty)| if at == case { content.ty.clone() } else { (*ty).clone() }),
+            );
             return Expr::op(Op::Inject(case), vec![content], ty);
         }
         let text = &name.text;
         if let Some(id) = self.lets_named(&cx.scope, text).first() {
             let declared = self.lets[id.0].name.span;
-            let message = format!("`{text}` takes {}, not {}", counted(self.signature(*id, span).0.len(), "argument"), args.len());
+            let message = format!(
+                "`{text}` takes {}, not {}",
+                counted(self.signature(*id, span).0.len(), "argument"),
+                args.len()
+            );
             self.emit(Diagnostic::new(Code::Arity, span, message).label(declared, "defined here"));
         } else if cx.local(text).is_some() || cx.scope.names.contains_key(text) {
-            self.emit(Diagnostic::new(Code::Mismatch, name.span, format!("`{text}` is not a function")).help(format!("an entry is written `{text}[i]`")));
+            self.emit(
+                Diagnostic::new(Code::Mismatch, name.span, format!("`{text}` is not a function"))
+                    .help(format!("an entry is written `{text}[i]`")),
+            );
         } else if **text == *"d" {
-            self.emit(Diagnostic::new(Code::Misplaced, span, "a rate can only be set, on one side of a clause of `evolve`"));
+            self.emit(Diagnostic::new(
+                Code::Misplaced,
+                span,
+                "a rate can only be set, on one side of a clause of `evolve`",
+            ));
         } else {
             self.unknown("function", name, |this| {
                 let built_in = BUILT_IN.iter().filter_map(|usage| usage.split('(').next()).map(Symbol::from);
-                built_in.chain(this.global_lets.keys().chain(cx.scope.lets.keys()).chain(this.operators.keys()).cloned()).collect()
+                built_in
+                    .chain(this.global_lets.keys().chain(cx.scope.lets.keys()).chain(this.operators.keys()).cloned())
+                    .collect()
             });
         }
         Model::wrong(span)

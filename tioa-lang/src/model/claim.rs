@@ -16,7 +16,9 @@ use crate::{Code, Diagnostic, Type};
 fn premise(e: &Expr) -> Option<Expr> {
     match &e.kind {
         Kind::Op(Op::Implies, args) => Some(args[0].clone()),
-        Kind::Over(Quantifier::All, binder, body) => Some(Expr::over(Quantifier::Exists, (**binder).clone(), premise(body)?)),
+        Kind::Over(Quantifier::All, binder, body) => {
+            Some(Expr::over(Quantifier::Exists, (**binder).clone(), premise(body)?))
+        }
         _ => None,
     }
 }
@@ -84,20 +86,34 @@ impl Model {
     pub(super) fn check_lemmas(&mut self, syntax: &ast::Claim) {
         let ast::Formula::Invariant(lemmas, _) = &syntax.formula else { return };
         for lemma in lemmas {
-            if !self.claims.values().flatten().any(|claim| claim.name == lemma.text && matches!(claim.formula, Formula::Invariant(_))) {
-                self.unknown("invariant", lemma, |this| this.claims.values().flatten().map(|claim| claim.name.clone()).collect());
+            if !self
+                .claims
+                .values()
+                .flatten()
+                .any(|claim| claim.name == lemma.text && matches!(claim.formula, Formula::Invariant(_)))
+            {
+                self.unknown("invariant", lemma, |this| {
+                    this.claims.values().flatten().map(|claim| claim.name.clone()).collect()
+                });
             }
         }
     }
 
     pub(super) fn simulation(&mut self, syntax: &ast::Simulation) {
-        let sides = syntax.sides.clone().map(|(alias, automaton)| {
-            ast::Component { name: alias.unwrap_or(automaton.name.clone()), indices: Vec::new(), automaton, condition: None }
+        let sides = syntax.sides.clone().map(|(alias, automaton)| ast::Component {
+            name: alias.unwrap_or(automaton.name.clone()),
+            indices: Vec::new(),
+            automaton,
+            condition: None,
         });
         let cx = &mut Context::default();
         let same_name = sides[0].name.text == sides[1].name.text;
         if same_name {
-            let error = Diagnostic::new(Code::Duplicate, sides[1].name.span, format!("both sides are called `{}`", sides[1].name.text));
+            let error = Diagnostic::new(
+                Code::Duplicate,
+                sides[1].name.span,
+                format!("both sides are called `{}`", sides[1].name.text),
+            );
             self.emit(error.help("name them, as in `from Low: A(1) to High: A(2)`"));
         }
         let mut pair = self.compose(cx, &syntax.head, &[], &sides[..if same_name { 1 } else { 2 }]);
@@ -111,15 +127,26 @@ impl Model {
             cx.commands = Commands::Schedule(Inside::of(high).stage());
             proof = Some(answers.iter().filter_map(|(trigger, body)| self.answer(cx, trigger, body, &low)).collect());
         }
-        self.simulations.push(Simulation { pair: Arc::new(pair), direction: syntax.direction, mapping, proof, span: syntax.head.name.span });
+        self.simulations.push(Simulation {
+            pair: Arc::new(pair),
+            direction: syntax.direction,
+            mapping,
+            proof,
+            span: syntax.head.name.span,
+        });
     }
 
     pub(super) fn instance(&mut self, syntax: &ast::Instance) {
         let of = self.item(&syntax.of.name);
         let (name, span) = (syntax.name.clone(), syntax.of.span);
-        let mut instance = Instance { name, of, args: Vec::new(), sizes: Vec::new(), constraint: None, within: None, span };
+        let mut instance =
+            Instance { name, of, args: Vec::new(), sizes: Vec::new(), constraint: None, within: None, span };
         if let Some(Item::Instance(_)) = of {
-            self.error(Code::Misplaced, span, "an instance is of an automaton or a simulation, not of another instance");
+            self.error(
+                Code::Misplaced,
+                span,
+                "an instance is of an automaton or a simulation, not of another instance",
+            );
         }
         if let Some(subject) = of.and_then(|item| self.subject(item)) {
             // The arguments see the subject's types, but not its parameters.
@@ -129,18 +156,26 @@ impl Model {
                 match setting {
                     Setting::With(sizes) => {
                         for (name, size) in sizes {
-                            let is_param = subject.params.iter().any(|param| param.is_type && param.local.name == name.text);
+                            let is_param =
+                                subject.params.iter().any(|param| param.is_type && param.local.name == name.text);
                             if !is_param && !self.abstract_types.contains(&name.text) {
-                                self.unknown("abstract type", name, |this| this.abstract_types.iter().cloned().collect());
+                                self.unknown("abstract type", name, |this| {
+                                    this.abstract_types.iter().cloned().collect()
+                                });
                             }
-                            instance.sizes.push((name.clone(), self.expect(&mut Context::constant(&subject.scope), size, &Type::Nat)));
+                            instance.sizes.push((
+                                name.clone(),
+                                self.expect(&mut Context::constant(&subject.scope), size, &Type::Nat),
+                            ));
                         }
                     }
                     Setting::Constraint(e) => {
                         let e = self.expect(&mut Context::state(&subject.scope), e, &Type::Bool);
                         instance.constraint = Some(Expr::all(instance.constraint.into_iter().chain([e])));
                     }
-                    Setting::Within(e) => instance.within = Some(self.expect(&mut Context::constant(&subject.scope), e, &Type::Real)),
+                    Setting::Within(e) => {
+                        instance.within = Some(self.expect(&mut Context::constant(&subject.scope), e, &Type::Real))
+                    }
                 }
             }
         }

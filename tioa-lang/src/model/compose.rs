@@ -14,13 +14,20 @@ use crate::{Code, Diagnostic, Type, counted, limits};
 
 impl Model {
     /// Checks a header and its components, and declares them in the context's scope.
-    pub(super) fn compose(&mut self, cx: &mut Context, head: &Use, imports: &[Use], components: &[ast::Component]) -> Automaton {
+    pub(super) fn compose(
+        &mut self,
+        cx: &mut Context,
+        head: &Use,
+        imports: &[Use],
+        components: &[ast::Component],
+    ) -> Automaton {
         let children = components.iter().map(|component| self.automaton_named(&component.automaton.name)).collect_vec();
         // The header may use the components' types, though not yet those that depend on their arguments.
         for (_, child) in children.iter().flatten().unique_by(|(number, _)| *number) {
             inherit(cx, child, |ty| is_closed(ty).then(|| ty.clone()));
         }
-        let mut whole = Automaton { name: head.name.text.clone(), params: self.header(cx, head, imports), ..Automaton::default() };
+        let mut whole =
+            Automaton { name: head.name.text.clone(), params: self.header(cx, head, imports), ..Automaton::default() };
         let mut seen = HashSet::new();
         for (syntax, child) in components.iter().zip(children) {
             let Some((number, child)) = child else {
@@ -29,17 +36,28 @@ impl Model {
             };
             let indices = self.bound_variables(cx, &syntax.indices);
             let (args, condition) = cx.with(&indices, |cx| {
-                (self.arguments(cx, &syntax.automaton, &child.params, child.params.len()), self.condition(cx, syntax.condition.as_ref()))
+                (
+                    self.arguments(cx, &syntax.automaton, &child.params, child.params.len()),
+                    self.condition(cx, syntax.condition.as_ref()),
+                )
             });
             if whole.leaf_count + child.leaf_count > limits::COMPONENTS || child.height >= limits::NESTING {
-                let message = format!("this is over the limit of {}, nested {} deep", counted(limits::COMPONENTS, "component"), limits::NESTING);
+                let message = format!(
+                    "this is over the limit of {}, nested {} deep",
+                    counted(limits::COMPONENTS, "component"),
+                    limits::NESTING
+                );
                 self.error(Code::Limit, syntax.automaton.span, message);
                 break;
             }
             let substitution = Substitution::of(&child.params, args.iter().cloned());
             inherit(cx, &child, |ty| (!is_closed(ty)).then(|| substitution.ty(ty)));
             for action in &child.actions {
-                let types = action.types.iter().map(|ty| self.limit_type(substitution.ty(ty), syntax.automaton.span)).collect_vec();
+                let types = action
+                    .types
+                    .iter()
+                    .map(|ty| self.limit_type(substitution.ty(ty), syntax.automaton.span))
+                    .collect_vec();
                 if seen.insert((action.span, types.iter().join(","))) {
                     whole.actions.push(ActionType { types, ..action.clone() });
                 }
@@ -50,7 +68,16 @@ impl Model {
             whole.height = whole.height.max(child.height + 1);
             whole.trajdef_names.extend(child.trajdef_names.iter().cloned());
             let (name, span) = (syntax.name.clone(), syntax.automaton.span);
-            let part = Arc::new(Part { name, indices, condition, automaton: (number, child), args, first_variable, first_leaf, span });
+            let part = Arc::new(Part {
+                name,
+                indices,
+                condition,
+                automaton: (number, child),
+                args,
+                first_variable,
+                first_leaf,
+                span,
+            });
             self.declare_name(cx, &syntax.name, Entity::Part(part.clone()));
             whole.parts.push(part);
         }
@@ -59,13 +86,16 @@ impl Model {
     }
 
     pub(super) fn warn_of_mismatches(&mut self, actions: &[ActionType]) {
-        let outputs = actions.iter().filter(|action| action.kind == ActionKind::Output).into_group_map_by(|action| &action.name);
+        let outputs =
+            actions.iter().filter(|action| action.kind == ActionKind::Output).into_group_map_by(|action| &action.name);
         let inputs = actions.iter().filter(|action| action.kind == ActionKind::Input);
         for (input, outputs) in inputs.filter_map(|input| Some((input, outputs.get(&input.name)?))) {
             if outputs.iter().all(|output| join_all(&output.types, &input.types).is_none()) {
                 let show = |action: &ActionType| format!("`{}({})`", action.name, action.types.iter().join(", "));
                 let message = format!("the input {} never matches the output {}", show(input), show(outputs[0]));
-                self.emit(Diagnostic::new(Code::NeverMatches, input.span, message).label(outputs[0].span, "the output"));
+                self.emit(
+                    Diagnostic::new(Code::NeverMatches, input.span, message).label(outputs[0].span, "the output"),
+                );
             }
         }
     }
@@ -75,7 +105,9 @@ impl Model {
         let (name, given) = (&syntax.action.name, &syntax.action.args);
         let outputs = || actions.iter().filter(|action| action.kind == ActionKind::Output);
         let mut shapes: Vec<Vec<Type>> = Vec::new();
-        for action in outputs().filter(|action| action.name == name.text && (given.is_empty() || given.len() == action.types.len())) {
+        for action in outputs()
+            .filter(|action| action.name == name.text && (given.is_empty() || given.len() == action.types.len()))
+        {
             match shapes.iter_mut().find_map(|shape| Some((join_all(shape, &action.types)?, shape))) {
                 Some((joined, shape)) => *shape = joined,
                 None => shapes.push(action.types.clone()),
@@ -83,10 +115,15 @@ impl Model {
         }
         match outputs().find(|action| action.name == name.text).filter(|_| shapes.is_empty()) {
             Some(action) => {
-                let message = format!("`{}` takes {}, not {}", name.text, counted(action.types.len(), "argument"), given.len());
-                self.emit(Diagnostic::new(Code::Arity, syntax.action.span, message).label(action.span, "declared here"));
+                let message =
+                    format!("`{}` takes {}, not {}", name.text, counted(action.types.len(), "argument"), given.len());
+                self.emit(
+                    Diagnostic::new(Code::Arity, syntax.action.span, message).label(action.span, "declared here"),
+                );
             }
-            None if shapes.is_empty() => self.unknown("output", name, |_| outputs().map(|action| action.name.clone()).collect()),
+            None if shapes.is_empty() => {
+                self.unknown("output", name, |_| outputs().map(|action| action.name.clone()).collect())
+            }
             None => {}
         }
         let pattern = |types: Vec<Type>| {
@@ -97,7 +134,13 @@ impl Model {
                     None => params.push_mut(self.fresh(name, ty.clone())).read(),
                 };
                 let args = types.iter().enumerate().map(&mut argument).collect();
-                Pattern { kind: ActionKind::Output, name: name.clone(), params, args, condition: self.condition(cx, syntax.condition.as_ref()) }
+                Pattern {
+                    kind: ActionKind::Output,
+                    name: name.clone(),
+                    params,
+                    args,
+                    condition: self.condition(cx, syntax.condition.as_ref()),
+                }
             })
         };
         shapes.into_iter().map(pattern).collect()

@@ -35,18 +35,30 @@ impl Model {
             return Model::wrong(e.span);
         }
         let error = Diagnostic::new(Code::Mismatch, e.span, format!("expected {wanted}, found `{}`", e.ty));
-        self.reject(if matches!(e.ty, Type::Null(_)) { error.help("`val(x)` is what is inside a `Null`") } else { error })
+        self.reject(if matches!(e.ty, Type::Null(_)) {
+            error.help("`val(x)` is what is inside a `Null`")
+        } else {
+            error
+        })
     }
 
     pub(super) fn mismatch(&mut self, e: &Expr, wanted: &Type) -> Expr {
         let error = Diagnostic::new(Code::Mismatch, e.span, format!("expected `{wanted}`, found `{}`", e.ty));
         self.reject(match (wanted, &e.ty) {
-            (Type::Null(inner), found) if inner.join(found).is_some() => error.help("`embed(x)` puts a value into a `Null`"),
-            (wanted, Type::Null(inner)) if inner.join(wanted).is_some() => error.help("`val(x)` is what is inside a `Null`"),
-            (wanted, found) if wanted.is_integer() && found.is_real() => error.help("`floor(x)` and `div(x, y)` give integers"),
+            (Type::Null(inner), found) if inner.join(found).is_some() => {
+                error.help("`embed(x)` puts a value into a `Null`")
+            }
+            (wanted, Type::Null(inner)) if inner.join(wanted).is_some() => {
+                error.help("`val(x)` is what is inside a `Null`")
+            }
+            (wanted, found) if wanted.is_integer() && found.is_real() => {
+                error.help("`floor(x)` and `div(x, y)` give integers")
+            }
             (Type::Bool, found) if found.is_numeric() => error.help("a `Bool` is `true` or `false`"),
             (Type::Seq(_), Type::Set(_)) => error.help("a sequence is built as in `{} |- a |- b`"),
-            (Type::Array(_, entry), found) if entry.join(found).is_some() => error.help("`constant(x)` is the array with `x` everywhere"),
+            (Type::Array(_, entry), found) if entry.join(found).is_some() => {
+                error.help("`constant(x)` is the array with `x` everywhere")
+            }
             _ => error,
         })
     }
@@ -94,7 +106,11 @@ impl Model {
         if e.walk().nth(limits::TYPE_SIZE).is_none() {
             return e.clone();
         }
-        self.reject(Diagnostic::new(Code::Limit, e.span, format!("this operand is over the limit of {}", counted(limits::TYPE_SIZE, "part"))))
+        self.reject(Diagnostic::new(
+            Code::Limit,
+            e.span,
+            format!("this operand is over the limit of {}", counted(limits::TYPE_SIZE, "part")),
+        ))
     }
 
     /// How much an expression needs a hint. The operand that needs it least is checked first, and hints the others.
@@ -119,7 +135,8 @@ impl Model {
         let mut ty = Type::Never;
         for at in (0..items.len()).sorted_by_key(|&at| self.vagueness(cx, &items[at])).collect_vec() {
             let hint = ty.join(hint).unwrap_or(ty.clone());
-            let failed = checked.iter().take(2).flatten().any(|e| self.is_wrong(e)) && self.vagueness(cx, &items[at]) == 3;
+            let failed =
+                checked.iter().take(2).flatten().any(|e| self.is_wrong(e)) && self.vagueness(cx, &items[at]) == 3;
             let e = if failed { Model::wrong(items[at].span) } else { self.infer(cx, &items[at], &hint) };
             checked[at] = Some(match ty.join(&e.ty) {
                 Some(joined) => {
@@ -145,7 +162,11 @@ impl Model {
         match &syntax.kind {
             ExprKind::Error => Model::wrong(span),
             ExprKind::TooDeep => {
-                let error = Diagnostic::new(Code::Limit, span, format!("this is nested deeper than the limit of {}", limits::NESTING));
+                let error = Diagnostic::new(
+                    Code::Limit,
+                    span,
+                    format!("this is nested deeper than the limit of {}", limits::EXPRESSION_NESTING),
+                );
                 self.reject(error.help("name its parts with `let`"))
             }
             ExprKind::Name(text) => self.name(cx, &Name { text: text.clone(), span }, hint),
@@ -164,7 +185,8 @@ impl Model {
                 Expr::op(Op::If, [vec![condition], branches].concat(), ty)
             }
             ExprKind::Forall(vars, body) | ExprKind::Exists(vars, body) => {
-                let quantifier = if matches!(syntax.kind, ExprKind::Forall(..)) { Quantifier::All } else { Quantifier::Exists };
+                let quantifier =
+                    if matches!(syntax.kind, ExprKind::Forall(..)) { Quantifier::All } else { Quantifier::Exists };
                 let vars = self.bound_variables(cx, vars);
                 let body = cx.with(&vars, |cx| self.expect(cx, body, &Type::Bool));
                 Expr::over(quantifier, Binder { vars, steps: Vec::new() }, body)
@@ -183,7 +205,11 @@ impl Model {
             ExprKind::Primed(inner) => {
                 let e = self.infer(cx, inner, hint);
                 if !cx.primes {
-                    return self.reject(Diagnostic::new(Code::Misplaced, span, "a prime belongs only in `ensuring` or a `step` property"));
+                    return self.reject(Diagnostic::new(
+                        Code::Misplaced,
+                        span,
+                        "a prime belongs only in `ensuring` or a `step` property",
+                    ));
                 }
                 let ty = e.ty.clone();
                 Expr::op(Op::Primed, vec![e], ty)
@@ -210,7 +236,9 @@ impl Model {
     fn braces(&mut self, cx: &mut Context, items: &[ast::Expr], hint: &Type) -> Expr {
         match (items, hint) {
             ([], Type::String) => Expr::constant(Value::Text("".into()), Type::String),
-            ([], Type::Set(_) | Type::Mset(_) | Type::Seq(_) | Type::Map(..)) => Expr::constant(Value::empty(), hint.clone()),
+            ([], Type::Set(_) | Type::Mset(_) | Type::Seq(_) | Type::Map(..)) => {
+                Expr::constant(Value::empty(), hint.clone())
+            }
             ([], _) => Expr::constant(Value::empty(), Type::Set(Type::Never.into())),
             ([range @ ast::Expr { kind: ExprKind::Binary(ast::Binary::Interval, _), .. }], _)
                 if !matches!(hint.element(), Some(Type::Set(_))) =>
@@ -220,7 +248,11 @@ impl Model {
             _ => {
                 let (items, element) = self.together(cx, items, hint.element().unwrap_or(ANY));
                 let element = Arc::new(self.limit_type(element, items[0].span));
-                Expr::op(Op::Collect, items, if matches!(hint, Type::Mset(_)) { Type::Mset(element) } else { Type::Set(element) })
+                Expr::op(
+                    Op::Collect,
+                    items,
+                    if matches!(hint, Type::Mset(_)) { Type::Mset(element) } else { Type::Set(element) },
+                )
             }
         }
     }
@@ -246,7 +278,8 @@ impl Model {
             let Type::Enumeration(e) = ty else { return None };
             Some(Expr::constant(Value::Atom(e.constants.iter().position(|c| **c == *text)? as u32), ty.clone()))
         };
-        let entity = cx.local(text).map(|(local, _)| Entity::Value(local.read())).or_else(|| cx.scope.names.get(text).cloned());
+        let entity =
+            cx.local(text).map(|(local, _)| Entity::Value(local.read())).or_else(|| cx.scope.names.get(text).cloned());
         match (entity, constant(hint)) {
             (Some(Entity::Value(e)), wanted) if wanted.is_none() || e.ty.join(hint).is_some() => {
                 self.unused.remove(&e.span);
@@ -267,7 +300,9 @@ impl Model {
             return call;
         }
         let mut meanings = self.constants.get(text).into_iter().flatten().filter_map(constant).collect_vec();
-        let in_scope = |e: &Expr| cx.scope.imported.values().chain(cx.scope.inherited.values()).flatten().any(|(ty, _)| *ty == e.ty);
+        let in_scope = |e: &Expr| {
+            cx.scope.imported.values().chain(cx.scope.inherited.values()).flatten().any(|(ty, _)| *ty == e.ty)
+        };
         if meanings.len() > 1 && meanings.iter().any(in_scope) {
             meanings.retain(in_scope);
         }
@@ -281,8 +316,14 @@ impl Model {
             ("empty", _, 0) => Expr::constant(Value::empty(), Type::Map(Type::Never.into(), Type::Never.into())),
             (.., 0) => self.element(text, hint).unwrap_or_else(|| self.unknown_value(cx, name, hint)),
             _ => {
-                let message = format!("`{text}` could be of type {}", meanings.iter().map(|e| format!("`{}`", e.ty)).join(" or "));
-                self.reject(Diagnostic::new(Code::Ambiguous, name.span, message).help(format!("say which: `({text}): {}`", meanings[0].ty)))
+                let message = format!(
+                    "`{text}` could be of type {}",
+                    meanings.iter().map(|e| format!("`{}`", e.ty)).join(" or ")
+                );
+                self.reject(
+                    Diagnostic::new(Code::Ambiguous, name.span, message)
+                        .help(format!("say which: `({text}): {}`", meanings[0].ty)),
+                )
             }
         }
     }
@@ -292,7 +333,8 @@ impl Model {
         let stem = text.trim_end_matches(|c: char| c.is_ascii_digit()).len();
         (stem..text.len()).rev().find_map(|split| {
             let (name, number) = text.split_at(split);
-            let known = self.abstract_types.contains(name) || matches!(hint, Type::Abstract(wanted, _) if **wanted == *name);
+            let known =
+                self.abstract_types.contains(name) || matches!(hint, Type::Abstract(wanted, _) if **wanted == *name);
             let position = number.parse::<u32>().ok().filter(|_| known && !number.starts_with('0'))? - 1;
             Some(Expr::constant(Value::Atom(position), Type::Abstract(name.into(), None)))
         })
@@ -304,15 +346,21 @@ impl Model {
             _ => None,
         });
         if let Some(part) = owner.min_by_key(|part| part.name.span) {
-            let index = if part.indices.is_empty() { String::new() } else { format!("[{}]", part.indices.iter().map(|i| &i.name).join(", ")) };
-            let error = Diagnostic::new(Code::UnknownName, name.span, format!("`{}` belongs to a component", name.text));
+            let index = if part.indices.is_empty() {
+                String::new()
+            } else {
+                format!("[{}]", part.indices.iter().map(|i| &i.name).join(", "))
+            };
+            let error =
+                Diagnostic::new(Code::UnknownName, name.span, format!("`{}` belongs to a component", name.text));
             return self.reject(error.help(format!("did you mean `{}{index}.{}`?", part.name.text, name.text)));
         }
         self.unknown("variable or constant", name, |this| match hint {
             Type::Enumeration(e) => e.constants.iter().chain(cx.scope.names.keys()).cloned().collect_vec(),
             _ => {
                 let locals = cx.locals.iter().map(|(local, _)| &local.name);
-                let names = locals.chain(cx.scope.names.keys()).chain(this.constants.keys()).chain(this.global_lets.keys());
+                let names =
+                    locals.chain(cx.scope.names.keys()).chain(this.constants.keys()).chain(this.global_lets.keys());
                 names.cloned().chain(["true", "false", "nil", "infty"].map(Symbol::from)).collect()
             }
         });

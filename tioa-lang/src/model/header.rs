@@ -54,7 +54,9 @@ impl Model {
 
     pub(super) fn typed_names(&mut self, cx: &mut Context, items: &[ast::Expr]) -> Vec<(Name, Type)> {
         let declared = self.declarations(items).into_iter();
-        declared.map(|(name, ty)| (name.clone(), if let Some(ty) = ty { self.ty(cx, ty) } else { self.needs_type(&name) })).collect()
+        declared
+            .map(|(name, ty)| (name.clone(), if let Some(ty) = ty { self.ty(cx, ty) } else { self.needs_type(&name) }))
+            .collect()
     }
 
     pub(super) fn fresh(&mut self, name: &Name, ty: Type) -> Local {
@@ -64,9 +66,16 @@ impl Model {
     /// The variables of a quantifier, loop, family or task.
     pub(super) fn bound_variables(&mut self, cx: &mut Context, items: &[ast::Expr]) -> Vec<Local> {
         if let Some(item) = items.get(limits::NESTING) {
-            self.error(Code::Limit, item.span, format!("more variables are bound here than the limit of {}", limits::NESTING));
+            self.error(
+                Code::Limit,
+                item.span,
+                format!("more variables are bound here than the limit of {}", limits::NESTING),
+            );
         }
-        self.typed_names(cx, &items[..items.len().min(limits::NESTING)]).into_iter().map(|(name, ty)| self.fresh(&name, ty)).collect()
+        self.typed_names(cx, &items[..items.len().min(limits::NESTING)])
+            .into_iter()
+            .map(|(name, ty)| self.fresh(&name, ty))
+            .collect()
     }
 
     /// Declares parameters and imports in the context's scope. Each may need the other, so this goes in rounds.
@@ -79,7 +88,8 @@ impl Model {
             }
             for ((name, ty), slot) in declared.iter().zip(&mut params).filter(|(_, slot)| slot.is_none()) {
                 let word = ty.and_then(ast::Expr::as_name).map(|word| word.text);
-                let is_type = matches!(word.as_deref(), Some("Type" | "type")) || ty.is_some_and(|ty| matches!(ty.kind, ExprKind::TypeArgument(_)));
+                let is_type = matches!(word.as_deref(), Some("Type" | "type"))
+                    || ty.is_some_and(|ty| matches!(ty.kind, ExprKind::TypeArgument(_)));
                 if !is_type && !after_imports && !matches!(word.as_deref(), Some("Nat" | "Int" | "Real" | "Bool")) {
                     continue;
                 }
@@ -99,25 +109,38 @@ impl Model {
     }
 
     /// The conjuncts of the `where` of a header.
-    pub(super) fn conditions<'s>(&mut self, cx: &mut Context, syntax: impl IntoIterator<Item = &'s ast::Expr>) -> Vec<Expr> {
+    pub(super) fn conditions<'s>(
+        &mut self,
+        cx: &mut Context,
+        syntax: impl IntoIterator<Item = &'s ast::Expr>,
+    ) -> Vec<Expr> {
         syntax.into_iter().flat_map(|e| self.expect(cx, e, &Type::Bool).operands(Op::And)).collect()
     }
 
     /// Checks the arguments of `given`, of which there must be at least `least`.
     pub(super) fn arguments(&mut self, cx: &mut Context, given: &Use, params: &[Param], least: usize) -> Vec<Arg> {
         if !(least..=params.len()).contains(&given.args.len()) {
-            let message = format!("`{}` takes {}, not {}", given.name.text, counted(params.len(), "argument"), given.args.len());
+            let message =
+                format!("`{}` takes {}, not {}", given.name.text, counted(params.len(), "argument"), given.args.len());
             let names: Vec<_> = params.iter().map(|param| &*param.local.name).collect();
             let error = Diagnostic::new(Code::Arity, given.span, message);
-            self.emit(if names.is_empty() { error } else { error.help(format!("its parameters are `{}`", names.join(", "))) });
-            let unknown = |param: &Param| if param.is_type { Arg::Type(Type::Never) } else { Arg::Value(Model::wrong(given.span)) };
+            self.emit(if names.is_empty() {
+                error
+            } else {
+                error.help(format!("its parameters are `{}`", names.join(", ")))
+            });
+            let unknown = |param: &Param| {
+                if param.is_type { Arg::Type(Type::Never) } else { Arg::Value(Model::wrong(given.span)) }
+            };
             return params.iter().map(unknown).collect();
         }
         // A type parameter may be declared after a value of that type.
         let mut substitution = Substitution::default();
         let mut args = vec![None; given.args.len()];
         for types in [true, false] {
-            for ((param, syntax), arg) in params.iter().zip(&given.args).zip(&mut args).filter(|((param, _), _)| param.is_type == types) {
+            for ((param, syntax), arg) in
+                params.iter().zip(&given.args).zip(&mut args).filter(|((param, _), _)| param.is_type == types)
+            {
                 let checked = self.argument(cx, param, syntax, &substitution);
                 substitution.insert(param, checked.clone());
                 *arg = Some(checked);
@@ -126,7 +149,17 @@ impl Model {
         args.into_iter().flatten().collect()
     }
 
-    pub(crate) fn argument(&mut self, cx: &mut Context, param: &Param, syntax: &ast::Expr, others: &Substitution) -> Arg {
-        if param.is_type { Arg::Type(self.ty(cx, syntax)) } else { Arg::Value(self.expect(cx, syntax, &others.ty(&param.local.ty))) }
+    pub(crate) fn argument(
+        &mut self,
+        cx: &mut Context,
+        param: &Param,
+        syntax: &ast::Expr,
+        others: &Substitution,
+    ) -> Arg {
+        if param.is_type {
+            Arg::Type(self.ty(cx, syntax))
+        } else {
+            Arg::Value(self.expect(cx, syntax, &others.ty(&param.local.ty)))
+        }
     }
 }

@@ -177,7 +177,8 @@ impl Model {
         }
         self.check_lets();
         let unused = std::mem::take(&mut self.unused).into_iter().filter(|(span, _)| self.root.contains(*span));
-        self.report.extend(unused.map(|(span, what)| Diagnostic::new(Code::Unused, span, format!("{what} is never used"))));
+        self.report
+            .extend(unused.map(|(span, what)| Diagnostic::new(Code::Unused, span, format!("{what} is never used"))));
     }
 
     /// Puts the diagnostics in order, and fails if one is an error.
@@ -191,7 +192,11 @@ impl Model {
         let kept = self.report.iter().filter(|found| found.code.is_error() || found.code == Code::LegacyEncoding);
         let mut diagnostics: Vec<_> = kept.take(limits::ERRORS).cloned().collect();
         if self.errors > limits::ERRORS {
-            diagnostics.push(Diagnostic::new(Code::Limit, Span::default(), format!("stopped at the limit of {} errors", limits::ERRORS)));
+            diagnostics.push(Diagnostic::new(
+                Code::Limit,
+                Span::default(),
+                format!("stopped at the limit of {} errors", limits::ERRORS),
+            ));
         }
         Err(Error { diagnostics, sources: self.sources.clone() })
     }
@@ -237,7 +242,11 @@ impl Model {
     /// Runs a check that another declaration's check has asked for.
     fn nested<T>(&mut self, span: Span, check: impl FnOnce(&mut Model) -> T) -> Option<T> {
         if self.depth >= limits::NESTING {
-            self.error(Code::Limit, span, format!("declarations depend on each other deeper than the limit of {}", limits::NESTING));
+            self.error(
+                Code::Limit,
+                span,
+                format!("declarations depend on each other deeper than the limit of {}", limits::NESTING),
+            );
             return None;
         }
         self.depth += 1;

@@ -43,7 +43,13 @@ impl Model {
             Binary::Slash | Binary::Power => {
                 let [a, b] = operands.each_ref().map(|e| self.number(cx, e));
                 let ty = match a.ty.join(&b.ty).unwrap_or(Type::Never) {
-                    ty if op == Binary::Power && a.ty.is_integer() && b.ty.is_natural() => if ty.is_natural() { Type::Nat } else { Type::Int },
+                    ty if op == Binary::Power && a.ty.is_integer() && b.ty.is_natural() => {
+                        if ty.is_natural() {
+                            Type::Nat
+                        } else {
+                            Type::Int
+                        }
+                    }
                     _ if op == Binary::Slash && a.ty == Type::AugmentedReal => Type::AugmentedReal,
                     _ => Type::Real,
                 };
@@ -51,7 +57,11 @@ impl Model {
             }
             Binary::Append | Binary::Prepend => {
                 let (sequence, item) = if op == Binary::Append { (left, right) } else { (right, left) };
-                let hint = if matches!(hint, Type::Seq(_) | Type::String) { hint.clone() } else { Type::Seq(Type::Never.into()) };
+                let hint = if matches!(hint, Type::Seq(_) | Type::String) {
+                    hint.clone()
+                } else {
+                    Type::Seq(Type::Never.into())
+                };
                 let (item, sequence, ty) = self.item_of(cx, item, sequence, &hint);
                 match (&sequence.ty, op) {
                     (Type::Seq(_) | Type::String, Binary::Append) => Expr::op(Op::Append, vec![sequence, item], ty),
@@ -61,12 +71,19 @@ impl Model {
             }
             _ => {
                 let sequence = Type::Seq(Type::Never.into());
-                let (mut args, ty) = self.together(cx, operands, if op == Binary::Concat && hint.is_never() { &sequence } else { hint });
+                let (mut args, ty) =
+                    self.together(cx, operands, if op == Binary::Concat && hint.is_never() { &sequence } else { hint });
                 let is_set = matches!(ty, Type::Set(_) | Type::Mset(_));
                 let resolved = match op {
                     _ if args.iter().any(|arg| self.is_wrong(arg)) => return Model::wrong(left.span),
                     Binary::Plus | Binary::Minus | Binary::Times if ty.is_numeric() => {
-                        let op = if op == Binary::Plus { Op::Add } else if op == Binary::Minus { Op::Sub } else { Op::Mul };
+                        let op = if op == Binary::Plus {
+                            Op::Add
+                        } else if op == Binary::Minus {
+                            Op::Sub
+                        } else {
+                            Op::Mul
+                        };
                         return args.remove(0).arithmetic(op, args.remove(0));
                     }
                     Binary::Plus | Binary::Union if is_set => Op::Union,
@@ -74,7 +91,8 @@ impl Model {
                     Binary::Times | Binary::Intersect if is_set => Op::Intersect,
                     Binary::Concat if matches!(ty, Type::Seq(_) | Type::String) => Op::Concat,
                     Binary::Concat if ty == Type::Bool => {
-                        let error = Diagnostic::new(Code::ForeignSyntax, left.span.to(right.span), "`||` joins sequences");
+                        let error =
+                            Diagnostic::new(Code::ForeignSyntax, left.span.to(right.span), "`||` joins sequences");
                         return self.reject(error.help("\"or\" is written `\\/`"));
                     }
                     Binary::Concat => return self.unfit(&args[0], "a sequence"),
@@ -87,7 +105,13 @@ impl Model {
     }
 
     /// Checks an item and a collection that might hold it. The type is the collection's with the item added.
-    pub(super) fn item_of(&mut self, cx: &mut Context, item: &ast::Expr, collection: &ast::Expr, hint: &Type) -> (Expr, Expr, Type) {
+    pub(super) fn item_of(
+        &mut self,
+        cx: &mut Context,
+        item: &ast::Expr,
+        collection: &ast::Expr,
+        hint: &Type,
+    ) -> (Expr, Expr, Type) {
         let (item, collection) = if hint.is_never() && self.vagueness(cx, item) < self.vagueness(cx, collection) {
             let item = self.infer(cx, item, ANY);
             let collection = self.infer(cx, collection, &Type::Set(item.ty.clone().into()));
@@ -95,7 +119,10 @@ impl Model {
         } else {
             let collection = self.infer(cx, collection, hint);
             let element = collection.ty.element().unwrap_or(ANY);
-            (self.infer(cx, item, &hint.element().and_then(|hint| hint.join(element)).unwrap_or(element.clone())), collection)
+            (
+                self.infer(cx, item, &hint.element().and_then(|hint| hint.join(element)).unwrap_or(element.clone())),
+                collection,
+            )
         };
         let element = match &collection.ty {
             Type::String => &Type::Char,
@@ -112,6 +139,12 @@ impl Model {
     }
 
     pub(super) fn chain(&mut self, cx: &mut Context, operands: &[ast::Expr], relations: &[Relation]) -> Expr {
+        if let ast::ExprKind::Not(inner) = &operands[0].kind
+            && !matches!(self.probe(cx, inner), Type::Bool | Type::Never)
+        {
+            let error = Diagnostic::new(Code::Mismatch, operands[0].span, "`~` binds more tightly than a comparison");
+            return self.reject(error.help("put the comparison in parentheses: `~(...)`"));
+        }
         if let (Relation::In | Relation::NotIn, [item, collection]) = (relations[0], operands) {
             let (item, collection, _) = self.item_of(cx, item, collection, ANY);
             let test = Expr::op(Op::In, vec![item, collection], Type::Bool).at(operands[0].span.to(operands[1].span));
@@ -119,11 +152,20 @@ impl Model {
         }
         let span = operands[0].span.to(operands[operands.len() - 1].span);
         if relations.iter().any(|relation| matches!(relation, Relation::In | Relation::NotIn)) {
-            return self.reject(Diagnostic::new(Code::Syntax, span, "`\\in` does not chain").help("add parentheses, or use `/\\`"));
+            return self.reject(
+                Diagnostic::new(Code::Syntax, span, "`\\in` does not chain").help("add parentheses, or use `/\\`"),
+            );
         }
         // `a = 1 || b = 2` parses as a chain through a concatenation.
-        if let Some(or) = operands.iter().find(|e| relations.len() > 1 && matches!(e.kind, ast::ExprKind::Binary(Binary::Concat, _))) {
-            return self.reject(Diagnostic::new(Code::ForeignSyntax, or.span, "`||` joins sequences").help("\"or\" is written `\\/`"));
+        if let Some(or) = operands.iter().find(|e| match &e.kind {
+            ast::ExprKind::Binary(Binary::Concat, sides) => {
+                relations.len() > 1 || sides.iter().any(|side| self.probe(cx, side) == Type::Bool)
+            }
+            _ => false,
+        }) {
+            return self.reject(
+                Diagnostic::new(Code::ForeignSyntax, or.span, "`||` joins sequences").help("\"or\" is written `\\/`"),
+            );
         }
         let (mut checked, ty) = self.together(cx, operands, ANY);
         let mut links = Vec::new();
@@ -132,7 +174,9 @@ impl Model {
             let right = if at + 1 < relations.len() { self.copy(&checked[at + 1]) } else { checked.remove(at + 1) };
             let span = left.span.to(right.span);
             let (op, args) = match relation {
-                Relation::Compare(cmp) if matches!(cmp, Cmp::Eq | Cmp::Ne) || is_ordered(&ty) => (Op::Compare(*cmp), [left, right]),
+                Relation::Compare(cmp) if matches!(cmp, Cmp::Eq | Cmp::Ne) || is_ordered(&ty) => {
+                    (Op::Compare(*cmp), [left, right])
+                }
                 Relation::Compare(_) => return self.unfit(&left, "values that are ordered"),
                 _ if !matches!(ty, Type::Set(_) | Type::Mset(_)) => return self.unfit(&left, "a set"),
                 Relation::Subset => (Op::Subset, [left, right]),

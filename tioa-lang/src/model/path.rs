@@ -61,7 +61,10 @@ impl Inside {
     }
 
     pub fn stage(&self) -> Stage {
-        let action = |action: &ActionType| ActionType { types: action.types.iter().map(|ty| self.substitution.ty(ty)).collect(), ..action.clone() };
+        let action = |action: &ActionType| ActionType {
+            types: action.types.iter().map(|ty| self.substitution.ty(ty)).collect(),
+            ..action.clone()
+        };
         Stage {
             actions: self.automaton.actions.iter().map(action).collect(),
             trajdefs: self.automaton.trajdef_names.clone(),
@@ -75,7 +78,11 @@ impl Model {
         let (root, segments) = segments(syntax);
         let mut rest = segments.as_slice();
         let name = root.as_name();
-        let is_owner = |name: &Name| Some(&name.text) == cx.scope.owner.as_ref() && cx.local(&name.text).is_none() && !cx.scope.names.contains_key(&name.text);
+        let is_owner = |name: &Name| {
+            Some(&name.text) == cx.scope.owner.as_ref()
+                && cx.local(&name.text).is_none()
+                && !cx.scope.names.contains_key(&name.text)
+        };
         let name = match (name, rest) {
             (Some(name), [(Segment::Field(field), _), after @ ..]) if is_owner(&name) => {
                 rest = after;
@@ -84,10 +91,12 @@ impl Model {
             (name, _) => name,
         };
         let mut e = match name {
-            Some(name) if let Some(part) = cx.part(&name.text) => match self.enter(cx, part, name.span, &mut rest, false) {
-                Some(inside) => self.member(cx, inside, &mut rest, syntax.span),
-                None => Model::wrong(syntax.span),
-            },
+            Some(name) if let Some(part) = cx.part(&name.text) => {
+                match self.enter(cx, part, name.span, &mut rest, false) {
+                    Some(inside) => self.member(cx, inside, &mut rest, syntax.span),
+                    None => Model::wrong(syntax.span),
+                }
+            }
             Some(name) => self.name(cx, &name, ANY).at(name.span),
             None => self.infer(cx, root, ANY),
         };
@@ -102,7 +111,14 @@ impl Model {
 
     /// Follows a path through components for as long as it names them. With `declare`, an index that is a new name
     /// becomes a local of the context.
-    pub(super) fn enter(&mut self, cx: &mut Context, mut part: Arc<Part>, mut span: Span, rest: &mut &[(Segment, Span)], declare: bool) -> Option<Inside> {
+    pub(super) fn enter(
+        &mut self,
+        cx: &mut Context,
+        mut part: Arc<Part>,
+        mut span: Span,
+        rest: &mut &[(Segment, Span)],
+        declare: bool,
+    ) -> Option<Inside> {
         let mut outer: Option<Inside> = None;
         loop {
             let given: &[ast::Expr] = match rest {
@@ -114,7 +130,11 @@ impl Model {
             };
             if given.len() != part.indices.len() {
                 let takes = counted(part.indices.len(), "index").replace("indexs", "indices");
-                let error = Diagnostic::new(Code::Arity, span, format!("`{}` takes {takes}, not {}", part.name.text, given.len()));
+                let error = Diagnostic::new(
+                    Code::Arity,
+                    span,
+                    format!("`{}` takes {takes}, not {}", part.name.text, given.len()),
+                );
                 self.emit(error.label(part.name.span, "declared here"));
                 return None;
             }
@@ -122,21 +142,29 @@ impl Model {
             let mut substitution = Substitution::default();
             if let Some(outer) = outer {
                 substitution = outer.substitution;
-                (inside.indices, inside.index_types, inside.members) = (outer.indices, outer.index_types, outer.members);
+                (inside.indices, inside.index_types, inside.members) =
+                    (outer.indices, outer.index_types, outer.members);
                 inside.first_variable += outer.first_variable;
                 inside.first_leaf += outer.first_leaf;
             }
             for (index, syntax) in part.indices.iter().zip(given) {
                 let ty = substitution.ty(&index.ty);
-                let e = if declare { self.pattern_argument(cx, syntax, &ty, &mut Vec::new()) } else { self.alike(cx, syntax, &ty) };
+                let e = if declare {
+                    self.pattern_argument(cx, syntax, &ty, &mut Vec::new())
+                } else {
+                    self.alike(cx, syntax, &ty)
+                };
                 substitution.values.insert(index.id, self.copy(&e));
                 inside.indices.push(e);
                 inside.index_types.push(ty);
             }
             inside.members.push(substitution.expr(&part.condition));
-            inside.substitution = Substitution::of(&inside.automaton.params, part.args.iter().map(|arg| substitution.arg(arg)));
+            inside.substitution =
+                Substitution::of(&inside.automaton.params, part.args.iter().map(|arg| substitution.arg(arg)));
             match rest {
-                [(Segment::Field(name), at), after @ ..] if let Some(Entity::Part(inner)) = inside.automaton.scope.names.get(&name.text) => {
+                [(Segment::Field(name), at), after @ ..]
+                    if let Some(Entity::Part(inner)) = inside.automaton.scope.names.get(&name.text) =>
+                {
                     (part, *rest, span) = (inner.clone(), after, *at);
                     outer = Some(inside);
                 }
@@ -148,22 +176,32 @@ impl Model {
     /// A variable or parameter of a component.
     fn member(&mut self, cx: &Context, inside: Inside, rest: &mut &[(Segment, Span)], whole: Span) -> Expr {
         let [(Segment::Field(name), span), after @ ..] = rest else {
-            return self.reject(Diagnostic::new(Code::Mismatch, whole, "this is a component, not a value").help("name one of its variables after a `.`"));
+            return self.reject(
+                Diagnostic::new(Code::Mismatch, whole, "this is a component, not a value")
+                    .help("name one of its variables after a `.`"),
+            );
         };
         let span = *span;
         *rest = after;
         let names = &inside.automaton.scope.names;
         let Some(Entity::Value(declared)) = names.get(&name.text) else {
-            self.unknown(&format!("variable of `{}` called", inside.automaton.name), name, |_| names.keys().cloned().collect());
+            self.unknown(&format!("variable of `{}` called", inside.automaton.name), name, |_| {
+                names.keys().cloned().collect()
+            });
             return Model::wrong(span);
         };
         self.unused.remove(&declared.span);
         let mut e = inside.substitution.expr(declared);
         if let Kind::Var(var) = declared.kind {
             if !cx.reads_state {
-                return self.reject(Diagnostic::new(Code::Misplaced, span, "this is a state variable, where nothing may depend on the state"));
+                return self.reject(Diagnostic::new(
+                    Code::Misplaced,
+                    span,
+                    "this is a state variable, where nothing may depend on the state",
+                ));
             }
-            let lifted = inside.index_types.into_iter().rev().fold(e.ty, |entry, index| Type::Array(index.into(), entry.into()));
+            let lifted =
+                inside.index_types.into_iter().rev().fold(e.ty, |entry, index| Type::Array(index.into(), entry.into()));
             let variable = Expr::new(Kind::Var(VarId(inside.first_variable + var.0)), lifted, span);
             e = inside.indices.into_iter().fold(variable, Expr::index);
         }
@@ -174,14 +212,20 @@ impl Model {
     fn field(&mut self, e: Expr, name: &Name) -> Expr {
         match e.ty.clone() {
             Type::Null(_) if *name.text == *"val" => self.observer("val", e),
-            Type::Tuple(fields) | Type::Union(fields) => match fields.iter().position(|field| field.name == name.text) {
-                Some(at) if matches!(e.ty, Type::Tuple(_)) => e.field(at),
-                Some(at) => Expr::op(Op::Project(at), vec![e], fields[at].ty.clone()),
-                None => {
-                    let error = Diagnostic::new(Code::UnknownName, name.span, format!("`{}` has no field `{}`", e.ty, name.text));
-                    self.reject(error.suggest(&name.text, fields.iter().map(|field| &field.name).collect_vec()))
+            Type::Tuple(fields) | Type::Union(fields) => {
+                match fields.iter().position(|field| field.name == name.text) {
+                    Some(at) if matches!(e.ty, Type::Tuple(_)) => e.field(at),
+                    Some(at) => Expr::op(Op::Project(at), vec![e], fields[at].ty.clone()),
+                    None => {
+                        let error = Diagnostic::new(
+                            Code::UnknownName,
+                            name.span,
+                            format!("`{}` has no field `{}`", e.ty, name.text),
+                        );
+                        self.reject(error.suggest(&name.text, fields.iter().map(|field| &field.name).collect_vec()))
+                    }
                 }
-            },
+            }
             _ => self.unfit(&e, "a tuple or union"),
         }
     }

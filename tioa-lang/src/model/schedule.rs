@@ -32,7 +32,12 @@ impl Model {
         if rest.is_empty() {
             return Some(Named { name: root, stage: stage.clone(), indices: Vec::new() });
         }
-        let side = cx.scope.names.keys().filter_map(|name| cx.part(name)).find(|part| Inside::of(part).stage().leaves == stage.leaves);
+        let side = cx
+            .scope
+            .names
+            .keys()
+            .filter_map(|name| cx.part(name))
+            .find(|part| Inside::of(part).stage().leaves == stage.leaves);
         let part = match (cx.part(&root.text), side) {
             (Some(part), _) => part,
             (None, Some(side)) if side.automaton.1.scope.names.contains_key(&root.text) => {
@@ -62,7 +67,9 @@ impl Model {
         let (name, actions) = (&named.name, &named.stage.actions);
         let found = actions.iter().filter(|action| action.name == name.text).collect_vec();
         // A hidden output may be called internal.
-        let is_kind = |found| kind.is_none_or(|kind| kind == found || (kind, found) == (ActionKind::Internal, ActionKind::Output));
+        let is_kind = |found| {
+            kind.is_none_or(|kind| kind == found || (kind, found) == (ActionKind::Internal, ActionKind::Output))
+        };
         let of_kind = found.iter().filter(|action| is_kind(action.kind)).collect_vec();
         let fitting = of_kind.iter().filter(|action| arity.is_none_or(|arity| arity == action.types.len()));
         let types = fitting.map(|action| action.types.clone()).reduce(|a, b| join_all(&a, &b).unwrap_or(a));
@@ -73,7 +80,9 @@ impl Model {
                 return None;
             }
             (_, Some(action), None) => (action.span, format!("`{}` is an {} action", name.text, action.kind)),
-            (.., Some(action)) => (action.span, format!("`{}` takes {}", name.text, counted(action.types.len(), "argument"))),
+            (.., Some(action)) => {
+                (action.span, format!("`{}` takes {}", name.text, counted(action.types.len(), "argument")))
+            }
         };
         self.emit(Diagnostic::new(Code::NotInSignature, name.span, message).label(declared, "declared here"));
         None
@@ -87,7 +96,14 @@ impl Model {
         None
     }
 
-    pub(super) fn fire(&mut self, cx: &mut Context, kind: ActionKind, path: &ast::Expr, args: &[ast::Expr], span: Span) -> Option<Stmt> {
+    pub(super) fn fire(
+        &mut self,
+        cx: &mut Context,
+        kind: ActionKind,
+        path: &ast::Expr,
+        args: &[ast::Expr],
+        span: Span,
+    ) -> Option<Stmt> {
         let stage = self.stage(cx, span)?;
         let named = self.named(cx, path, &stage, false)?;
         let types = self.action_types(&named, Some(kind), Some(args.len()))?;
@@ -105,10 +121,20 @@ impl Model {
         Some(named)
     }
 
-    pub(super) fn follow(&mut self, cx: &mut Context, paths: &[ast::Expr], duration: &ast::Expr, span: Span) -> Option<Stmt> {
+    pub(super) fn follow(
+        &mut self,
+        cx: &mut Context,
+        paths: &[ast::Expr],
+        duration: &ast::Expr,
+        span: Span,
+    ) -> Option<Stmt> {
         let stage = self.stage(cx, span)?;
         let named = paths.iter().filter_map(|path| self.trajdef_named(cx, path, &stage)).collect_vec();
-        let args = named.iter().flat_map(|named| named.indices.iter().cloned()).chain([self.expect(cx, duration, &Type::AugmentedReal)]).collect();
+        let args = named
+            .iter()
+            .flat_map(|named| named.indices.iter().cloned())
+            .chain([self.expect(cx, duration, &Type::AugmentedReal)])
+            .collect();
         Some(Stmt::Command(Command::Follow(named.iter().map(Named::target).collect(), span), args))
     }
 
@@ -120,7 +146,8 @@ impl Model {
         let item = self.item(&subject.name)?;
         let params = if let Item::Instance(_) = item { Vec::new() } else { self.subject(item)?.params.clone() };
         let args = self.arguments(cx, subject, &params, 0);
-        let values = args.iter().filter_map(|arg| if let Arg::Value(e) = arg { Some(e.clone()) } else { None }).collect();
+        let values =
+            args.iter().filter_map(|arg| if let Arg::Value(e) = arg { Some(e.clone()) } else { None }).collect();
         let runs = &mut self.simulate.get_or_insert_default().runs;
         runs.push((item, args));
         Some(Stmt::Command(Command::Run(runs.len() - 1, subject.span), values))
@@ -128,7 +155,8 @@ impl Model {
 
     /// Several `simulate` blocks run one after another.
     pub(super) fn simulate_block(&mut self, syntax: &ast::Schedule) {
-        let body = self.schedule(&mut Context { commands: Commands::Simulate, ..Context::constant(&self.global) }, syntax);
+        let body =
+            self.schedule(&mut Context { commands: Commands::Simulate, ..Context::constant(&self.global) }, syntax);
         self.simulate.get_or_insert_with(Simulate::default).body.extend(body);
     }
 
@@ -150,16 +178,30 @@ impl Model {
                 });
                 Some((named.target(), named.indices.iter().cloned().map(Some).chain(args).collect()))
             };
-            Task { strong: syntax.strong, cases, actions: syntax.actions.iter().filter_map(&mut action).collect(), span: syntax.span }
+            Task {
+                strong: syntax.strong,
+                cases,
+                actions: syntax.actions.iter().filter_map(&mut action).collect(),
+                span: syntax.span,
+            }
         })
     }
 
     /// A clause of a `proof` block. The context's commands are the specification's.
-    pub(super) fn answer(&mut self, cx: &mut Context, trigger: &Trigger, body: &[ast::Stmt], implementation: &Stage) -> Option<Answer> {
+    pub(super) fn answer(
+        &mut self,
+        cx: &mut Context,
+        trigger: &Trigger,
+        body: &[ast::Stmt],
+        implementation: &Stage,
+    ) -> Option<Answer> {
         cx.with(&[], |cx| {
             let (action, trajdefs, params) = match trigger {
                 Trigger::Trajectory(paths, duration) => {
-                    let trajdefs = paths.iter().filter_map(|path| Some(self.trajdef_named(cx, path, implementation)?.target())).collect();
+                    let trajdefs = paths
+                        .iter()
+                        .filter_map(|path| Some(self.trajdef_named(cx, path, implementation)?.target()))
+                        .collect();
                     let params = vec![self.fresh(duration, Type::Real)];
                     cx.bind(&params);
                     (None, trajdefs, params)
@@ -167,11 +209,21 @@ impl Model {
                 Trigger::Action(kind, path, args) => {
                     let named = self.named(cx, path, implementation, true)?;
                     let types = self.action_types(&named, Some(*kind), Some(args.len()).filter(|arity| *arity > 0))?;
-                    let args = args.iter().zip(&types).map(|(arg, ty)| self.pattern_argument(cx, arg, ty, &mut Vec::new())).collect_vec();
-                    let declared = |e: &Expr| cx.locals.iter().map(|(local, _)| local).find(|local| e.kind == Kind::Local(local.id)).cloned();
+                    let args = args
+                        .iter()
+                        .zip(&types)
+                        .map(|(arg, ty)| self.pattern_argument(cx, arg, ty, &mut Vec::new()))
+                        .collect_vec();
+                    let declared = |e: &Expr| {
+                        cx.locals.iter().map(|(local, _)| local).find(|local| e.kind == Kind::Local(local.id)).cloned()
+                    };
                     let params: Option<Vec<Local>> = named.indices.iter().chain(&args).map(declared).collect();
                     if params.as_ref().is_none_or(|params| !params.iter().map(|param| param.id).all_unique()) {
-                        let error = Diagnostic::new(Code::Misplaced, path.span, "each index and argument here must be a new name");
+                        let error = Diagnostic::new(
+                            Code::Misplaced,
+                            path.span,
+                            "each index and argument here must be a new name",
+                        );
                         self.emit(error.help("tell the cases apart with `if` in the answer"));
                     }
                     (Some(named.target()), Vec::new(), params?)

@@ -42,7 +42,9 @@ pub struct Scope {
 impl Scope {
     /// The types that do not depend on its parameters, for use from outside.
     pub fn types_only(&self) -> Scope {
-        let closed = |table: &TypeTable| table.clone().into_iter().filter(|(_, meanings)| meanings.iter().all(|(ty, _)| is_closed(ty))).collect();
+        let closed = |table: &TypeTable| {
+            table.clone().into_iter().filter(|(_, meanings)| meanings.iter().all(|(ty, _)| is_closed(ty))).collect()
+        };
         Scope { imported: closed(&self.imported), inherited: closed(&self.inherited), ..Scope::default() }
     }
 }

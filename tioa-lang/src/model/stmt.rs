@@ -17,7 +17,10 @@ impl Model {
         let mut declared = Vec::new();
         for variable in variables {
             let ty = self.ty(cx, &variable.ty);
-            let initial = variable.initial.as_ref().map_or(Expr::op(Op::Zero, Vec::new(), ty.clone()), |e| self.expect(cx, e, &ty));
+            let initial = variable
+                .initial
+                .as_ref()
+                .map_or(Expr::op(Op::Zero, Vec::new(), ty.clone()), |e| self.expect(cx, e, &ty));
             if let Some((name, _)) = &variable.choice {
                 self.error(Code::Misplaced, name.span, "a local cannot start with `choose`; choose in a statement");
             }
@@ -40,7 +43,9 @@ impl Model {
             _ if in_string => "a character of a string",
             Kind::Var(_) if cx.writes_state => return place,
             Kind::Local(_) if cx.is_assignable(&place) => return place,
-            Kind::Var(_) | Kind::Op(Op::Member, _) => "a state variable, which only the automaton's own actions can change",
+            Kind::Var(_) | Kind::Op(Op::Member, _) => {
+                "a state variable, which only the automaton's own actions can change"
+            }
             Kind::Local(_) => "a parameter",
             Kind::Op(Op::Val | Op::Project(_), _) => "the inside of a `Null` or union; assign the whole of it",
             _ => "not a variable",
@@ -73,25 +78,39 @@ impl Model {
                 let ty = ty.as_ref().map_or(place.ty.clone(), |ty| self.ty(cx, ty));
                 let anonymous = Name { text: self.sources.text(place.root().span).into(), span: *span };
                 let vars = vec![self.fresh(name.as_ref().unwrap_or(&anonymous), ty)];
-                let condition = cx.with(if name.is_some() { &vars } else { &[] }, |cx| self.condition(cx, condition.as_ref()));
+                let condition =
+                    cx.with(if name.is_some() { &vars } else { &[] }, |cx| self.condition(cx, condition.as_ref()));
                 let chosen = self.coerce(vars[0].read(), &place.ty);
-                return vec![Stmt::Choose(Binder::new(vars, condition), *span), Stmt::Assign(self.checked_keys(place), chosen)];
+                return vec![
+                    Stmt::Choose(Binder::new(vars, condition), *span),
+                    Stmt::Assign(self.checked_keys(place), chosen),
+                ];
             }
             ast::Stmt::If(arms, otherwise) => {
-                let mut arms: Vec<_> = arms.iter().map(|(e, body)| (self.expect(cx, e, &Type::Bool), self.block(cx, body))).collect();
+                let mut arms: Vec<_> =
+                    arms.iter().map(|(e, body)| (self.expect(cx, e, &Type::Bool), self.block(cx, body))).collect();
                 arms.push((Expr::bool(true), self.block(cx, otherwise)));
                 Stmt::If(arms)
             }
             ast::Stmt::For { vars, over: None, condition, body } => {
                 let vars = self.bound_variables(cx, vars);
-                let (condition, body) = cx.with(&vars, |cx| (self.condition(cx, condition.as_ref()), self.block(cx, body)));
+                let (condition, body) =
+                    cx.with(&vars, |cx| (self.condition(cx, condition.as_ref()), self.block(cx, body)));
                 Stmt::For(Binder::new(vars, condition), body)
             }
-            ast::Stmt::For { vars, over: Some(over), condition, body } => return self.for_each(cx, vars, over, condition.as_ref(), body),
-            ast::Stmt::While(condition, body) => Stmt::While(self.expect(cx, condition, &Type::Bool), self.block(cx, body)),
+            ast::Stmt::For { vars, over: Some(over), condition, body } => {
+                return self.for_each(cx, vars, over, condition.as_ref(), body);
+            }
+            ast::Stmt::While(condition, body) => {
+                Stmt::While(self.expect(cx, condition, &Type::Bool), self.block(cx, body))
+            }
             ast::Stmt::Print(e) => Stmt::Print(self.infer(cx, e, ANY)),
-            ast::Stmt::Fire(kind, action, args, span) => return self.fire(cx, *kind, action, args, *span).into_iter().collect(),
-            ast::Stmt::Follow(paths, duration, span) => return self.follow(cx, paths, duration, *span).into_iter().collect(),
+            ast::Stmt::Fire(kind, action, args, span) => {
+                return self.fire(cx, *kind, action, args, *span).into_iter().collect();
+            }
+            ast::Stmt::Follow(paths, duration, span) => {
+                return self.follow(cx, paths, duration, *span).into_iter().collect();
+            }
             ast::Stmt::Run(subject) => return self.run(cx, subject).into_iter().collect(),
         };
         vec![stmt]
@@ -100,14 +119,29 @@ impl Model {
     fn names_a_type(&self, cx: &Context, syntax: &ast::Expr) -> bool {
         let Some(name) = super::path::segments(syntax).0.as_name() else { return false };
         let text = &*name.text;
-        let is_value = cx.local(text).is_some() || cx.scope.names.contains_key(text) || self.global_lets.contains_key(text);
-        let built_in = matches!(text, "Bool" | "Nat" | "Int" | "Range" | "Enumeration" | "Tuple" | "Union" | "Null" | "Set" | "Array");
+        let is_value =
+            cx.local(text).is_some() || cx.scope.names.contains_key(text) || self.global_lets.contains_key(text);
+        let built_in = matches!(
+            text,
+            "Bool" | "Nat" | "Int" | "Range" | "Enumeration" | "Tuple" | "Union" | "Null" | "Set" | "Array"
+        );
         !is_value && (built_in || self.type_names.contains_key(text) || cx.scope.type_params.contains_key(text))
     }
 
-    fn for_each(&mut self, cx: &mut Context, vars: &[ast::Expr], over: &ast::Expr, condition: Option<&ast::Expr>, body: &[ast::Stmt]) -> Vec<Stmt> {
+    fn for_each(
+        &mut self,
+        cx: &mut Context,
+        vars: &[ast::Expr],
+        over: &ast::Expr,
+        condition: Option<&ast::Expr>,
+        body: &[ast::Stmt],
+    ) -> Vec<Stmt> {
         let [(name, ty)] = &self.declarations(vars)[..] else {
-            self.error(Code::Arity, vars.first().map_or(Span::default(), |var| var.span), "`for ... in` takes one variable");
+            self.error(
+                Code::Arity,
+                vars.first().map_or(Span::default(), |var| var.span),
+                "`for ... in` takes one variable",
+            );
             return Vec::new();
         };
         let declared = ty.map(|ty| self.ty(cx, ty));
@@ -118,13 +152,18 @@ impl Model {
             return vec![Stmt::For(Binder::new(vars, condition), body)];
         }
         let mut collection = self.infer(cx, over, &declared.clone().map_or(Type::Never, |ty| Type::Set(ty.into())));
-        let element = collection.ty.element().cloned().unwrap_or_else(|| self.unfit(&collection, "a set, multiset, sequence or type").ty);
+        let element = collection
+            .ty
+            .element()
+            .cloned()
+            .unwrap_or_else(|| self.unfit(&collection, "a set, multiset, sequence or type").ty);
         if let Some(declared) = declared.as_ref().filter(|_| !element.is_never()) {
             let wanted = collection.ty.with_parts([declared.clone()]);
             collection = self.coerce(collection, &wanted);
         }
         let var = self.fresh(name, declared.unwrap_or(element));
-        let (condition, body) = cx.with(std::slice::from_ref(&var), |cx| (self.condition(cx, condition), self.block(cx, body)));
+        let (condition, body) =
+            cx.with(std::slice::from_ref(&var), |cx| (self.condition(cx, condition), self.block(cx, body)));
         vec![Stmt::Each(var, collection, Stmt::when(condition, body))]
     }
 }

@@ -5,7 +5,7 @@ use super::{Context, Model};
 use crate::ir::{Cmp, Expr, Kind};
 use crate::syntax::ast::{self, ExprKind, FlowClause, Relation};
 use crate::system::{Flow, Law, Trajdef};
-use crate::{Code, Diagnostic, Type};
+use crate::{Code, Diagnostic, Span, Type};
 
 /// The `x` of `d(x)`.
 fn derivative(syntax: &ast::Expr) -> Option<&ast::Expr> {
@@ -31,7 +31,15 @@ impl Model {
                 FlowClause::Evolve(items) => items.iter().for_each(|item| self.flow(cx, item, &mut flows)),
             }
         }
-        Trajdef { name: syntax.name.text.clone(), invariant: Expr::all(invariants), stop: Expr::any(stops), flows, span: syntax.name.span }
+        let span = syntax.name.span;
+        let placed = |e: Expr| if e.span == Span::default() { e.at(span) } else { e };
+        Trajdef {
+            name: syntax.name.text.clone(),
+            invariant: placed(Expr::all(invariants)),
+            stop: placed(Expr::any(stops)),
+            flows,
+            span,
+        }
     }
 
     fn flow(&mut self, cx: &mut Context, syntax: &ast::Expr, flows: &mut Vec<Flow>) {
@@ -42,16 +50,24 @@ impl Model {
             _ => (&[][..], &[Relation::In][..]),
         };
         for (at, relation) in relations.iter().enumerate() {
-            let found = operands.get(at..at + 2).and_then(|pair| match (relation, derivative(&pair[0]), derivative(&pair[1])) {
-                (Relation::Compare(cmp), Some(place), _) => Some((place, Some(*cmp), &pair[1])),
-                (Relation::Compare(cmp), _, Some(place)) => Some((place, Some(cmp.flipped()), &pair[0])),
-                (Relation::Compare(Cmp::Eq), ..) => Some((&pair[0], None, &pair[1])),
-                _ => None,
+            let found = operands.get(at..at + 2).and_then(|pair| {
+                match (relation, derivative(&pair[0]), derivative(&pair[1])) {
+                    (Relation::Compare(cmp), Some(place), _) => Some((place, Some(*cmp), &pair[1])),
+                    (Relation::Compare(cmp), _, Some(place)) => Some((place, Some(cmp.flipped()), &pair[0])),
+                    (Relation::Compare(Cmp::Eq), ..) => Some((&pair[0], None, &pair[1])),
+                    _ => None,
+                }
             });
-            let Some((place, cmp, e)) = found.filter(|(_, cmp, _)| matches!(cmp, None | Some(Cmp::Eq | Cmp::Le | Cmp::Ge))) else {
+            let Some((place, cmp, e)) =
+                found.filter(|(_, cmp, _)| matches!(cmp, None | Some(Cmp::Eq | Cmp::Le | Cmp::Ge)))
+            else {
                 let error = Diagnostic::new(Code::BadFlow, syntax.span, "this is not a flow");
                 return self.emit(error.help("write `d(x) = e`, `lo <= d(x) <= hi` or `x = e`"));
             };
+            if let ExprKind::Primed(variable) = &place.kind {
+                let help = format!("write `d({})`", self.sources.text(variable.span));
+                return self.emit(Diagnostic::new(Code::BadFlow, place.span, "a prime is not a derivative").help(help));
+            }
             let place = self.flowing(cx, place);
             let e = self.expect(cx, e, &Type::Real);
             let law = match cmp {
@@ -60,9 +76,20 @@ impl Model {
                 Some(Cmp::Ge) => Law::RateAtLeast(e),
                 Some(_) => Law::Rate(e),
             };
-            let compatible = |other: &Law| matches!((other, &law), (Law::RateAtMost(_), Law::RateAtLeast(_)) | (Law::RateAtLeast(_), Law::RateAtMost(_)));
-            if let Some(first) = flows.iter().find(|other| other.place == place && !compatible(&other.law) && !self.is_wrong(&place)) {
-                let error = Diagnostic::new(Code::BadFlow, syntax.span, format!("`{}` has two flows", self.sources.text(place.span)));
+            let compatible = |other: &Law| {
+                matches!(
+                    (other, &law),
+                    (Law::RateAtMost(_), Law::RateAtLeast(_)) | (Law::RateAtLeast(_), Law::RateAtMost(_))
+                )
+            };
+            if let Some(first) =
+                flows.iter().find(|other| other.place == place && !compatible(&other.law) && !self.is_wrong(&place))
+            {
+                let error = Diagnostic::new(
+                    Code::BadFlow,
+                    syntax.span,
+                    format!("`{}` has two flows", self.sources.text(place.span)),
+                );
                 self.emit(error.label(first.span, "the first"));
             }
             flows.push(Flow { place, law, span: syntax.span });
@@ -81,14 +108,23 @@ impl Model {
             return place;
         }
         if !matches!(place.root().kind, Kind::Var(_)) {
-            return self.reject(Diagnostic::new(Code::BadFlow, syntax.span, format!("`{text}` is not a state variable, so it cannot flow")));
+            return self.reject(Diagnostic::new(
+                Code::BadFlow,
+                syntax.span,
+                format!("`{text}` is not a state variable, so it cannot flow"),
+            ));
         }
         if !ty.is_real() {
-            let error = Diagnostic::new(Code::BadFlow, syntax.span, format!("`{text}` has type `{ty}`, so it cannot flow"));
+            let error =
+                Diagnostic::new(Code::BadFlow, syntax.span, format!("`{text}` has type `{ty}`, so it cannot flow"));
             return self.reject(error.help("only a `Real` changes as time passes"));
         }
         if *ty == Type::DiscreteReal {
-            let warning = Diagnostic::new(Code::DiscreteFlow, syntax.span, format!("`{text}` is declared discrete, but has a flow"));
+            let warning = Diagnostic::new(
+                Code::DiscreteFlow,
+                syntax.span,
+                format!("`{text}` is declared discrete, but has a flow"),
+            );
             self.emit(warning.help("declare it `Real`"));
         }
         place

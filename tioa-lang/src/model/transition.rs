@@ -25,8 +25,15 @@ impl Model {
             for (name, ty) in self.declarations(run) {
                 let ty = match (cx.scope.names.get(&name.text), ty) {
                     (Some(Entity::Value(param @ Expr { kind: Kind::Local(_), .. })), _) => {
-                        let error = Diagnostic::new(Code::MissingConst, name.span, format!("`{}` hides a parameter of the automaton", name.text));
-                        let help = format!("for this automaton's own value, write `const {}`; for any value, choose another name", name.text);
+                        let error = Diagnostic::new(
+                            Code::MissingConst,
+                            name.span,
+                            format!("`{}` hides a parameter of the automaton", name.text),
+                        );
+                        let help = format!(
+                            "for this automaton's own value, write `const {}`; for any value, choose another name",
+                            name.text
+                        );
                         self.emit(error.label(param.span, "the parameter").help(help));
                         param.ty.clone()
                     }
@@ -42,7 +49,13 @@ impl Model {
     }
 
     /// An argument that declares a parameter if it is a new name, and otherwise is a value to match.
-    pub(super) fn pattern_argument(&mut self, cx: &mut Context, syntax: &ast::Expr, ty: &Type, params: &mut Vec<Local>) -> Expr {
+    pub(super) fn pattern_argument(
+        &mut self,
+        cx: &mut Context,
+        syntax: &ast::Expr,
+        ty: &Type,
+        params: &mut Vec<Local>,
+    ) -> Expr {
         let name = match &syntax.kind {
             ExprKind::Const(e) => return self.alike(cx, e, ty),
             ExprKind::Labelled(name, given) => {
@@ -54,7 +67,8 @@ impl Model {
             }
             _ => syntax.as_name().filter(|name| {
                 let text = &*name.text;
-                let is_param = matches!(cx.scope.names.get(text), Some(Entity::Value(Expr { kind: Kind::Local(_), .. })));
+                let is_param =
+                    matches!(cx.scope.names.get(text), Some(Entity::Value(Expr { kind: Kind::Local(_), .. })));
                 let is_constant = match ty {
                     Type::Enumeration(e) => e.constants.contains(&name.text),
                     Type::Bool => matches!(text, "true" | "false"),
@@ -71,63 +85,110 @@ impl Model {
         local.read()
     }
 
-    pub(super) fn transitions(&mut self, cx: &Context, signature: &[Pattern], syntax: &[ast::Transition]) -> Vec<Transition> {
+    pub(super) fn transitions(
+        &mut self,
+        cx: &Context,
+        signature: &[Pattern],
+        syntax: &[ast::Transition],
+    ) -> Vec<Transition> {
         let by_name = signature.iter().into_group_map_by(|entry| entry.name.text.clone());
         for [first, second] in by_name.values().flat_map(|entries| entries.iter().take(64).array_combinations()) {
-            let unrestricted = |entry: &Pattern| entry.params.len() == entry.args.len() && entry.condition.as_bool() == Some(true);
+            let unrestricted =
+                |entry: &Pattern| entry.params.len() == entry.args.len() && entry.condition.as_bool() == Some(true);
             if unrestricted(first) && unrestricted(second) && first.types() == second.types() {
                 self.duplicate(&second.name, first.name.span);
             }
         }
-        let transitions = syntax.iter().filter_map(|transition| self.transition(&mut Context::constant(&cx.scope), &by_name, transition)).collect_vec();
-        let defined: HashSet<_> = transitions.iter().map(|t| (t.head.kind, &t.head.name.text, t.head.args.len())).collect();
+        let transitions = syntax
+            .iter()
+            .filter_map(|transition| self.transition(&mut Context::constant(&cx.scope), &by_name, transition))
+            .collect_vec();
+        let defined: HashSet<_> =
+            transitions.iter().map(|t| (t.head.kind, &t.head.name.text, t.head.args.len())).collect();
         for entry in signature.iter().filter(|entry| entry.kind != ActionKind::Input) {
             if !defined.contains(&(entry.kind, &entry.name.text, entry.args.len())) {
-                self.error(Code::NoTransition, entry.name.span, format!("`{}` has no transition, so it never happens", entry.name.text));
+                self.error(
+                    Code::NoTransition,
+                    entry.name.span,
+                    format!("`{}` has no transition, so it never happens", entry.name.text),
+                );
             }
         }
         transitions
     }
 
     /// The types of a transition's arguments, from the signature.
-    fn declared_types(&mut self, cx: &mut Context, signature: &HashMap<crate::Symbol, Vec<&Pattern>>, syntax: &ast::Transition) -> Option<Vec<Type>> {
+    fn declared_types(
+        &mut self,
+        cx: &mut Context,
+        signature: &HashMap<crate::Symbol, Vec<&Pattern>>,
+        syntax: &ast::Transition,
+    ) -> Option<Vec<Type>> {
         let action = &syntax.pattern.action;
         let text = &action.name.text;
         let Some(named) = signature.get(text) else {
             if !self.lost.contains(text) {
-                let error = Diagnostic::new(Code::NotInSignature, action.name.span, format!("`{text}` is not in the signature"));
+                let error = Diagnostic::new(
+                    Code::NotInSignature,
+                    action.name.span,
+                    format!("`{text}` is not in the signature"),
+                );
                 self.emit(error.suggest(text, signature.keys()));
             }
             return None;
         };
         let of_kind = named.iter().filter(|entry| entry.kind == syntax.kind).collect_vec();
-        let mut fitting = of_kind.iter().filter(|entry| entry.args.len() == action.args.len()).map(|entry| entry.types()).collect_vec();
+        let mut fitting = of_kind
+            .iter()
+            .filter(|entry| entry.args.len() == action.args.len())
+            .map(|entry| entry.types())
+            .collect_vec();
         if fitting.len() > 1 {
-            let labelled = |arg: &ast::Expr| if let ExprKind::Labelled(_, ty) = &arg.kind { self.ty(cx, ty) } else { Type::Never };
+            let labelled =
+                |arg: &ast::Expr| if let ExprKind::Labelled(_, ty) = &arg.kind { self.ty(cx, ty) } else { Type::Never };
             let given = action.args.iter().map(labelled).collect_vec();
             fitting.sort_by_key(|types| join_all(types, &given).is_none());
         }
         let types = fitting.into_iter().reduce(|a, b| join_all(&a, &b).unwrap_or(a));
         if types.is_none() {
             let (declared, message) = match of_kind.first() {
-                Some(entry) => (entry.name.span, format!("`{text}` takes {}, not {}", counted(entry.args.len(), "argument"), action.args.len())),
-                None => (named[0].name.span, format!("`{text}` is an {} action, not an {} one", named[0].kind, syntax.kind)),
+                Some(entry) => (
+                    entry.name.span,
+                    format!("`{text}` takes {}, not {}", counted(entry.args.len(), "argument"), action.args.len()),
+                ),
+                None => {
+                    (named[0].name.span, format!("`{text}` is an {} action, not an {} one", named[0].kind, syntax.kind))
+                }
             };
             self.emit(Diagnostic::new(Code::NotInSignature, action.span, message).label(declared, "declared here"));
         }
         types
     }
 
-    fn transition(&mut self, cx: &mut Context, signature: &HashMap<crate::Symbol, Vec<&Pattern>>, syntax: &ast::Transition) -> Option<Transition> {
+    fn transition(
+        &mut self,
+        cx: &mut Context,
+        signature: &HashMap<crate::Symbol, Vec<&Pattern>>,
+        syntax: &ast::Transition,
+    ) -> Option<Transition> {
         let (kind, action) = (syntax.kind, &syntax.pattern.action);
         let types = self.declared_types(cx, signature, syntax);
         // The body is checked even without its types, for its own mistakes.
         let unknown = vec![Type::Never; action.args.len()];
         let mut params = Vec::new();
-        let args = action.args.iter().zip(types.as_ref().unwrap_or(&unknown)).map(|(arg, ty)| self.pattern_argument(cx, arg, ty, &mut params)).collect();
+        let args = action
+            .args
+            .iter()
+            .zip(types.as_ref().unwrap_or(&unknown))
+            .map(|(arg, ty)| self.pattern_argument(cx, arg, ty, &mut params))
+            .collect();
         for param in &params {
             if let Some(Entity::Value(variable @ Expr { kind: Kind::Var(_), .. })) = cx.scope.names.get(&param.name) {
-                let error = Diagnostic::new(Code::Duplicate, param.span, format!("the parameter `{}` hides a state variable", param.name));
+                let error = Diagnostic::new(
+                    Code::Duplicate,
+                    param.span,
+                    format!("the parameter `{}` hides a state variable", param.name),
+                );
                 let help = format!("rename it; to report the variable's value, add `pre x = {}`", param.name);
                 self.emit(error.label(variable.span, "the variable").help(help));
             }
@@ -136,16 +197,33 @@ impl Model {
         cx.reads_state = true;
         let condition = self.condition(cx, syntax.pattern.condition.as_ref());
         let head = Pattern { kind, name: action.name.clone(), params, args, condition };
-        let mut transition = Transition { head, locals: Vec::new(), pre: Expr::bool(true), urgent: None, effect: Vec::new(), ensuring: None };
+        let mut transition = Transition {
+            head,
+            locals: Vec::new(),
+            pre: Expr::bool(true),
+            urgent: None,
+            effect: Vec::new(),
+            ensuring: None,
+        };
         for clause in &syntax.clauses {
             cx.writes_state = matches!(clause, Clause::Effect(_));
             cx.primes = matches!(clause, Clause::Ensuring(_));
-            let mut conjoin = |this: &mut Model, to: Option<Expr>, items| Expr::all(to.into_iter().chain([this.conjunction(cx, items)]));
+            let mut conjoin = |this: &mut Model, to: Option<Expr>, items| {
+                Expr::all(to.into_iter().chain([this.conjunction(cx, items)]))
+            };
             match clause {
                 Clause::Pre(span, items) | Clause::Urgent(span, items) if kind == ActionKind::Input => {
                     conjoin(self, None, items);
-                    let error = Diagnostic::new(Code::InputPrecondition, *span, format!("an input cannot have `{}`", self.sources.text(*span)));
-                    self.emit(error.help("inputs are always enabled; to ignore one, test the condition with `if` in its effect"));
+                    let error = Diagnostic::new(
+                        Code::InputPrecondition,
+                        *span,
+                        format!("an input cannot have `{}`", self.sources.text(*span)),
+                    );
+                    self.emit(
+                        error.help(
+                            "inputs are always enabled; to ignore one, test the condition with `if` in its effect",
+                        ),
+                    );
                 }
                 Clause::Pre(_, items) => transition.pre = conjoin(self, Some(transition.pre), items),
                 Clause::Urgent(_, items) => transition.urgent = Some(conjoin(self, transition.urgent, items)),

@@ -49,8 +49,16 @@ impl Model {
         if let Some(&first) = self.vocabulary_names.get(&name.text) {
             // Listings that are pasted together often repeat a vocabulary word for word.
             let text = |vocabulary: &ast::Vocabulary| {
-                let types = vocabulary.body.types.iter().map(|(name, ty)| (name.text.clone(), ty.as_ref().map(|ty| self.sources.text(ty.span))));
-                (self.sources.text(vocabulary.head.span), types.collect_vec(), vocabulary.body.operators.len() + vocabulary.body.lets.len())
+                let types = vocabulary
+                    .body
+                    .types
+                    .iter()
+                    .map(|(name, ty)| (name.text.clone(), ty.as_ref().map(|ty| self.sources.text(ty.span))));
+                (
+                    self.sources.text(vocabulary.head.span),
+                    types.collect_vec(),
+                    vocabulary.body.operators.len() + vocabulary.body.lets.len(),
+                )
             };
             let first = self.vocabularies[first].syntax.clone();
             if text(&first) != text(syntax) {
@@ -81,7 +89,8 @@ impl Model {
     pub(super) fn check_vocabularies(&mut self) {
         for number in 0..self.vocabularies.len() {
             self.exports(number, Span::default());
-            (0..self.vocabularies[number].syntax.body.operators.len()).for_each(|position| _ = self.operator_type(number, position));
+            (0..self.vocabularies[number].syntax.body.operators.len())
+                .for_each(|position| _ = self.operator_type(number, position));
         }
     }
 
@@ -105,7 +114,8 @@ impl Model {
             Lazy::Waiting => self.vocabularies[number].head = Lazy::Busy,
         }
         let mut cx = Context::default();
-        let params = self.nested(from, |this| this.header(&mut cx, &syntax.head, &syntax.body.imports)).unwrap_or_default();
+        let params =
+            self.nested(from, |this| this.header(&mut cx, &syntax.head, &syntax.body.imports)).unwrap_or_default();
         cx.scope_mut().vocabulary = Some(number);
         self.vocabularies[number].head = Lazy::Done((params.clone(), cx.scope.clone()));
         Some((params, cx.scope))
@@ -124,7 +134,8 @@ impl Model {
             (Lazy::Waiting, Some(definition)) => {
                 let Some((_, scope)) = self.head(number, from) else { return (Type::Never, name.span) };
                 self.vocabularies[number].types[position] = Lazy::Busy;
-                let resolve = |this: &mut Model| this.named_type(&mut Context::constant(&scope), definition, &name.text);
+                let resolve =
+                    |this: &mut Model| this.named_type(&mut Context::constant(&scope), definition, &name.text);
                 let ty = self.nested(from, resolve).unwrap_or(Type::Never);
                 self.vocabularies[number].types[position] = Lazy::Done(ty.clone());
                 ty
@@ -146,12 +157,15 @@ impl Model {
         for import in imports {
             let Some(&number) = self.vocabulary_names.get(&import.name.text) else {
                 self.unknown("vocabulary", &import.name, |this| this.vocabulary_names.keys().cloned().collect());
+                self.incomplete = true;
                 continue;
             };
             let Some((params, table)) = self.exports(number, import.span) else { continue };
             let substitution = Substitution::of(&params, self.arguments(cx, import, &params, params.len()));
             for (name, meanings) in &table {
-                meanings.iter().for_each(|(ty, span)| add_type(&mut cx.scope_mut().imported, name, substitution.ty(ty), *span));
+                meanings
+                    .iter()
+                    .for_each(|(ty, span)| add_type(&mut cx.scope_mut().imported, name, substitution.ty(ty), *span));
             }
         }
     }
@@ -163,7 +177,9 @@ impl Model {
     fn named_type(&mut self, cx: &mut Context, syntax: &ast::Expr, alias: &Symbol) -> Type {
         let ty = limits::deeper(|| match &syntax.kind {
             ExprKind::Name(text) => self.type_name(cx, &Name { text: text.clone(), span: syntax.span }),
-            ExprKind::Index(name, args) if let Some(name) = name.as_name() => self.construct(cx, &name, args, syntax.span, alias),
+            ExprKind::Index(name, args) if let Some(name) = name.as_name() => {
+                self.construct(cx, &name, args, syntax.span, alias)
+            }
             ExprKind::TypeArgument(inner) => self.ty(cx, inner),
             ExprKind::Error | ExprKind::TooDeep => self.infer(cx, syntax, &Type::Never).ty,
             _ => {
@@ -180,7 +196,11 @@ impl Model {
         while let Some((next, depth)) = stack.pop() {
             size += 1;
             if size > limits::TYPE_SIZE || depth > limits::NESTING {
-                let message = format!("this type is over the limit of {} parts, nested {} deep", limits::TYPE_SIZE, limits::NESTING);
+                let message = format!(
+                    "this type is over the limit of {} parts, nested {} deep",
+                    limits::TYPE_SIZE,
+                    limits::NESTING
+                );
                 self.error(Code::Limit, span, message);
                 return Type::Never;
             }
@@ -210,31 +230,45 @@ impl Model {
         let declared = self.type_names.get(&name.text).cloned().unwrap_or_default();
         let meanings = scoped.unwrap_or_else(|| {
             let mut table = TypeTable::new();
-            for (ty, span) in declared.iter().map(|at| self.declared_type(*at, name.span)).filter(|(ty, _)| is_closed(ty)) {
+            for (ty, span) in
+                declared.iter().map(|at| self.declared_type(*at, name.span)).filter(|(ty, _)| is_closed(ty))
+            {
                 add_type(&mut table, &name.text, ty, span);
             }
             table.into_values().flatten().collect()
         });
         let text = &name.text;
-        match (meanings.as_slice(), declared.first(), CONSTRUCTORS.iter().find(|(constructor, _)| **constructor == **text)) {
+        match (
+            meanings.as_slice(),
+            declared.first(),
+            CONSTRUCTORS.iter().find(|(constructor, _)| **constructor == **text),
+        ) {
             ([(ty, span)], ..) => {
                 self.unused.remove(span);
                 return ty.clone();
             }
             ([], Some((number, _)), _) => {
                 let vocabulary = &self.vocabularies[*number].syntax.head.name.text;
-                let error = Diagnostic::new(Code::UnknownName, name.span, format!("`{text}` depends on the parameters of `{vocabulary}`"));
+                let error = Diagnostic::new(
+                    Code::UnknownName,
+                    name.span,
+                    format!("`{text}` depends on the parameters of `{vocabulary}`"),
+                );
                 self.emit(error.help(format!("add `imports {vocabulary}(...)`, with its arguments")));
             }
             ([], _, Some((_, example))) => {
-                self.emit(Diagnostic::new(Code::BadType, name.span, format!("`{text}` needs arguments")).help(format!("as in `{example}`")));
+                self.emit(
+                    Diagnostic::new(Code::BadType, name.span, format!("`{text}` needs arguments"))
+                        .help(format!("as in `{example}`")),
+                );
             }
             ([], ..) => self.unknown("type", name, |this| {
                 let built_in = SCALARS.iter().map(|(name, _)| Symbol::from(*name));
                 built_in.chain(this.type_names.keys().chain(cx.scope.type_params.keys()).cloned()).collect()
             }),
             (several, ..) => {
-                let error = Diagnostic::new(Code::Ambiguous, name.span, format!("`{text}` could be more than one type"));
+                let error =
+                    Diagnostic::new(Code::Ambiguous, name.span, format!("`{text}` could be more than one type"));
                 let error = several.iter().fold(error, |error, (ty, span)| error.label(*span, format!("`{ty}`")));
                 self.emit(error.help("import the vocabulary that is meant"));
             }
@@ -252,7 +286,9 @@ impl Model {
             ("Map", [key, entry]) => Type::Map(part(self, key), part(self, entry)),
             ("Array", [indices @ .., entry]) if (1..limits::NESTING).contains(&indices.len()) => {
                 let entry = part(self, entry);
-                Arc::unwrap_or_clone(indices.iter().rev().fold(entry, |entry, index| Type::Array(part(self, index), entry).into()))
+                Arc::unwrap_or_clone(
+                    indices.iter().rev().fold(entry, |entry, index| Type::Array(part(self, index), entry).into()),
+                )
             }
             ("Range", [lo, hi]) => {
                 let cx = &mut Context::constant(&cx.scope);
@@ -265,7 +301,8 @@ impl Model {
                 Type::Enumeration(Arc::new(Enumeration { name: alias.clone(), constants }))
             }
             ("Tuple" | "Union", _) => {
-                let fields: Arc<[_]> = self.typed_names(cx, args).into_iter().map(|(name, ty)| Field { name: name.text, ty }).collect();
+                let fields: Arc<[_]> =
+                    self.typed_names(cx, args).into_iter().map(|(name, ty)| Field { name: name.text, ty }).collect();
                 match &*name.text {
                     _ if fields.is_empty() => Type::Never,
                     "Tuple" => Type::Tuple(fields),
@@ -275,7 +312,8 @@ impl Model {
             (text, _) => {
                 match CONSTRUCTORS.iter().find(|(constructor, _)| *constructor == text) {
                     Some((_, example)) => {
-                        let error = Diagnostic::new(Code::Arity, span, format!("wrong number of arguments for `{text}`"));
+                        let error =
+                            Diagnostic::new(Code::Arity, span, format!("wrong number of arguments for `{text}`"));
                         self.emit(error.help(format!("it is used as in `{example}`")));
                     }
                     None => self.unknown("type constructor", name, |_| CONSTRUCTORS.map(|(name, _)| name).into()),

@@ -89,7 +89,7 @@ impl Expr {
     /// Cuts off a tree that grows too deep, so that nothing later can overflow the stack on it.
     pub fn new(start: usize, kind: ExprKind, end: usize) -> Expr {
         let depth = 1 + kind.children().map(|child| child.depth).max().unwrap_or(0);
-        let kind = if depth > limits::NESTING { ExprKind::TooDeep } else { kind };
+        let kind = if depth > limits::EXPRESSION_NESTING { ExprKind::TooDeep } else { kind };
         Expr { kind, span: Span::new(start, end), depth }
     }
 
@@ -107,7 +107,9 @@ impl ExprKind {
         use ExprKind::*;
         let (first, rest): (Option<&Expr>, &[Expr]) = match self {
             Error | TooDeep | Name(_) | Number(_) | Text(_) | Char(_) => (None, &[]),
-            Not(e) | Negate(e) | Field(e, _) | Primed(e) | Labelled(_, e) | Const(e) | TypeArgument(e) => (Some(e), &[]),
+            Not(e) | Negate(e) | Field(e, _) | Primed(e) | Labelled(_, e) | Const(e) | TypeArgument(e) => {
+                (Some(e), &[])
+            }
             And(list) | Or(list) | Chain(list, _) | Braces(list) | Tuple(list) | Call(_, list) => (None, list),
             Binary(_, pair) | Comprehension(_, pair) | Cast(pair) | Ascribe(pair) => (None, &**pair),
             If(parts) => (None, &**parts),
@@ -130,9 +132,20 @@ pub enum Stmt {
     Error,
     Assign(Expr, Expr),
     /// `place := choose name: type where condition`
-    Choose { place: Expr, name: Option<Name>, ty: Option<Expr>, condition: Option<Expr>, span: Span },
+    Choose {
+        place: Expr,
+        name: Option<Name>,
+        ty: Option<Expr>,
+        condition: Option<Expr>,
+        span: Span,
+    },
     If(Vec<(Expr, Vec<Stmt>)>, Vec<Stmt>),
-    For { vars: Vec<Expr>, over: Option<Expr>, condition: Option<Expr>, body: Vec<Stmt> },
+    For {
+        vars: Vec<Expr>,
+        over: Option<Expr>,
+        condition: Option<Expr>,
+        body: Vec<Stmt>,
+    },
     While(Expr, Vec<Stmt>),
     Print(Expr),
     /// The action is a path that ends in its name, and then come the arguments.

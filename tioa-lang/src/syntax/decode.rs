@@ -38,5 +38,7 @@ fn unmarked(bytes: &[u8]) -> &'static Encoding {
 /// Keeps what is valid UTF-8, since one comment pasted from an old editor should not spoil the operators.
 fn mixed(bytes: &[u8]) -> String {
     let chunks = bytes.utf8_chunks();
-    chunks.flat_map(|chunk| [chunk.valid().into(), WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0]).collect()
+    chunks
+        .flat_map(|chunk| [chunk.valid().into(), WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0])
+        .collect()
 }

@@ -5,17 +5,55 @@ use super::token::Token;
 
 /// Keywords everywhere, except as the name of a field.
 const RESERVED: &[&str] = &[
-    "automaton", "choose", "const", "do", "eff", "else", "elseif", "ensuring", "evolve", "fi", "for", "if", "imports",
-    "initially", "input", "internal", "invariant", "let", "od", "output", "pre", "states", "then", "trajdef",
-    "trajectories", "transitions", "vocabulary", "where", "while",
+    "automaton",
+    "choose",
+    "const",
+    "do",
+    "eff",
+    "else",
+    "elseif",
+    "ensuring",
+    "evolve",
+    "fi",
+    "for",
+    "if",
+    "imports",
+    "initially",
+    "input",
+    "internal",
+    "invariant",
+    "let",
+    "od",
+    "output",
+    "pre",
+    "states",
+    "then",
+    "trajdef",
+    "trajectories",
+    "transitions",
+    "vocabulary",
+    "where",
+    "while",
 ];
 
 /// Headings, which are names wherever an operator or a bracket next to them shows it.
-const HEADINGS: &[&str] =
-    &["components", "end", "hidden", "locals", "mapping", "operators", "proof", "schedule", "signature", "tasks", "types"];
+const HEADINGS: &[&str] = &[
+    "components",
+    "end",
+    "hidden",
+    "locals",
+    "mapping",
+    "operators",
+    "proof",
+    "schedule",
+    "signature",
+    "tasks",
+    "types",
+];
 
 /// Keywords straight after an operand, where no name can stand.
-const INFIX: &[&str] = &["always", "constraint", "duration", "from", "ignore", "in", "of", "to", "using", "with", "within"];
+const INFIX: &[&str] =
+    &["always", "constraint", "duration", "from", "ignore", "in", "of", "to", "using", "with", "within"];
 
 /// Keywords at the start of a property.
 const TEMPORAL: &[&str] = &["after", "eventually", "reachable", "stable", "step"];
@@ -30,8 +68,16 @@ const PAIRS: [(&str, &str, &str); 5] = [
 
 /// The keywords that start a declaration. `claim` stands for the `invariant` that does.
 pub const DECLARATIONS: &[&str] = &[
-    "automaton", "backward simulation", "claim", "forward simulation", "include", "instance", "let", "property",
-    "simulate", "vocabulary",
+    "automaton",
+    "backward simulation",
+    "claim",
+    "forward simulation",
+    "include",
+    "instance",
+    "let",
+    "property",
+    "simulate",
+    "vocabulary",
 ];
 
 const NUMBER_TYPES: &[&str] = &["Nat", "Int", "Real", "DiscreteReal", "AugmentedReal"];
@@ -99,7 +145,9 @@ impl Site<'_> {
         if word.is_empty() || *self.last() == Token::Dot {
             return None;
         }
-        if *self.ahead(1) == Token::Colon && !matches!(word, "invariant" | "end" | "of") || *self.ahead(1) == Token::Assign {
+        if *self.ahead(1) == Token::Colon && !matches!(word, "invariant" | "end" | "of")
+            || *self.ahead(1) == Token::Assign
+        {
             let field = matches!(self.last(), Token::OpenSquare | Token::Comma);
             return find(RESERVED, word).filter(|_| !field).map(|keyword| (Token::Keyword(keyword), 1));
         }
@@ -120,14 +168,17 @@ impl Site<'_> {
         match word {
             "invariant" if self.word(1) == "of" || self.is_name(1) && self.word(2) == "of" => Some("claim"),
             "instance" => only("instance", self.is_name(1) && *self.ahead(2) == Token::Colon),
-            "property" => {
-                only("property", self.word(1) == "of" || self.is_name(1) && (self.word(2) == "of" || *self.ahead(2) == Token::Open))
-            }
+            "property" if *last != Token::Keyword("claim") => only(
+                "property",
+                self.word(1) == "of" || self.is_name(1) && (self.word(2) == "of" || *self.ahead(2) == Token::Open),
+            ),
             "include" => only("include", matches!(next, Token::Text(_))),
             "simulate" => only("simulate", self.word(1) == "do" && *last != Token::Keyword("in")),
             "strong" => only("strong", *next == Token::OpenCurly),
             "Type" => only("Type", matches!(last, Token::Open | Token::Comma) && self.is_name(1)),
-            "trajectory" => only("trajectory", *last == Token::Keyword("for") && self.is_name(1) && self.word(1) != "in"),
+            "trajectory" => {
+                only("trajectory", *last == Token::Keyword("for") && self.is_name(1) && self.word(1) != "in")
+            }
             "fire" => only("fire", self.at_statement() && matches!(self.word(1), "input" | "output" | "internal")),
             "follow" | "run" => find(&["follow", "run"], word).filter(|_| self.at_statement() && self.is_name(1)),
             "print" => {
@@ -136,7 +187,10 @@ impl Site<'_> {
             }
             "of" if matches!(last, Token::Keyword("claim" | "property")) => Some("of"),
             "from" if *last == Token::Semicolon && self.is_name(1) => Some("from"),
-            _ if INFIX.contains(&word) => find(INFIX, word).filter(|_| last.ends_operand()),
+            _ if INFIX.contains(&word) => {
+                let opens_property = matches!(self.done, [.., (Token::Colon, _), (Token::Name(first), _)] if TEMPORAL.contains(&&**first));
+                find(INFIX, word).filter(|_| last.ends_operand() && !opens_property)
+            }
             _ if HEADINGS.contains(&word) => {
                 let introduced = matches!(last, Token::Keyword(k) if INTRODUCE_NAMES.contains(k));
                 let used = next.is_infix() && *next != Token::Minus
@@ -150,7 +204,8 @@ impl Site<'_> {
 
     fn at_statement(&self) -> bool {
         let last = self.last();
-        last.ends_operand() || matches!(last, Token::Semicolon | Token::Keyword("do" | "eff" | "then" | "else" | "fi" | "od"))
+        last.ends_operand()
+            || matches!(last, Token::Semicolon | Token::Keyword("do" | "eff" | "then" | "else" | "fi" | "od"))
     }
 
     fn cast(&self) -> Option<(Token, usize)> {
@@ -171,9 +226,38 @@ impl Site<'_> {
 
 /// After these a name must follow, so a heading cannot.
 const INTRODUCE_NAMES: &[&str] = &[
-    "automaton", "vocabulary", "input", "output", "internal", "trajdef", "pre", "if", "then", "else", "elseif", "while",
-    "where", "in", "for", "choose", "const", "print", "let", "stop when", "urgent when", "invariant", "initially",
-    "ensuring", "leads to", "always", "follow", "duration", "within", "constraint", "of", "mapping",
+    "automaton",
+    "vocabulary",
+    "input",
+    "output",
+    "internal",
+    "trajdef",
+    "pre",
+    "if",
+    "then",
+    "else",
+    "elseif",
+    "while",
+    "where",
+    "in",
+    "for",
+    "choose",
+    "const",
+    "print",
+    "let",
+    "stop when",
+    "urgent when",
+    "invariant",
+    "initially",
+    "ensuring",
+    "leads to",
+    "always",
+    "follow",
+    "duration",
+    "within",
+    "constraint",
+    "of",
+    "mapping",
 ];
 
 fn is_declaration(token: &Token) -> bool {
@@ -203,7 +287,8 @@ fn mark_local_lets(tokens: &mut [Spanned]) {
         match token {
             Token::Keyword("let") if section_follows => *token = Token::Keyword("local let"),
             Token::Keyword(
-                "signature" | "states" | "initially" | "transitions" | "trajectories" | "tasks" | "components" | "schedule" | "end",
+                "signature" | "states" | "initially" | "transitions" | "trajectories" | "tasks" | "components"
+                | "schedule" | "end",
             ) => section_follows = true,
             _ if is_declaration(token) => section_follows = false,
             _ => {}

@@ -8,9 +8,35 @@ use crate::{Code, Diagnostic, Span, limits};
 
 /// Keywords that start a clause, and so end whatever came before.
 const CLAUSES: &[&str] = &[
-    "components", "eff", "end", "ensuring", "evolve", "hidden", "imports", "initially", "input", "internal", "invariant",
-    "local let", "locals", "mapping", "operators", "output", "pre", "proof", "schedule", "signature", "states",
-    "stop when", "strong", "tasks", "trajdef", "trajectories", "transitions", "types", "urgent when",
+    "components",
+    "eff",
+    "end",
+    "ensuring",
+    "evolve",
+    "hidden",
+    "imports",
+    "initially",
+    "input",
+    "internal",
+    "invariant",
+    "local let",
+    "locals",
+    "mapping",
+    "operators",
+    "output",
+    "pre",
+    "proof",
+    "schedule",
+    "signature",
+    "states",
+    "stop when",
+    "strong",
+    "tasks",
+    "trajdef",
+    "trajectories",
+    "transitions",
+    "types",
+    "urgent when",
 ];
 
 struct Block {
@@ -67,7 +93,10 @@ impl Layout {
             Token::Semicolon => true,
             Token::Keyword(keyword) => {
                 matches!(*keyword, "do" | "then" | "else" | "eff" | "locals" | "evolve" | "proof" | "schedule")
-                    || matches!(*keyword, "signature" | "states" | "transitions" | "trajectories" | "tasks" | "components")
+                    || matches!(
+                        *keyword,
+                        "signature" | "states" | "transitions" | "trajectories" | "tasks" | "components"
+                    )
                     || matches!(*keyword, "types" | "operators")
             }
             _ => false,
@@ -134,7 +163,11 @@ impl Layout {
             let opener = if closer == "fi" { "if" } else { "do" };
             let unopened = Diagnostic::new(Code::Unclosed, span, format!("this `{closer}` has no `{opener}` to close"));
             let conditional = *self.last() != Token::Semicolon && closer == "fi";
-            self.report.push(if conditional { unopened.help("`if p then a else b` in an expression takes no `fi`") } else { unopened });
+            self.report.push(if conditional {
+                unopened.help("`if p then a else b` in an expression takes no `fi`")
+            } else {
+                unopened
+            });
             return;
         };
         self.close_blocks(depth + 1);

@@ -58,9 +58,16 @@ fn join(token: Token, span: Span, before: &mut Vec<Spanned>) -> Spanned {
         ([.., (Token::Colon, _)], Token::Eq) => Token::Assign,
         // TeX draws the stroke of ≠ with a glyph that is copied as a 6.
         ([.., (operand, _), (Token::Number(six), at)], Token::Eq | Token::Member)
-            if six.as_i64() == Some(6) && at.end == span.start && operand.ends_operand() && !may_be_keyword(operand) =>
+            if six.as_i64() == Some(6)
+                && at.end == span.start
+                && operand.ends_operand()
+                && !may_be_keyword(operand) =>
         {
-            if token == Token::Eq { Token::Ne } else { Token::NotMember }
+            if token == Token::Eq {
+                Token::Ne
+            } else {
+                Token::NotMember
+            }
         }
         _ => return (token, span),
     };
@@ -114,7 +121,10 @@ fn foreign(lexer: &mut Lexer<Token>, span: Span, report: &mut Vec<Diagnostic>) -
             let end = if found == "/*" { rest.find("*/").map(|at| at + 2) } else { None };
             lexer.bump(end.or(rest.find('\n')).unwrap_or(rest.len()));
             let message = format!("`{found}` does not start a comment in TIOA");
-            report.push(Diagnostic::new(Code::ForeignSyntax, span, message).help("a comment runs from `%` to the end of the line"));
+            report.push(
+                Diagnostic::new(Code::ForeignSyntax, span, message)
+                    .help("a comment runs from `%` to the end of the line"),
+            );
             return None;
         }
     };
@@ -134,7 +144,9 @@ fn stray(text: &str, span: Span) -> Diagnostic {
             let unexpected = Diagnostic::new(Code::BadCharacter, span, message.replace("\\\\", "\\"));
             match c {
                 '|' => unexpected.help("\"or\" is `\\/`, and a set is written `{x: T where p}`"),
-                '\u{FFFD}' | '?' => unexpected.help("an operator may have been lost when the file was saved; save it as UTF-8"),
+                '\u{FFFD}' | '?' => {
+                    unexpected.help("an operator may have been lost when the file was saved; save it as UTF-8")
+                }
                 _ => unexpected,
             }
         }

@@ -65,15 +65,23 @@ impl Loaded {
 
     fn read(&mut self, files: &dyn Files, path: &Path, span: Span, depth: usize) -> Result<(), Diagnostic> {
         let name = path.display().to_string();
-        let refuse = |code, why: &dyn std::fmt::Display| Diagnostic::new(code, span, format!("cannot read `{name}`: {why}"));
+        let refuse =
+            |code, why: &dyn std::fmt::Display| Diagnostic::new(code, span, format!("cannot read `{name}`: {why}"));
         if depth > limits::NESTING {
-            return Err(refuse(Code::Limit, &format!("`include`s are nested deeper than the limit of {}", limits::NESTING)));
+            return Err(refuse(
+                Code::Limit,
+                &format!("`include`s are nested deeper than the limit of {}", limits::NESTING),
+            ));
         }
         let bytes = files.read(path).map_err(|error| refuse(Code::Unreadable, &error))?;
         if self.sources.size() + bytes.len() > limits::SOURCE_BYTES {
-            return Err(refuse(Code::Limit, &format!("the model is over the size limit of {} MiB", limits::SOURCE_BYTES >> 20)));
+            return Err(refuse(
+                Code::Limit,
+                &format!("the model is over the size limit of {} MiB", limits::SOURCE_BYTES >> 20),
+            ));
         }
-        let decoded = decode(&bytes).map_err(|why| refuse(Code::Encoding, &why).help("save it as plain text in UTF-8"))?;
+        let decoded =
+            decode(&bytes).map_err(|why| refuse(Code::Encoding, &why).help("save it as plain text in UTF-8"))?;
         let file = self.sources.add(name, decoded.text);
         if decoded.guessed {
             let guess = |span: &Span| {
@@ -81,7 +89,11 @@ impl Loaded {
                 !text.is_ascii() && !encoding_rs::WINDOWS_1252.encode(text).2
             };
             if let Some(span) = lex(&file, &mut Vec::new()).into_iter().map(|(_, span)| span).find(guess) {
-                let warning = Diagnostic::new(Code::LegacyEncoding, span, "the file is not UTF-8, so this was read as Windows-1252");
+                let warning = Diagnostic::new(
+                    Code::LegacyEncoding,
+                    span,
+                    "the file is not UTF-8, so this was read as Windows-1252",
+                );
                 self.report.push(warning.help("save it as UTF-8"));
             }
         }

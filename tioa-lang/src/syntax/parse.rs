@@ -104,7 +104,8 @@ fn explain(file: &File, tokens: &[Spanned], at: usize, expected: &[String]) -> D
     let found = visible.map_or("the end of the declaration".to_owned(), |_| format!("`{}`", text(span)));
     let wanted = describe(&expected);
     let mut error = Diagnostic::new(Code::Syntax, span, format!("expected {wanted}, found {found}"));
-    let new_line = before.is_some_and(|(_, last)| text(Span { start: last.end, end: span.start.max(last.end) }).contains('\n'));
+    let new_line =
+        before.is_some_and(|(_, last)| text(Span { start: last.end, end: span.start.max(last.end) }).contains('\n'));
     let word = visible.and_then(|(token, _)| token.word());
     let previous = before.and_then(|(token, _)| token.word());
     let misspelt = |word: &str| Diagnostic::new(Code::Syntax, span, "").suggest(word, keywords::all()).help;
@@ -112,26 +113,43 @@ fn explain(file: &File, tokens: &[Spanned], at: usize, expected: &[String]) -> D
     match (visible.map(|(token, _)| token), word) {
         (_, Some("and")) => error = error.help("\"and\" is written `/\\`"),
         (_, Some("or")) => error = error.help("\"or\" is written `\\/`"),
+        (_, Some(first @ ("stop" | "urgent"))) => error = error.help(format!("write `{first} when`")),
+        _ if let Some(first @ ("stop" | "urgent")) = previous => error = error.help(format!("write `{first} when`")),
+        (Some(Token::Lt), _) if expects("[") && !expects("<") => {
+            error = error.help("a type's arguments go in square brackets, as in `Set[Nat]`")
+        }
+        (Some(Token::Plus | Token::Minus | Token::Times), _) if expects(":=") => {
+            error = error.help("write the assignment in full, as in `k := k + 1`")
+        }
+        (None, _) if expects("end") => {
+            error = Diagnostic::new(Code::Unclosed, tokens[0].1, format!("this `{}` has no `end`", text(tokens[0].1)))
+                .label(span, "expected `end` here")
+        }
         _ if previous == Some("not") => error = error.help("\"not\" is written `~`"),
         (_, Some(operator @ ("mod" | "div"))) => error = error.help(format!("write `{operator}(a, b)`")),
         (Some(Token::Keyword("in")), _) => error = error.help("membership is written `\\in`"),
         (Some(Token::Assign), _) if expects("=") => error = error.help("`:=` assigns; to compare, write `=`"),
-        (Some(Token::Keyword("if expression")), _) => error = error.help("put parentheses round an `if` inside an expression"),
+        (Some(Token::Keyword("if expression")), _) => {
+            error = error.help("put parentheses round an `if` inside an expression")
+        }
         (Some(Token::Keyword(keyword)), _) if expects("name") && keywords::is_reserved(keyword) && !new_line => {
             error = error.help(format!("`{keyword}` is a keyword, so it cannot be a name"));
         }
         (_, Some(word)) if !misspelt(word).is_empty() && word.len() > 3 => error.help = misspelt(word),
         _ if starts_clause && previous.is_some_and(|word| word.len() > 2 && !misspelt(word).is_empty()) => {
             let (word, at) = (previous.unwrap_or(""), tokens[at - 1].1);
-            error = Diagnostic::new(Code::Syntax, at, format!("`{word}` is not a keyword")).suggest(word, keywords::all());
+            error =
+                Diagnostic::new(Code::Syntax, at, format!("`{word}` is not a keyword")).suggest(word, keywords::all());
         }
         (_, Some(_)) if new_line && expects(";") => {
             let end = before.map_or(span, |(_, last)| last.after());
             error = Diagnostic::new(Code::Syntax, end, "expected `;`").label(span, "before this");
         }
-        (_, Some(word)) if expects(":") || expects(";") => {
+        (_, Some(word)) if !expects("]") && (expects(":") || expects(";")) => {
             if let Some(first) = previous {
-                error = error.help(format!("if this is one name, write `{first}_{word}`; text copied from a PDF loses its underscores"));
+                error = error.help(format!(
+                    "if this is one name, write `{first}_{word}`; text copied from a PDF loses its underscores"
+                ));
             }
         }
         _ => {}
@@ -153,6 +171,7 @@ fn describe(expected: &[String]) -> String {
     }
     let continues = |token: &str| match token {
         ")" | "]" | "}" | "," | ";" => false,
+        "=" if expects(":=") => true,
         _ => expects("+") && !token.starts_with(char::is_alphabetic),
     };
     let name = |token: &String| match token.as_str() {

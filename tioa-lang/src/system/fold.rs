@@ -70,7 +70,9 @@ impl Folder<'_> {
         };
         let evaluate = |e: &Expr| Evaluator::with(self.functions).eval(e, &[]).ok();
         match &e.kind {
-            Kind::Op(_, args) | Kind::Call(_, args) if args.iter().all(|arg| arg.as_const().is_some()) && pure(e) => evaluate(e),
+            Kind::Op(_, args) | Kind::Call(_, args) if args.iter().all(|arg| arg.as_const().is_some()) && pure(e) => {
+                evaluate(e)
+            }
             Kind::Over(..) if e.walk().all(pure) && e.free_locals().is_empty() => {
                 let mut solved = e.clone();
                 Solver::new(&mut Locals::after(e)).expr(&mut solved);
@@ -92,7 +94,11 @@ fn simplify(e: &mut Expr) -> Option<Expr> {
                 Quantifier::Exists => body.as_bool() == Some(false),
                 Quantifier::Set => false,
             };
-            let value = if *quantifier == Quantifier::Set { Value::empty() } else { Value::Bool(*quantifier == Quantifier::All) };
+            let value = if *quantifier == Quantifier::Set {
+                Value::empty()
+            } else {
+                Value::Bool(*quantifier == Quantifier::All)
+            };
             let decided = binder.is_empty() || idle && binder.exprs().all(Expr::is_total);
             return decided.then(|| Expr::constant(value, ty).at(span));
         }
@@ -102,7 +108,11 @@ fn simplify(e: &mut Expr) -> Option<Expr> {
     let keep = match (op, args.as_slice()) {
         (Op::And | Op::Or, _) => {
             let joined = Expr::junction(op, std::mem::take(args));
-            return Some(if matches!(joined.as_op(), Some((found, _)) if found != op) { joined } else { joined.at(span) });
+            return Some(if matches!(joined.as_op(), Some((found, _)) if found != op) {
+                joined
+            } else {
+                joined.at(span)
+            });
         }
         (Op::Implies, [premise, then]) if premise.as_bool().is_some() || then.as_bool() == Some(true) => {
             let then = args.pop()?;

@@ -16,7 +16,7 @@ pub(crate) use solve::isolate;
 pub use unroll::Unroller;
 
 use crate::ir::{Binder, Expr, Function, Kind, Local, LocalId, Locals, Stmt, Target};
-use crate::{Diagnostic, Error, Num, Sources, Span, Symbol, Type, Value};
+use crate::{Diagnostic, Error, Num, Sources, Span, State, Symbol, Type, Value};
 
 /// An automaton with its composition flattened, its parameters bound and its binders solved.
 #[derive(Clone, Debug, Default)]
@@ -33,7 +33,7 @@ pub struct System {
     pub components: Vec<Component>,
     /// The discrete transitions.
     pub rules: Vec<Rule>,
-    /// The recursive `let`s.
+    /// The `let`s that are not expanded.
     pub functions: Vec<Function>,
     /// A supply of further locals.
     pub locals: Locals,
@@ -202,8 +202,14 @@ impl Rule {
 
     /// The values that its binder must take for an action to have these first indices and these arguments.
     pub fn given(&self, indices: &[Value], args: &[Value]) -> Vec<(LocalId, Value)> {
-        let params = args.iter().take(self.args.len()).enumerate().filter_map(|(at, value)| Some((self.parameter(at)?, value)));
-        self.binder.vars[..self.indices].iter().zip(indices).chain(params).map(|(local, value)| (local.id, value.clone())).collect()
+        let params =
+            args.iter().take(self.args.len()).enumerate().filter_map(|(at, value)| Some((self.parameter(at)?, value)));
+        self.binder.vars[..self.indices]
+            .iter()
+            .zip(indices)
+            .chain(params)
+            .map(|(local, value)| (local.id, value.clone()))
+            .collect()
     }
 
     /// Whether the two have one name and arguments that can be compared.
@@ -353,12 +359,22 @@ impl System {
 
     /// Each instance of each component: the component's position, and the indices.
     pub fn instances(&self) -> impl Iterator<Item = (usize, &[Value])> {
-        self.components.iter().enumerate().flat_map(|(number, component)| component.instances.iter().map(move |indices| (number, indices.as_slice())))
+        self.components
+            .iter()
+            .enumerate()
+            .flat_map(|(number, component)| component.instances.iter().map(move |indices| (number, indices.as_slice())))
     }
 
     /// The side that a variable is on.
     pub fn side_of(&self, variable: usize) -> Side {
         self.components[self.variables[variable].component].side
+    }
+
+    /// The implementation's part of one state with the specification's part of another.
+    pub fn joined(&self, own: &[Value], other: &[Value]) -> State {
+        (0..own.len())
+            .map(|at| if self.side_of(at) == Side::Implementation { &own[at] } else { &other[at] }.clone())
+            .collect()
     }
 
     /// Folds constants with this system's functions.

@@ -45,7 +45,11 @@ impl Property {
     /// One of its expressions, with these values for its parameters.
     pub fn for_case(&self, e: &Expr, values: &[Value]) -> Expr {
         let mut e = e.clone();
-        self.cases.vars.iter().zip(values).for_each(|(var, value)| e.replace(var.id, &Expr::constant(value.clone(), var.ty.clone())));
+        self.cases
+            .vars
+            .iter()
+            .zip(values)
+            .for_each(|(var, value)| e.replace(var.id, &Expr::constant(value.clone(), var.ty.clone())));
         e
     }
 
@@ -79,8 +83,10 @@ impl System {
         let mut cells = Vec::new();
         for (number, variables) in &self.variables.iter().enumerate().chunk_by(|(_, variable)| variable.component) {
             let component = &self.components[number];
-            for (indices, (position, variable)) in component.instances.iter().cartesian_product(variables.collect_vec()) {
-                let path = component.members.vars.iter().zip(indices).filter_map(|(index, value)| index.ty.position(value));
+            for (indices, (position, variable)) in component.instances.iter().cartesian_product(variables.collect_vec())
+            {
+                let path =
+                    component.members.vars.iter().zip(indices).filter_map(|(index, value)| index.ty.position(value));
                 let ty = indices.iter().fold(&variable.ty, |ty, _| ty.parts()[1]).clone();
                 let name = self.qualified(number, indices, &variable.name);
                 cells.push(Cell { name, variable: position, path: path.collect(), ty });

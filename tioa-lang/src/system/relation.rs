@@ -17,22 +17,37 @@ impl Simulation {
         let (system, name) = (&self.system, self.side_name(Side::Specification));
         let evaluator = &mut Evaluator::new(system);
         let Some(action) = action else {
-            let mut instances = system.instances().filter(|(number, _)| system.components[*number].side == Side::Specification);
+            let mut instances =
+                system.instances().filter(|(number, _)| system.components[*number].side == Side::Specification);
             let why = instances.find_map(|(number, indices)| {
                 let modes = Mode::all(evaluator, &system.components[number], indices, state, duration).ok()?;
                 let stuck = modes.iter().all(|mode| !mode.limit.allows(duration));
                 // Its condition is shown with the values that it has when it bites.
-                let there = modes.first().and_then(|mode| crate::flow::Motion::new(state, [mode]).at(&mode.limit.time).ok());
-                stuck.then(|| system.why_time_stops(evaluator, number, indices, &modes, there.as_ref().unwrap_or(state)))
+                let there =
+                    modes.first().and_then(|mode| crate::flow::Motion::new(state, [mode]).at(&mode.limit.time).ok());
+                stuck
+                    .then(|| system.why_time_stops(evaluator, number, indices, &modes, there.as_ref().unwrap_or(state)))
             });
-            return why.map_or((format!("`{name}` cannot let that time pass"), None), |(why, cause)| (format!("`{name}` cannot let that time pass: {why}"), cause));
+            return why.map_or((format!("`{name}` cannot let that time pass"), None), |(why, cause)| {
+                (format!("`{name}` cannot let that time pass: {why}"), cause)
+            });
         };
-        let mut alike = system.rules.iter().filter(|rule| rule.side == Side::Specification && rule.is_like(&system.rules[action.rule]));
+        let mut alike = system
+            .rules
+            .iter()
+            .filter(|rule| rule.side == Side::Specification && rule.is_like(&system.rules[action.rule]));
         let Some(rule) = alike.find(|rule| rule.external.as_bool() != Some(false)) else {
-            return (format!("`{name}` has no such external action; if it should be internal, list it under `hidden`"), None);
+            return (
+                format!("`{name}` has no such external action; if it should be internal, list it under `hidden`"),
+                None,
+            );
         };
         let given = rule.given(&[], &action.args);
-        let known = rule.binder.vars.iter().map(|var| given.iter().find(|(id, _)| *id == var.id).map(|(_, value)| value.clone()));
+        let known = rule
+            .binder
+            .vars
+            .iter()
+            .map(|var| given.iter().find(|(id, _)| *id == var.id).map(|(_, value)| value.clone()));
         let cause = known.collect::<Option<Vec<_>>>().and_then(|values| {
             evaluator.bind(&rule.binder.vars, &values);
             evaluator.explain_binder(&rule.binder, state, &system.sources)

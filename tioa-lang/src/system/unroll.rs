@@ -35,7 +35,12 @@ impl<'a> Unroller<'a> {
 
     /// Calls `visit` for each assignment of constants to a binder's small variables, with the steps that remain and
     /// the variables' values where they are constant. Variables that `assigned` assigns to stay variables.
-    pub fn cases(&mut self, binder: &Binder, assigned: &[Stmt], visit: &mut dyn FnMut(&mut Self, Vec<Step>, Vec<Option<Value>>)) {
+    pub fn cases(
+        &mut self,
+        binder: &Binder,
+        assigned: &[Stmt],
+        visit: &mut dyn FnMut(&mut Self, Vec<Step>, Vec<Option<Value>>),
+    ) {
         self.steps(&binder.steps, assigned, &mut Vec::new(), &mut |this, steps| {
             let values = binder.vars.iter().map(|var| this.value_of(var.id).cloned()).collect();
             visit(this, steps, values);
@@ -46,12 +51,19 @@ impl<'a> Unroller<'a> {
         self.known.iter().rev().find(|(local, _)| local.id == id)?.1.as_ref()
     }
 
-    fn steps(&mut self, steps: &[Step], assigned: &[Stmt], kept: &mut Vec<Step>, visit: &mut dyn FnMut(&mut Self, Vec<Step>)) {
+    fn steps(
+        &mut self,
+        steps: &[Step],
+        assigned: &[Stmt],
+        kept: &mut Vec<Step>,
+        visit: &mut dyn FnMut(&mut Self, Vec<Step>),
+    ) {
         let Some((step, rest)) = steps.split_first() else { return visit(self, kept.clone()) };
         let (depth, outer) = (kept.len(), self.known.len());
         let mut step = step.clone();
         step.exprs_mut().for_each(|e| *e = self.expr(e));
-        let mut go_on = |this: &mut Self, kept: &mut Vec<Step>| limits::deeper(|| this.steps(rest, assigned, kept, visit));
+        let mut go_on =
+            |this: &mut Self, kept: &mut Vec<Step>| limits::deeper(|| this.steps(rest, assigned, kept, visit));
         match step {
             Step::Test(e) if e.as_bool() == Some(true) => go_on(self, kept),
             Step::Test(e) if e.as_bool() == Some(false) && kept.iter().flat_map(Step::exprs).all(Expr::is_total) => {}
@@ -67,7 +79,10 @@ impl<'a> Unroller<'a> {
                         kept.extend(tests.iter().map(|test| Step::Test(self.expr(test))));
                         if stays {
                             self.known[outer].1 = None;
-                            kept.push(Step::Bind(local.clone(), Source::Equal(Expr::constant(value, local.ty.clone()))));
+                            kept.push(Step::Bind(
+                                local.clone(),
+                                Source::Equal(Expr::constant(value, local.ty.clone())),
+                            ));
                         }
                         go_on(self, kept);
                         kept.truncate(depth);
@@ -110,7 +125,9 @@ impl<'a> Unroller<'a> {
             Kind::Local(id) if let Some(value) = self.value_of(*id) => Kind::Const(value.clone()),
             Kind::Over(quantifier, binder, body) => {
                 let mut parts = Vec::new();
-                self.cases(binder, &[], &mut |this, steps, _| parts.push(instance(*quantifier, steps, this.expr(body))));
+                self.cases(binder, &[], &mut |this, steps, _| {
+                    parts.push(instance(*quantifier, steps, this.expr(body)))
+                });
                 match quantifier {
                     Quantifier::All => Kind::Op(Op::And, parts),
                     Quantifier::Exists => Kind::Op(Op::Or, parts),
@@ -171,7 +188,10 @@ impl<'a> Unroller<'a> {
     /// All the conditions first, and then the rounds in order.
     fn for_loop(&mut self, binder: &Binder, body: &[Stmt]) -> Option<Vec<Stmt>> {
         let mut rows = Some(Vec::new());
-        self.cases(binder, &[], &mut |_, steps, values| match (values.into_iter().collect::<Option<Vec<_>>>(), &mut rows) {
+        self.cases(binder, &[], &mut |_, steps, values| match (
+            values.into_iter().collect::<Option<Vec<_>>>(),
+            &mut rows,
+        ) {
             (Some(values), Some(rows)) => rows.push((values, instance(Quantifier::Exists, steps, Expr::bool(true)))),
             _ => rows = None,
         });

@@ -31,7 +31,13 @@ fn slope_set(slopes: impl Iterator<Item = Option<Num>>) -> Option<Vec<Num>> {
 
 impl Range {
     pub fn none() -> Range {
-        Range { lo: Num::INFINITY, hi: Num::NEG_INFINITY, grain: Some(Num::ZERO), infinite: [false; 2], slopes: Some(Vec::new()) }
+        Range {
+            lo: Num::INFINITY,
+            hi: Num::NEG_INFINITY,
+            grain: Some(Num::ZERO),
+            infinite: [false; 2],
+            slopes: Some(Vec::new()),
+        }
     }
 
     pub fn exactly(n: &Num) -> Range {
@@ -49,7 +55,13 @@ impl Range {
             (_, Type::Nat) => (Num::ZERO, Num::INFINITY),
             _ => (Num::NEG_INFINITY, Num::INFINITY),
         };
-        Range { lo, hi, grain: ty.is_integer().then_some(Num::ONE), infinite: [*ty == Type::AugmentedReal; 2], slopes: Some(vec![Num::ZERO]) }
+        Range {
+            lo,
+            hi,
+            grain: ty.is_integer().then_some(Num::ONE),
+            infinite: [*ty == Type::AugmentedReal; 2],
+            slopes: Some(vec![Num::ZERO]),
+        }
     }
 
     pub fn has_finite(&self) -> bool {
@@ -75,7 +87,11 @@ impl Range {
             hi: self.hi.clone().max(other.hi.clone()),
             grain: gcd(&self.grain, &other.grain),
             infinite: [0, 1].map(|side| self.infinite[side] || other.infinite[side]),
-            slopes: self.slopes.as_ref().zip(other.slopes.as_ref()).and_then(|(a, b)| slope_set(a.iter().chain(b).cloned().map(Some))),
+            slopes: self
+                .slopes
+                .as_ref()
+                .zip(other.slopes.as_ref())
+                .and_then(|(a, b)| slope_set(a.iter().chain(b).cloned().map(Some))),
         }
     }
 
@@ -122,7 +138,8 @@ impl Range {
     }
 
     pub fn scale(&self, factor: &Num) -> Range {
-        let slopes = self.slopes.as_ref().and_then(|slopes| slope_set(slopes.iter().map(|slope| slope.mul(factor).ok())));
+        let slopes =
+            self.slopes.as_ref().and_then(|slopes| slope_set(slopes.iter().map(|slope| slope.mul(factor).ok())));
         let mut infinite = self.infinite;
         if factor.sign().is_lt() {
             infinite.reverse();
@@ -139,7 +156,11 @@ impl Range {
             return product;
         }
         let times = |(a, b): (&Num, &Num)| if a.is_zero() || b.is_zero() { Some(Num::ZERO) } else { a.mul(b).ok() };
-        let corners = [&self.lo, &self.hi].into_iter().cartesian_product([&other.lo, &other.hi]).map(times).collect::<Option<Vec<_>>>();
+        let corners = [&self.lo, &self.hi]
+            .into_iter()
+            .cartesian_product([&other.lo, &other.hi])
+            .map(times)
+            .collect::<Option<Vec<_>>>();
         let (lo, hi) = corners.and_then(|corners| corners.into_iter().minmax().into_option()).unzip();
         let grain = self.grain.as_ref().zip(other.grain.as_ref()).and_then(times);
         Range { grain, ..product }.with_ends(lo, hi)

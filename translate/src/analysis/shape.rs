@@ -38,9 +38,15 @@ impl Shape {
             (Shape::Number(class), _) => value.as_num().into_iter().for_each(|n| visit(*class, n)),
             (_, Type::Tuple(_)) => items.iter().enumerate().for_each(|(position, item)| part(position, item)),
             (_, Type::Union(_)) => part(if let Value::Atom(case) = items[0] { case as usize } else { 0 }, &items[1]),
-            (_, Type::Map(..)) => items.iter().flat_map(|pair| pair.items().iter().enumerate()).for_each(|(position, item)| part(position, item)),
+            (_, Type::Map(..)) => items
+                .iter()
+                .flat_map(|pair| pair.items().iter().enumerate())
+                .for_each(|(position, item)| part(position, item)),
             (_, Type::Array(index, _)) if !index.is_finite() => {
-                [&items[0]].into_iter().chain(items[1].items().iter().map(|pair| pair.at(&[1]))).for_each(|item| part(1, item));
+                [&items[0]]
+                    .into_iter()
+                    .chain(items[1].items().iter().map(|pair| pair.at(&[1])))
+                    .for_each(|item| part(1, item));
             }
             _ => items.iter().for_each(|item| part(types.len() - 1, item)),
         }

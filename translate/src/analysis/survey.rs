@@ -26,7 +26,10 @@ type Forms = Vec<Form>;
 pub enum Use {
     Store(Class),
     /// The forms are those of the left side less the right. A strict comparison is one that sets an open bound.
-    Compare { cmp: Cmp, strict: bool },
+    Compare {
+        cmp: Cmp,
+        strict: bool,
+    },
     /// It is rounded to a whole number.
     Round,
     /// It is used in some other way than linearly.
@@ -47,6 +50,8 @@ pub struct Survey {
     /// In the order of the walk. Those of `Store`, `Compare` and `Equate` match its calls one for one.
     pub sites: Vec<Site>,
     pub ranges: Vec<Range>,
+    /// The classes of real numbers that are chosen between two others.
+    pub dense: Vec<Class>,
     /// The grain of a real number that is chosen between two others.
     step: Num,
     growth: Vec<u8>,
@@ -66,7 +71,12 @@ impl Form {
     /// The same form with only the terms that `keep` accepts, the others being added to the rest.
     pub fn only(&self, ranges: &[Range], keep: impl Fn(Class) -> bool) -> Form {
         let (terms, others): (Vec<_>, Vec<_>) = self.terms.iter().cloned().partition(|(_, class)| keep(*class));
-        Form { terms, rest: others.iter().fold(self.rest.clone(), |sum, (coefficient, class)| sum.add(&ranges[class.0].scale(coefficient))) }
+        Form {
+            terms,
+            rest: others
+                .iter()
+                .fold(self.rest.clone(), |sum, (coefficient, class)| sum.add(&ranges[class.0].scale(coefficient))),
+        }
     }
 
     pub fn range(&self, ranges: &[Range]) -> Range {
@@ -98,9 +108,17 @@ impl Classes {
 
 impl Survey {
     /// `seeds` are values that classes take other than by a statement or in a start state.
-    pub fn new(system: &mut System, probes: &mut [Expr], classes: &mut Classes, starts: &[State], seeds: &[(Class, Range)], step: &Num) -> Survey {
+    pub fn new(
+        system: &mut System,
+        probes: &mut [Expr],
+        classes: &mut Classes,
+        starts: &[State],
+        seeds: &[(Class, Range)],
+        step: &Num,
+    ) -> Survey {
         let ranges = vec![Range::none(); classes.len()];
-        let mut survey = Survey { ranges, growth: vec![0; classes.len()], step: step.clone(), changed: true, ..Survey::default() };
+        let mut survey =
+            Survey { ranges, growth: vec![0; classes.len()], step: step.clone(), changed: true, ..Survey::default() };
         let mut seed = |class: Class, range: &Range| survey.ranges[class.0] = survey.ranges[class.0].join(range);
         seeds.iter().for_each(|(class, range)| seed(*class, range));
         for (variable, (shape, declared)) in classes.variables.iter().zip(&system.variables).enumerate() {
@@ -110,6 +128,7 @@ impl Survey {
         }
         while std::mem::take(&mut survey.changed) {
             survey.sites.clear();
+            survey.dense.clear();
             walk(system, probes, classes, &mut survey);
         }
         survey
@@ -134,7 +153,8 @@ impl Survey {
     }
 
     fn sum(&self, a: &[Form], b: &[Form], sign: i64) -> Forms {
-        let add = |(a, b): (&Form, Form)| Form { terms: [a.terms.clone(), b.terms].concat(), rest: a.rest.add(&b.rest) };
+        let add =
+            |(a, b): (&Form, Form)| Form { terms: [a.terms.clone(), b.terms].concat(), rest: a.rest.add(&b.rest) };
         self.limited(a.iter().cartesian_product(b.iter().map(|b| b.scale(&sign.into()))).map(add).collect())
     }
 
@@ -143,7 +163,11 @@ impl Survey {
         if forms.len() <= ALTERNATIVES {
             return forms;
         }
-        let terms = forms.iter().flat_map(|form| &form.terms).unique().flat_map(|(a, class)| [a, a, &a.neg()].map(|a| (a.clone(), *class)));
+        let terms = forms
+            .iter()
+            .flat_map(|form| &form.terms)
+            .unique()
+            .flat_map(|(a, class)| [a, a, &a.neg()].map(|a| (a.clone(), *class)));
         vec![Form { terms: terms.collect(), rest: Range { slopes: Some(vec![Num::ZERO]), ..self.range_of(&forms) } }]
     }
 }
@@ -208,9 +232,10 @@ impl Domain for Survey {
     }
 
     fn compare(&mut self, e: &mut Expr, cmp: Cmp, [a, b]: [Forms; 2], cx: Context) {
-        let strict = cx.polarity.filter(|_| !cx.watched).map_or(!cx.watched || matches!(cmp, Cmp::Lt | Cmp::Gt), |positive| {
-            matches!(if positive { cmp } else { cmp.negated() }, Cmp::Lt | Cmp::Gt | Cmp::Ne)
-        });
+        let strict =
+            cx.polarity.filter(|_| !cx.watched).map_or(!cx.watched || matches!(cmp, Cmp::Lt | Cmp::Gt), |positive| {
+                matches!(if positive { cmp } else { cmp.negated() }, Cmp::Lt | Cmp::Gt | Cmp::Ne)
+            });
         let difference = self.sum(&a, &b, -1);
         self.note(Use::Compare { cmp, strict }, difference, e.span, cx);
     }
@@ -220,17 +245,31 @@ impl Domain for Survey {
     }
 
     fn equate(&mut self, class: Class, span: Span, cx: Context) {
-        let difference = Form { terms: vec![(Num::ONE, class), (Num::ONE.neg(), class)], rest: Range::exactly(&Num::ZERO) };
+        let difference =
+            Form { terms: vec![(Num::ONE, class), (Num::ONE.neg(), class)], rest: Range::exactly(&Num::ZERO) };
         self.note(Use::Equate(class), vec![difference], span, cx);
     }
 
     fn range(&mut self, class: Class, local: &Local, bounded: [bool; 2]) {
         let known = &self.ranges[class.0];
         // The numbers inside a finite type are integers.
-        let mut all = Range::of_type(if local.ty.is_numeric() { &local.ty } else if local.ty.is_finite() { &Type::Int } else { &Type::AugmentedReal });
+        let mut all = Range::of_type(if local.ty.is_numeric() {
+            &local.ty
+        } else if local.ty.is_finite() {
+            &Type::Int
+        } else {
+            &Type::AugmentedReal
+        });
         if bounded == [true; 2] {
-            all = Range { lo: known.lo.clone(), hi: known.hi.clone(), grain: all.grain.or(Some(self.step.clone())), infinite: [false; 2], ..all };
+            all = Range {
+                lo: known.lo.clone(),
+                hi: known.hi.clone(),
+                grain: all.grain.or(Some(self.step.clone())),
+                infinite: [false; 2],
+                ..all
+            };
         }
+        self.dense.extend((bounded == [true; 2] && local.ty.is_real()).then_some(class));
         self.grow(class, &all);
     }
 }

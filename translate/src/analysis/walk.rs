@@ -81,7 +81,8 @@ pub fn walk<D: Domain>(system: &mut System, probes: &mut [Expr], classes: &mut C
         walker.block(&mut rule.effect);
         walker.shape(&mut rule.external, Context::GUARD);
         // The two sides of a simulation must take their actions with equal arguments.
-        for (position, arg) in rule.args.iter_mut().enumerate().filter(|_| paired && rule.kind != ActionKind::Internal) {
+        for (position, arg) in rule.args.iter_mut().enumerate().filter(|_| paired && rule.kind != ActionKind::Internal)
+        {
             let own = walker.classes.fresh(&arg.ty, false);
             let shared = labels.entry((rule.name.clone(), position)).or_insert(NO_NUMBERS);
             *shared = walker.classes.unify(&own, shared);
@@ -138,7 +139,10 @@ impl<D: Domain> Walker<'_, D> {
                 self.shape(&mut args[0], cx);
                 &mut args[1..]
             }
-            Kind::Op(Neg | Add | Sub | Mul | Divide | Div | Mod | Pow | Min | Max | Abs | Floor | Cast | Agree, args)
+            Kind::Op(
+                Neg | Add | Sub | Mul | Divide | Div | Mod | Pow | Min | Max | Abs | Floor | Cast | Agree,
+                args,
+            )
             | Kind::Op(Sqrt | Exp | Log | Sin | Cos, args) => args,
             _ => {
                 return match self.shape(e, cx) {
@@ -195,13 +199,23 @@ impl<D: Domain> Walker<'_, D> {
             }
             (If | Member, [condition, branches @ ..]) => {
                 self.shape(condition, cx.either());
-                branches.iter_mut().fold(NO_NUMBERS, |shape, branch| if *ty == Type::Bool { self.shape(branch, cx) } else { self.put(branch, &shape, cx) })
+                branches.iter_mut().fold(NO_NUMBERS, |shape, branch| {
+                    if *ty == Type::Bool { self.shape(branch, cx) } else { self.put(branch, &shape, cx) }
+                })
             }
-            (Compare(_) | SubsetEq | Subset | Union | Intersect | Difference | Concat | Min | Max | Cast | Agree | Tail | Init, args) => {
+            (
+                Compare(_) | SubsetEq | Subset | Union | Intersect | Difference | Concat | Min | Max | Cast | Agree
+                | Tail | Init,
+                args,
+            ) => {
                 // Comparing with `{}` or `nil` looks at no number.
-                let blind = args.iter().any(|arg| arg.as_const().is_some_and(|value| !value.any(&|part| part.as_num().is_some())));
+                let blind = args
+                    .iter()
+                    .any(|arg| arg.as_const().is_some_and(|value| !value.any(&|part| part.as_num().is_some())));
                 let shape = args.iter_mut().fold(NO_NUMBERS, |shape, arg| self.put(arg, &shape, cx));
-                if !blind && (matches!(op, Compare(_) | SubsetEq | Subset | Intersect | Difference) || op == Union && is_set) {
+                if !blind
+                    && (matches!(op, Compare(_) | SubsetEq | Subset | Intersect | Difference) || op == Union && is_set)
+                {
                     self.equate(&shape, span, cx);
                 }
                 if op == Cast {
@@ -293,7 +307,9 @@ impl<D: Domain> Walker<'_, D> {
             };
             let shape = self.local(local.id, &local.ty);
             match source {
-                Source::Type => shape.classes().into_iter().for_each(|class| self.domain.range(class, local, [false, false])),
+                Source::Type => {
+                    shape.classes().into_iter().for_each(|class| self.domain.range(class, local, [false, false]))
+                }
                 Source::Equal(e) | Source::Subsets(e) => _ = self.put(e, &shape, cx),
                 Source::Members(e) | Source::Keys(e) => {
                     let whole = self.shape(e, cx.either());
@@ -375,15 +391,22 @@ fn spell(value: &Value, ty: &Type, numbers: &mut impl Iterator<Item = Expr>) -> 
     let mut part = |position: usize, item: &Value| spell(item, types[position], numbers);
     match ty {
         _ if items.is_empty() => as_it_is(),
-        Type::Tuple(_) => build(Op::Tuple, items.iter().enumerate().map(|(position, item)| part(position, item)).collect()),
-        Type::Union(_) if let Value::Atom(case) = items[0] => build(Op::Inject(case as usize), vec![part(case as usize, &items[1])]),
+        Type::Tuple(_) => {
+            build(Op::Tuple, items.iter().enumerate().map(|(position, item)| part(position, item)).collect())
+        }
+        Type::Union(_) if let Value::Atom(case) = items[0] => {
+            build(Op::Inject(case as usize), vec![part(case as usize, &items[1])])
+        }
         Type::Null(_) => build(Op::Embed, vec![part(0, &items[0])]),
         Type::Map(..) => items.iter().fold(Expr::constant(Value::empty(), ty.clone()), |map, pair| {
             build(Op::Update, vec![map, part(0, pair.at(&[0])), part(1, pair.at(&[1]))])
         }),
         // An array with infinitely many entries is plain, so its numbers are unchanged.
         Type::Array(index, _) if !index.is_finite() => {
-            [&items[0]].into_iter().chain(items[1].items().iter().map(|pair| pair.at(&[1]))).for_each(|item| _ = part(1, item));
+            [&items[0]]
+                .into_iter()
+                .chain(items[1].items().iter().map(|pair| pair.at(&[1])))
+                .for_each(|item| _ = part(1, item));
             as_it_is()
         }
         Type::Array(index, _) => {

@@ -45,10 +45,16 @@ impl Printer<'_> {
     fn typed(&mut self, e: &Expr, least: Level) -> String {
         let vague = match &e.kind {
             Kind::Const(_) => !is_plain(&e.ty),
-            Kind::Op(Op::Constant | Op::Collect | Op::Tuple | Op::Inject(_) | Op::If | Op::Embed, _) => !is_plain(&e.ty),
+            Kind::Op(Op::Constant | Op::Collect | Op::Tuple | Op::Inject(_) | Op::If | Op::Embed, _) => {
+                !is_plain(&e.ty)
+            }
             _ => false,
         };
-        if vague && !e.ty.any(&|ty| *ty == Type::Never) { format!("(({}): {})", self.expr(e), self.names.ty(&e.ty)) } else { self.operand(e, least) }
+        if vague && !e.ty.any(&|ty| *ty == Type::Never) {
+            format!("(({}): {})", self.expr(e), self.names.ty(&e.ty))
+        } else {
+            self.operand(e, least)
+        }
     }
 
     pub fn declared<'l>(&mut self, locals: impl IntoIterator<Item = &'l Local>) -> String {
@@ -65,21 +71,33 @@ impl Printer<'_> {
         });
         let conjuncts = conjuncts.map(|e| self.operand(&e, Level::Comparison)).collect_vec();
         self.names.release(helpers.iter().copied());
-        if helpers.is_empty() || conjuncts.is_empty() { conjuncts } else { vec![format!("\\E {declared} ({})", conjuncts.join(" /\\ "))] }
+        if helpers.is_empty() || conjuncts.is_empty() {
+            conjuncts
+        } else {
+            vec![format!("\\E {declared} ({})", conjuncts.join(" /\\ "))]
+        }
     }
 
     fn quantified(&mut self, quantifier: Quantifier, binder: &Binder, body: &Expr) -> (String, Level) {
         let fresh = binder.locals().filter(|local| !self.names.is_declared(local)).collect_vec();
-        let member = binder.vars.iter().find(|var| body.kind == Kind::Local(var.id)).filter(|_| quantifier == Quantifier::Set);
+        let member =
+            binder.vars.iter().find(|var| body.kind == Kind::Local(var.id)).filter(|_| quantifier == Quantifier::Set);
         let member = member.map(|member| (self.declared([member]), member));
-        let others = self.declared(binder.locals().filter(|local| member.as_ref().is_none_or(|(_, member)| member != local)));
+        let others =
+            self.declared(binder.locals().filter(|local| member.as_ref().is_none_or(|(_, member)| member != local)));
         let mut conditions = self.conditions(binder);
-        let around = |symbol: &str, body: String| if others.is_empty() { format!("({body})") } else { format!("{symbol} {others} ({body})") };
+        let around = |symbol: &str, body: String| {
+            if others.is_empty() { format!("({body})") } else { format!("{symbol} {others} ({body})") }
+        };
         let text = match (quantifier, &member) {
             (Quantifier::All, _) if conditions.is_empty() => around("\\A", self.expr(body)),
-            (Quantifier::All, _) => around("\\A", format!("{} => {}", conditions.join(" /\\ "), self.operand(body, Level::Implies))),
+            (Quantifier::All, _) => {
+                around("\\A", format!("{} => {}", conditions.join(" /\\ "), self.operand(body, Level::Implies)))
+            }
             (Quantifier::Exists, _) => {
-                conditions.extend((conditions.is_empty() || body.as_bool() != Some(true)).then(|| self.operand(body, Level::And)));
+                conditions.extend(
+                    (conditions.is_empty() || body.as_bool() != Some(true)).then(|| self.operand(body, Level::And)),
+                );
                 around("\\E", conditions.join(" /\\ "))
             }
             (Quantifier::Set, Some((member, _))) => {
@@ -152,29 +170,51 @@ impl Printer<'_> {
         }
         if let Some((symbol, level, sides)) = infix {
             // One operand that shows its type is enough.
-            let alone = args.iter().all(|arg| !matches!(arg.root().kind, Kind::Var(_) | Kind::Local(_))) || op == Op::In;
+            let alone =
+                args.iter().all(|arg| !matches!(arg.root().kind, Kind::Var(_) | Kind::Local(_))) || op == Op::In;
             let side = |(at, arg): (usize, &Expr)| match sides[at.min(1)] {
-                side if alone && (op != Op::In || at == 1 && !matches!(args[0].root().kind, Kind::Var(_) | Kind::Local(_))) => self.typed(arg, side),
+                side if alone
+                    && (op != Op::In || at == 1 && !matches!(args[0].root().kind, Kind::Var(_) | Kind::Local(_))) =>
+                {
+                    self.typed(arg, side)
+                }
                 side => self.operand(arg, side),
             };
             return (args.iter().enumerate().map(side).join(&format!(" {symbol} ")), level);
         }
-        let field = |at: usize| if let Type::Tuple(fields) | Type::Union(fields) = &args[0].ty { field_name(&fields[at], at) } else { String::new() };
+        let field = |at: usize| {
+            if let Type::Tuple(fields) | Type::Union(fields) = &args[0].ty {
+                field_name(&fields[at], at)
+            } else {
+                String::new()
+            }
+        };
         match (op, args) {
-            (Op::Not, [inner]) if let Some((Op::Compare(cmp @ (Cmp::Eq | Cmp::Ne)), sides)) = inner.as_op() => self.operator(Op::Compare(cmp.negated()), sides, ty),
+            (Op::Not, [inner]) if let Some((Op::Compare(cmp @ (Cmp::Eq | Cmp::Ne)), sides)) = inner.as_op() => {
+                self.operator(Op::Compare(cmp.negated()), sides, ty)
+            }
             (Op::Not, [inner]) if let Some((Op::Not, [plain])) = inner.as_op() => self.form(plain),
             (Op::Not, [inner]) => (format!("~{}", self.operand(inner, Prefix)), Prefix),
             (Op::Neg, [inner]) => (format!("-{}", self.operand(inner, Atom)), Prefix),
-            (Op::If, [p, a, b]) => (format!("if {} then {} else {}", self.operand(p, Implies), self.operand(a, Implies), self.expr(b)), Conditional),
-            (Op::Cast, [inner]) if matches!(ty, Type::Nat | Type::Int | Type::Real) => (format!("({ty}){}", self.operand(inner, Atom)), Prefix),
-            (Op::Cast, [inner]) if ty.is_integer() && inner.ty.is_real() => (format!("((Int){}): {}", self.operand(inner, Atom), self.names.ty(ty)), Conditional),
+            (Op::If, [p, a, b]) => (
+                format!("if {} then {} else {}", self.operand(p, Implies), self.operand(a, Implies), self.expr(b)),
+                Conditional,
+            ),
+            (Op::Cast, [inner]) if matches!(ty, Type::Nat | Type::Int | Type::Real) => {
+                (format!("({ty}){}", self.operand(inner, Atom)), Prefix)
+            }
+            (Op::Cast, [inner]) if ty.is_integer() && inner.ty.is_real() => {
+                (format!("((Int){}): {}", self.operand(inner, Atom), self.names.ty(ty)), Conditional)
+            }
             (Op::Cast, [inner]) => (format!("({}): {}", self.expr(inner), self.names.ty(ty)), Conditional),
             (Op::Field(at) | Op::Project(at), [whole]) => (format!("{}.{}", self.typed(whole, Atom), field(at)), Atom),
             (Op::Index, [whole, index]) => (format!("{}[{}]", self.typed(whole, Atom), self.expr(index)), Atom),
             (Op::Tuple, _) => (format!("[{}]", args.iter().map(|arg| self.expr(arg)).join(", ")), Atom),
             (Op::Collect, _) => (format!("{{{}}}", args.iter().map(|arg| self.expr(arg)).join(", ")), Atom),
             (Op::Member, [exists, value]) => (self.checked(exists, value), Atom),
-            (Op::Agree, [value, others @ ..]) => (self.checked(&Expr::all(others.iter().map(|other| value.clone().equals(other.clone()))), value), Atom),
+            (Op::Agree, [value, others @ ..]) => {
+                (self.checked(&Expr::all(others.iter().map(|other| value.clone().equals(other.clone()))), value), Atom)
+            }
             _ => {
                 let name = match (op, ty) {
                     (Op::Inject(case), Type::Union(cases)) => cases[case].name.to_string(),
@@ -185,7 +225,9 @@ impl Printer<'_> {
                 };
                 let builds = matches!(op, Op::Inject(_) | Op::Embed | Op::Constant);
                 let whole = usize::from(matches!(op, Op::Insert | Op::Delete | Op::Count));
-                let args = args.iter().enumerate().map(|(at, arg)| if at == whole && !builds { self.typed(arg, Conditional) } else { self.expr(arg) });
+                let args = args.iter().enumerate().map(|(at, arg)| {
+                    if at == whole && !builds { self.typed(arg, Conditional) } else { self.expr(arg) }
+                });
                 (format!("{name}({})", args.collect_vec().join(", ")), Atom)
             }
         }
@@ -193,6 +235,10 @@ impl Printer<'_> {
 
     /// A value that is a run error unless a condition holds.
     fn checked(&mut self, condition: &Expr, value: &Expr) -> String {
-        format!("val(if {} then embed({}) else nil)", self.operand(condition, Level::Implies), self.typed(value, Level::Conditional))
+        format!(
+            "val(if {} then embed({}) else nil)",
+            self.operand(condition, Level::Implies),
+            self.typed(value, Level::Conditional)
+        )
     }
 }

@@ -22,25 +22,36 @@ impl Machine {
     pub fn to_tioa(&self) -> String {
         let rules = self.moves().map(|number| &self.system.rules[number]);
         let mut types = self.system.variables.iter().map(|variable| variable.ty.clone()).collect_vec();
-        let mut exprs = self.printed().into_iter().map(|(_, e)| e).chain(self.constraint.map(|probe| &self.probes[probe.0])).collect_vec();
+        let mut exprs = self
+            .printed()
+            .into_iter()
+            .map(|(_, e)| e)
+            .chain(self.constraint.map(|probe| &self.probes[probe.0]))
+            .collect_vec();
         exprs.extend(self.system.functions.iter().map(|function| &function.body));
         types.extend(self.system.functions.iter().flat_map(|function| &function.params).map(|param| param.ty.clone()));
         for rule in rules {
             exprs.extend(rule.binder.exprs().chain(Stmt::exprs(&rule.effect)));
-            types.extend(rule.binder.locals().chain(Stmt::walk(&rule.effect).flat_map(bound)).map(|local| local.ty.clone()));
+            types.extend(
+                rule.binder.locals().chain(Stmt::walk(&rule.effect).flat_map(bound)).map(|local| local.ty.clone()),
+            );
         }
         let mut used = vec![false; self.system.variables.len()];
         for e in exprs.into_iter().flat_map(Expr::walk) {
             match &e.kind {
                 Kind::Var(var) => used[var.0] = true,
                 Kind::Over(_, binder, _) => types.extend(binder.locals().map(|local| local.ty.clone())),
-                _ => types.extend((!e.ty.any(&|ty| matches!(ty, Type::Tuple(_) | Type::Union(_)))).then(|| e.ty.clone())),
+                _ => {
+                    types.extend((!e.ty.any(&|ty| matches!(ty, Type::Tuple(_) | Type::Union(_)))).then(|| e.ty.clone()))
+                }
             }
         }
         // Start states that differ only in a variable that nothing reads are still different states.
-        let starts = self.starts.iter().filter_map(|start| self.project(start, &0.into()).ok()).sorted().dedup().collect_vec();
+        let starts =
+            self.starts.iter().filter_map(|start| self.project(start, &0.into()).ok()).sorted().dedup().collect_vec();
         used.iter_mut().enumerate().for_each(|(at, used)| *used |= !starts.iter().map(|start| &start[at]).all_equal());
-        let mut printer = Printer { machine: self, names: Names::new(&self.system, &types, &used), text: String::new() };
+        let mut printer =
+            Printer { machine: self, names: Names::new(&self.system, &types, &used), text: String::new() };
         printer.model(&starts, &used);
         printer.text
     }
@@ -48,7 +59,11 @@ impl Machine {
     /// The properties that the text leaves out, because they speak of time passing.
     pub fn unprinted(&self) -> Vec<&str> {
         let printed = self.printed();
-        self.claims.iter().map(|claim| &*claim.name).filter(|name| printed.iter().all(|(other, _)| other != name)).collect()
+        self.claims
+            .iter()
+            .map(|claim| &*claim.name)
+            .filter(|name| printed.iter().all(|(other, _)| other != name))
+            .collect()
     }
 
     fn printed(&self) -> Vec<(&str, &Expr)> {
@@ -81,15 +96,30 @@ impl Printer<'_> {
 
     fn header(&mut self) {
         let machine = self.machine;
-        self.line(0, format!("% {}, as an explicit-time machine. Check it with `tempo check FILE`.", machine.source.title.replace('\n', " ")));
+        self.line(
+            0,
+            format!(
+                "% {}, as an explicit-time machine. Check it with `tempo check FILE`.",
+                machine.source.title.replace('\n', " ")
+            ),
+        );
         match &machine.grid {
-            Some(grid) => self.line(0, format!("% Each `tick` lasts {}. An invariant also covers the tick that may follow.", grid.step.decimal())),
+            Some(grid) => self.line(
+                0,
+                format!(
+                    "% Each `tick` lasts {}. An invariant also covers the tick that may follow.",
+                    grid.step.decimal()
+                ),
+            ),
             None => self.line(0, "% Nothing in it depends on time, so it has no tick."),
+        }
+        if machine.grid.is_some() {
+            self.line(0, "% `tick` is an ordinary action here, so timelocks show only in a check of the timed model.");
         }
         if machine.source.rules.iter().any(|rule| rule.kind == ActionKind::Input) {
             self.line(0, "% The environment's inputs are its own actions here.");
         }
-        if machine.system.rules.iter().flat_map(|rule| Stmt::exprs(&rule.effect).chain(rule.binder.exprs())).chain(&machine.probes).flat_map(Expr::walk).any(|e| matches!(e.as_op(), Some((Op::Agree, _)))) {
+        if machine.guarded().is_some() {
             self.line(0, "% A run error at `val(if ... else nil)` means that a time was forgotten too soon; translate with `--until`.");
         }
         if !machine.unprinted().is_empty() {
@@ -105,7 +135,11 @@ impl Printer<'_> {
         if !types.is_empty() {
             self.line(0, format!("\nvocabulary {name}Types\n  types"));
             for (at, (name, ty)) in types.iter().enumerate() {
-                let definition = if let Type::Abstract(..) = ty { String::new() } else { format!(": {}", self.names.definition(ty)) };
+                let definition = if let Type::Abstract(..) = ty {
+                    String::new()
+                } else {
+                    format!(": {}", self.names.definition(ty))
+                };
                 self.line(2, format!("{name}{definition}{}", if at + 1 < types.len() { "," } else { "" }));
             }
             self.line(0, "end");
@@ -114,20 +148,34 @@ impl Printer<'_> {
         let mut taken = std::collections::HashSet::new();
         let mut rules = Vec::new();
         for rule in machine.moves().map(|number| &machine.system.rules[number]) {
-            let owner = rule.component.filter(|_| rule.kind == ActionKind::Internal).into_iter().flat_map(|at| &machine.system.components[at].path);
+            let owner = rule
+                .component
+                .filter(|_| rule.kind == ActionKind::Internal)
+                .into_iter()
+                .flat_map(|at| &machine.system.components[at].path);
             let wanted = owner.map(|(name, _)| name).chain([&rule.name]).join("_");
             let mut candidates = std::iter::once(wanted.clone()).chain((2..).map(|n| format!("{wanted}_{n}")));
-            let action = candidates.find(|name| !tioa_lang::may_be_keyword(name) && taken.insert(name.clone())).unwrap_or_default();
+            let action = candidates
+                .find(|name| !tioa_lang::may_be_keyword(name) && taken.insert(name.clone()))
+                .unwrap_or_default();
             let kind = if rule.external.as_bool() == Some(false) { "internal" } else { "output" };
             let params = self.declared(&rule.binder.vars);
-            self.line(2, if params.is_empty() { format!("{kind} {action}") } else { format!("{kind} {action}({params})") });
+            self.line(
+                2,
+                if params.is_empty() { format!("{kind} {action}") } else { format!("{kind} {action}({params})") },
+            );
             self.names.release_all();
             rules.push((format!("{kind} {action}"), rule));
         }
         self.states(starts, used);
         for (function, name) in machine.system.functions.iter().zip(self.names.functions.clone()) {
-            let params = if function.params.is_empty() { String::new() } else { format!("({})", self.declared(&function.params)) };
-            let definition = format!("let {name}{params}: {} = {};", self.names.ty(&function.body.ty), self.expr(&function.body));
+            let params = if function.params.is_empty() {
+                String::new()
+            } else {
+                format!("({})", self.declared(&function.params))
+            };
+            let definition =
+                format!("let {name}{params}: {} = {};", self.names.ty(&function.body.ty), self.expr(&function.body));
             self.line(1, definition);
             self.names.release_all();
         }
@@ -138,25 +186,40 @@ impl Printer<'_> {
             let conjuncts = e.clone().operands(Op::And).iter().map(|conjunct| self.expr(conjunct)).join(";\n  ");
             self.line(0, format!("invariant {claim} of {name}:\n  {conjuncts};"));
         }
-        let sizes = types.iter().filter_map(|(name, ty)| if let Type::Abstract(_, size) = ty { Some(format!("{name} = {}", (*size)?)) } else { None }).join(", ");
+        let sizes =
+            types
+                .iter()
+                .filter_map(|(name, ty)| {
+                    if let Type::Abstract(_, size) = ty { Some(format!("{name} = {}", (*size)?)) } else { None }
+                })
+                .join(", ");
         let sizes = if sizes.is_empty() { sizes } else { format!(" with {sizes}") };
-        let constraint = machine.constraint.map_or(String::new(), |probe| format!("\n  constraint {}", self.expr(&machine.probes[probe.0])));
+        let constraint = machine
+            .constraint
+            .map_or(String::new(), |probe| format!("\n  constraint {}", self.expr(&machine.probes[probe.0])));
         self.line(0, format!("\ninstance {name}Instance: {name}{sizes}{constraint};"));
     }
 
     fn states(&mut self, starts: &[State], used: &[bool]) {
         let machine = self.machine;
         let variables = &machine.system.variables;
-        let (fixed, open): (Vec<_>, Vec<_>) = (0..variables.len()).filter(|at| used[*at]).partition(|at| starts.iter().map(|start| &start[*at]).all_equal());
+        let (fixed, open): (Vec<_>, Vec<_>) = (0..variables.len())
+            .filter(|at| used[*at])
+            .partition(|at| starts.iter().map(|start| &start[*at]).all_equal());
         self.line(1, "states");
         for &at in fixed.iter().merge(&open) {
-            let first = starts.first().filter(|_| fixed.contains(&at)).map_or(String::new(), |start| format!(" := {}", variables[at].ty.show_decimal(&start[at])));
+            let first = starts
+                .first()
+                .filter(|_| fixed.contains(&at))
+                .map_or(String::new(), |start| format!(" := {}", variables[at].ty.show_decimal(&start[at])));
             let notes = machine.notes.iter().filter(|(variable, _)| *variable == at).map(|(_, note)| note).join("; ");
             let declaration = format!("{}: {}{first};", self.names.variables[at], self.names.ty(&variables[at].ty));
             self.line(2, if notes.is_empty() { declaration } else { format!("{declaration:<44} % {notes}") });
         }
         if !open.is_empty() {
-            let row = |start: &State| format!("[{}]", open.iter().map(|at| variables[*at].ty.show_decimal(&start[*at])).join(", "));
+            let row = |start: &State| {
+                format!("[{}]", open.iter().map(|at| variables[*at].ty.show_decimal(&start[*at])).join(", "))
+            };
             let names = open.iter().map(|at| &self.names.variables[*at]).join(", ");
             self.line(2, format!("initially [{names}] \\in {{{}}};", starts.iter().map(row).join(", ")));
         }
@@ -212,23 +275,35 @@ impl Printer<'_> {
                 let name = binder.vars.iter().map(|var| self.names.local(var)).join(", ");
                 (format!("{name} := choose {name}{};", self.restriction(binder)), None)
             }
-            Stmt::Assume(e) => (format!("accepted := accepted /\\ {};", self.operand(e, expr::Level::Comparison)), None),
+            Stmt::Assume(e) => {
+                (format!("accepted := accepted /\\ {};", self.operand(e, expr::Level::Comparison)), None)
+            }
             Stmt::Print(e) => (format!("print {};", self.expr(e)), None),
             Stmt::Command(..) => return,
             Stmt::If(arms) => {
                 for (at, (condition, body)) in arms.iter().enumerate() {
                     let head = match (at, condition.as_bool()) {
                         (1.., Some(true)) => "else".to_owned(),
-                        _ => format!("{} {} then", if at == 0 { "if" } else { "elseif" }, self.operand(condition, expr::Level::Implies)),
+                        _ => format!(
+                            "{} {} then",
+                            if at == 0 { "if" } else { "elseif" },
+                            self.operand(condition, expr::Level::Implies)
+                        ),
                     };
                     self.line(depth, head);
                     self.block(depth + 1, body);
                 }
                 ("fi".to_owned(), None)
             }
-            Stmt::For(binder, body) if binder.vars.is_empty() => return self.block(depth, &Stmt::when(Expr::all(binder.exprs().cloned()), body.clone())),
-            Stmt::For(binder, body) => (format!("for {}{} do", self.declared(&binder.vars), self.restriction(binder)), Some(body)),
-            Stmt::Each(local, e, body) => (format!("for {} in {} do", self.declared([local]), self.expr(e)), Some(body)),
+            Stmt::For(binder, body) if binder.vars.is_empty() => {
+                return self.block(depth, &Stmt::when(Expr::all(binder.exprs().cloned()), body.clone()));
+            }
+            Stmt::For(binder, body) => {
+                (format!("for {}{} do", self.declared(&binder.vars), self.restriction(binder)), Some(body))
+            }
+            Stmt::Each(local, e, body) => {
+                (format!("for {} in {} do", self.declared([local]), self.expr(e)), Some(body))
+            }
             Stmt::While(e, body) => (format!("while {} do", self.expr(e)), Some(body)),
         };
         self.line(depth, head);

@@ -21,7 +21,10 @@ pub struct Names {
 impl Names {
     /// `types` are all that the text mentions, and `used` says which variables it does.
     pub fn new(system: &System, types: &[Type], used: &[bool]) -> Names {
-        let mut names = Names { global: ["nil", "empty", "true", "false", "infty", "accepted"].map(String::from).into(), ..Names::default() };
+        let mut names = Names {
+            global: ["nil", "empty", "true", "false", "infty", "accepted"].map(String::from).into(),
+            ..Names::default()
+        };
         types.iter().for_each(|ty| names.declare(ty));
         for (variable, used) in system.variables.iter().zip(used) {
             let path = system.components[variable.component].path.iter().map(|(name, _)| name);
@@ -58,8 +61,12 @@ impl Names {
 
     fn unused(&self, wanted: &str) -> String {
         let wanted = wanted.replace('.', "_");
-        let taken = |name: &String| may_be_keyword(name) || self.global.contains(name) || self.locals.values().contains(name);
-        std::iter::once(wanted.clone()).chain((2..).map(|n| format!("{wanted}_{n}"))).find(|name| !taken(name)).unwrap_or(wanted)
+        let taken =
+            |name: &String| may_be_keyword(name) || self.global.contains(name) || self.locals.values().contains(name);
+        std::iter::once(wanted.clone())
+            .chain((2..).map(|n| format!("{wanted}_{n}")))
+            .find(|name| !taken(name))
+            .unwrap_or(wanted)
     }
 
     /// A name for use throughout the text.
@@ -102,7 +109,9 @@ impl Names {
         let constructor = ty.to_string().split('[').next().unwrap_or_default().to_owned();
         match ty {
             Type::Enumeration(e) => format!("Enumeration[{}]", e.constants.join(", ")),
-            Type::Tuple(fields) | Type::Union(fields) => format!("{constructor}[{}]", fields.iter().enumerate().map(field).join(", ")),
+            Type::Tuple(fields) | Type::Union(fields) => {
+                format!("{constructor}[{}]", fields.iter().enumerate().map(field).join(", "))
+            }
             Type::Never => "Bool".to_owned(),
             _ if ty.parts().is_empty() => ty.to_string(),
             _ => format!("{constructor}[{}]", ty.parts().into_iter().map(|part| self.ty(part)).join(", ")),

@@ -31,7 +31,8 @@ fn or_exact(extremes: Extremes, e: &Expr) -> [Expr; 2] {
 
 /// `e`, if it equals the others. Whether an operand is infinite does not depend on merging, and settles the matter.
 fn agreed(e: Expr, others: [Expr; 2], operands: &[Expr]) -> Expr {
-    let is_infinite = |operand: &Expr| Expr::op(Op::Abs, vec![operand.clone()], operand.ty.clone()).equals(Expr::num(Num::INFINITY));
+    let is_infinite =
+        |operand: &Expr| Expr::op(Op::Abs, vec![operand.clone()], operand.ty.clone()).equals(Expr::num(Num::INFINITY));
     let settled = Expr::any(operands.iter().filter(|operand| operand.ty == Type::AugmentedReal).map(is_infinite));
     let checked = Expr::new(Kind::Op(Op::Agree, [vec![e.clone()], others.into()].concat()), e.ty.clone(), e.span);
     if settled.as_bool() == Some(false) { checked } else { settled.choose(e.clone(), checked).at(e.span) }
@@ -74,17 +75,29 @@ impl Domain for Guard<'_> {
             Op::Sub => [false, true],
             Op::Neg => [true; 2],
             Op::Mul if factor(0).or(factor(1)).is_some_and(Num::is_zero) => return None,
-            Op::Mul | Op::Divide if let Some(factor) = factor(1).or(factor(0).filter(|_| *op == Op::Mul)) => [factor.sign().is_lt(); 2],
+            Op::Mul | Op::Divide if let Some(factor) = factor(1).or(factor(0).filter(|_| *op == Op::Mul)) => {
+                [factor.sign().is_lt(); 2]
+            }
             _ => {
                 args.iter_mut().zip(operands).for_each(|(arg, extremes)| require_exact(arg, extremes));
                 return None;
             }
         };
-        let ends: Vec<_> = operands.into_iter().zip(&args[skipped..]).map(|(extremes, arg)| or_exact(extremes, arg)).collect();
+        let ends: Vec<_> =
+            operands.into_iter().zip(&args[skipped..]).map(|(extremes, arg)| or_exact(extremes, arg)).collect();
         let build = |op, args| Expr::op(op, args, Type::AugmentedReal).at(span);
-        Some([0, 1].map(|side| match op {
-            Op::Abs => build(Op::Max, vec![ends[0][side].clone(), build(Op::Neg, vec![ends[0][1 - side].clone()])]),
-            _ => build(*op, args[..skipped].iter().chain(ends.iter().zip(falls).map(|(end, falls)| &end[side ^ usize::from(falls)])).cloned().collect()),
+        Some([0, 1].map(|side| {
+            match op {
+                Op::Abs => build(Op::Max, vec![ends[0][side].clone(), build(Op::Neg, vec![ends[0][1 - side].clone()])]),
+                _ => build(
+                    *op,
+                    args[..skipped]
+                        .iter()
+                        .chain(ends.iter().zip(falls).map(|(end, falls)| &end[side ^ usize::from(falls)]))
+                        .cloned()
+                        .collect(),
+                ),
+            }
         }))
     }
 
@@ -93,8 +106,13 @@ impl Domain for Guard<'_> {
         *e = match (self.treatments.next(), extremes) {
             (Some(Treatment::Guard), Some(extremes)) => {
                 // An extreme is infinite only by convention, so it is clamped even where a true infinity is not.
-                let limit = self.horizons.of(class).filter(|memory| !memory.grouped).map(|memory| (if memory.rising { Op::Min } else { Op::Max }, Expr::num(memory.limit())));
-                let extremes = extremes.map(|end| limit.clone().map_or(end.clone(), |(op, limit)| end.arithmetic(op, limit)));
+                let limit = self
+                    .horizons
+                    .of(class)
+                    .filter(|memory| !memory.grouped)
+                    .map(|memory| (if memory.rising { Op::Min } else { Op::Max }, Expr::num(memory.limit())));
+                let extremes =
+                    extremes.map(|end| limit.clone().map_or(end.clone(), |(op, limit)| end.arithmetic(op, limit)));
                 agreed(merged(e.clone()).at(e.span), extremes, std::slice::from_ref(e))
             }
             (Some(Treatment::Guard | Treatment::Clamp), _) => merged(e.clone()).at(e.span),
@@ -107,7 +125,8 @@ impl Domain for Guard<'_> {
         let Some((_, operands)) = e.as_op().filter(|_| guarded) else { return };
         let ([a, b], [c, d]) = (or_exact(left, &operands[0]), or_exact(right, &operands[1]));
         let at_most = |x: &Expr, y: &Expr| x.clone().compare(Cmp::Le, y.clone());
-        let (may, must) = (Expr::all([at_most(&a, &d), at_most(&c, &b)]), Expr::all([at_most(&b, &c), at_most(&d, &a)]));
+        let (may, must) =
+            (Expr::all([at_most(&a, &d), at_most(&c, &b)]), Expr::all([at_most(&b, &c), at_most(&d, &a)]));
         let extremes = match cmp {
             Cmp::Eq => [may, must],
             Cmp::Ne => [may.negated(), must.negated()],

@@ -86,12 +86,28 @@ struct Search<'s> {
 }
 
 impl Horizons {
-    pub fn find(draft: &mut Draft, classes: &mut Classes, points: &[Leaf], step: &Num, memory: u32, exact_specification: bool) -> Horizons {
+    pub fn find(
+        draft: &mut Draft,
+        classes: &mut Classes,
+        points: &[Leaf],
+        step: &Num,
+        memory: u32,
+        exact_specification: bool,
+    ) -> Horizons {
         let places = leaves(&classes.variables);
         let falling = Range { lo: Num::NEG_INFINITY, ..Range::exactly(&step.neg()).join(&Range::exactly(&Num::ZERO)) };
-        let seeds = places.iter().filter(|(leaf, _)| points.contains(leaf)).map(|(_, class)| (*class, falling.clone())).collect();
+        let seeds = places
+            .iter()
+            .filter(|(leaf, _)| points.contains(leaf))
+            .map(|(_, class)| (*class, falling.clone()))
+            .collect();
         let survey = draft.survey(classes, step, seeds);
-        let rates = |leaf: &Leaf| match draft.clocks.clocks.iter().find(|clock| (clock.variable, &clock.path) == (leaf.0, &leaf.1)) {
+        let rates = |leaf: &Leaf| match draft
+            .clocks
+            .clocks
+            .iter()
+            .find(|clock| (clock.variable, &clock.path) == (leaf.0, &leaf.1))
+        {
             Some(clock) => clock.rates.clone(),
             None if points.contains(leaf) => vec![Num::ONE.neg()],
             None => vec![Num::ZERO],
@@ -111,21 +127,46 @@ impl Horizons {
         }
         for ((variable, _), class) in places.iter().filter(|_| exact_specification) {
             let variable = &draft.system.variables[*variable];
-            if let Some(kept) = memories[class.0].as_mut().filter(|_| draft.system.components[variable.component].side == Side::Specification) {
+            if let Some(kept) = memories[class.0]
+                .as_mut()
+                .filter(|_| draft.system.components[variable.component].side == Side::Specification)
+            {
                 kept.pinned = Some(variable.span);
             }
         }
         let ages = |class: Class| memories[class.0].is_some();
-        let forms = survey.sites.iter().flat_map(|site| site.forms.iter().filter(move |form| matches!(site.kind, Use::Store(class) if ages(class)) || form.terms.iter().any(|term| ages(term.1))));
-        let extents = forms.map(|form| form.only(&survey.ranges, ages).rest.extent()).chain(places.iter().filter(|(_, class)| ages(*class)).map(|(_, class)| survey.ranges[class.0].extent()));
+        let forms = survey.sites.iter().flat_map(|site| {
+            site.forms.iter().filter(move |form| {
+                matches!(site.kind, Use::Store(class) if ages(class)) || form.terms.iter().any(|term| ages(term.1))
+            })
+        });
+        let extents = forms
+            .map(|form| form.only(&survey.ranges, ages).rest.extent())
+            .chain(places.iter().filter(|(_, class)| ages(*class)).map(|(_, class)| survey.ranges[class.0].extent()));
         let longest = extents.max().unwrap_or(Num::ZERO);
-        let generous = longest.add(step).and_then(|length| length.mul(&Num::from(2 << (2 * memory.min(12))))).ok().filter(|_| !bounded);
+        let generous = longest
+            .add(step)
+            .and_then(|length| length.mul(&Num::from(2 << (2 * memory.min(12)))))
+            .ok()
+            .filter(|_| !bounded);
 
         let generous = generous.unwrap_or(Num::INFINITY);
-        let mut search = Search { memories, ranges: &survey.ranges, sites: Vec::new(), guarded: HashSet::new(), groups: Vec::new(), step, generous };
+        let mut search = Search {
+            memories,
+            ranges: &survey.ranges,
+            sites: Vec::new(),
+            guarded: HashSet::new(),
+            groups: Vec::new(),
+            step,
+            generous,
+        };
         search.group(&survey.sites, bounded);
         search.solve();
-        let treatments = search.sites.iter().enumerate().filter(|(_, site)| matches!(site.kind, Use::Store(_) | Use::Compare { .. }));
+        let treatments = search
+            .sites
+            .iter()
+            .enumerate()
+            .filter(|(_, site)| matches!(site.kind, Use::Store(_) | Use::Compare { .. }));
         let treatments = treatments.map(|(at, site)| search.treatment(at, site)).collect();
         Horizons { memories: search.memories, groups: search.groups, treatments }
     }
@@ -164,10 +205,28 @@ impl Horizons {
 fn ageing(sites: &[Site], rates: &[Vec<Num>], plain: &[bool], ranges: &[Range]) -> Vec<Option<Memory>> {
     let memory = |class: usize, rising: bool| {
         let uniform = rates[class].iter().all(|rate| rate.abs() == Num::ONE);
-        Memory { rising, horizon: Num::ZERO, grouped: false, pinned: None, uniform, endless: ranges[class].infinite[usize::from(rising)] }
+        Memory {
+            rising,
+            horizon: Num::ZERO,
+            grouped: false,
+            pinned: None,
+            uniform,
+            endless: ranges[class].infinite[usize::from(rising)],
+        }
     };
-    let directions = |class: usize| rates[class].iter().filter(|rate| !rate.is_zero()).map(|rate| rate.sign().is_gt()).unique().collect_vec();
-    let mut memories = (0..rates.len()).map(|class| directions(class).into_iter().exactly_one().ok().filter(|_| !plain[class]).map(|rising| memory(class, rising))).collect_vec();
+    let directions = |class: usize| {
+        rates[class].iter().filter(|rate| !rate.is_zero()).map(|rate| rate.sign().is_gt()).unique().collect_vec()
+    };
+    let mut memories = (0..rates.len())
+        .map(|class| {
+            directions(class)
+                .into_iter()
+                .exactly_one()
+                .ok()
+                .filter(|_| !plain[class])
+                .map(|rising| memory(class, rising))
+        })
+        .collect_vec();
     let mut grown = true;
     while std::mem::take(&mut grown) {
         for site in sites {
@@ -175,7 +234,11 @@ fn ageing(sites: &[Site], rates: &[Vec<Num>], plain: &[bool], ranges: &[Range]) 
                 && memories[class].is_none()
                 && !plain[class]
                 && directions(class).is_empty()
-                && let Some(rising) = site.forms.iter().flat_map(|form| &form.terms).find_map(|(a, source)| Some(memories[source.0].as_ref()?.rising == a.sign().is_gt()))
+                && let Some(rising) = site
+                    .forms
+                    .iter()
+                    .flat_map(|form| &form.terms)
+                    .find_map(|(a, source)| Some(memories[source.0].as_ref()?.rising == a.sign().is_gt()))
             {
                 memories[class] = Some(memory(class, rising));
                 grown = true;
@@ -192,7 +255,10 @@ impl Search<'_> {
 
     /// A form's terms as multiples of ages.
     fn slopes(&self, form: &Form) -> Vec<(Num, Class)> {
-        form.terms.iter().filter_map(|(a, class)| Some((a.mul(&self.mergeable(*class)?.sign()).ok()?, *class))).collect()
+        form.terms
+            .iter()
+            .filter_map(|(a, class)| Some((a.mul(&self.mergeable(*class)?.sign()).ok()?, *class)))
+            .collect()
     }
 
     /// For a bounded difference of two ages: their classes, and the largest difference that matters.
@@ -205,13 +271,31 @@ impl Search<'_> {
     /// Forms the groups. A group can only be given fresh times and copies, since a time put into a shortened gap
     /// would land in the wrong place. One that is given anything else is disbanded, and its uses are guarded.
     fn group(&mut self, sites: &[Site], forbidden: bool) {
-        let mut barred = self.memories.iter().map(|memory| forbidden || memory.as_ref().is_none_or(|memory| !memory.uniform)).collect_vec();
+        let mut barred = self
+            .memories
+            .iter()
+            .map(|memory| forbidden || memory.as_ref().is_none_or(|memory| !memory.uniform))
+            .collect_vec();
         loop {
-            let trim = |site: &Site| Site { forms: site.forms.iter().map(|form| form.only(self.ranges, |class| self.mergeable(class).is_some())).collect(), ..site.clone() };
+            let trim = |site: &Site| Site {
+                forms: site
+                    .forms
+                    .iter()
+                    .map(|form| form.only(self.ranges, |class| self.mergeable(class).is_some()))
+                    .collect(),
+                ..site.clone()
+            };
             self.sites = sites.iter().map(trim).collect();
             let (mut sets, mut grouped) = (UnionFind::<usize>::new(barred.len()), vec![false; barred.len()]);
-            let compared = self.sites.iter().filter(|site| matches!(site.kind, Use::Compare { .. } | Use::Equate(_))).flat_map(|site| &site.forms);
-            for ([a, b], _) in compared.filter_map(|form| self.difference(form)).filter(|(pair, _)| pair.iter().all(|class| !barred[class.0])) {
+            let compared = self
+                .sites
+                .iter()
+                .filter(|site| matches!(site.kind, Use::Compare { .. } | Use::Equate(_)))
+                .flat_map(|site| &site.forms);
+            for ([a, b], _) in compared
+                .filter_map(|form| self.difference(form))
+                .filter(|(pair, _)| pair.iter().all(|class| !barred[class.0]))
+            {
                 sets.union(a.0, b.0);
                 (grouped[a.0], grouped[b.0]) = (true, true);
             }
@@ -219,7 +303,13 @@ impl Search<'_> {
             while std::mem::take(&mut grown) {
                 for (site, form) in self.sites.iter().flat_map(|site| site.forms.iter().map(move |form| (site, form))) {
                     let Use::Store(target) = site.kind else { continue };
-                    let Some(sign) = self.mergeable(target).filter(|_| grouped[target.0] && form.rest.has_finite()).map(Memory::sign) else { continue };
+                    let Some(sign) = self
+                        .mergeable(target)
+                        .filter(|_| grouped[target.0] && form.rest.has_finite())
+                        .map(Memory::sign)
+                    else {
+                        continue;
+                    };
                     match &self.slopes(form)[..] {
                         [] if form.rest.scale(&sign).hi <= Num::ZERO => {}
                         [(slope, source)] if *slope == sign && form.rest.is_zero() && !barred[source.0] => {
@@ -243,7 +333,13 @@ impl Search<'_> {
             });
             match loose.and_then(|(class, span)| Some((self.memories[class.0].as_mut()?, span))) {
                 Some((memory, span)) => memory.pinned = Some(span),
-                None => return self.memories.iter_mut().zip(grouped).for_each(|(memory, grouped)| memory.iter_mut().for_each(|memory| memory.grouped = grouped)),
+                None => {
+                    return self
+                        .memories
+                        .iter_mut()
+                        .zip(grouped)
+                        .for_each(|(memory, grouped)| memory.iter_mut().for_each(|memory| memory.grouped = grouped));
+                }
             }
         }
     }
@@ -251,7 +347,8 @@ impl Search<'_> {
     /// Raises a horizon to the first age that a class can have at `age`, or `beyond` it. Says whether it rose.
     fn raise(&mut self, class: Class, age: &Num, beyond: bool) -> bool {
         let grain = self.ranges[class.0].grain.clone().filter(|grain| !grain.is_zero()).unwrap_or(self.step.clone());
-        let grains = age.div(&grain).and_then(|grains| if beyond { grains.floor()?.add(&Num::ONE) } else { grains.ceil() });
+        let grains =
+            age.div(&grain).and_then(|grains| if beyond { grains.floor()?.add(&Num::ONE) } else { grains.ceil() });
         let needed = grains.and_then(|grains| grains.mul(&grain)).unwrap_or(age.clone());
         let peers = self.groups.iter().find(|group| group.contains(&class)).cloned().unwrap_or(vec![class]);
         let mut rose = false;
@@ -269,22 +366,29 @@ impl Search<'_> {
         if slopes.is_empty() || !form.rest.has_finite() {
             return Ok(None);
         }
-        let grouped = |classes: &[Class; 2]| self.groups.iter().any(|group| classes.iter().all(|class| group.contains(class)));
+        let grouped =
+            |classes: &[Class; 2]| self.groups.iter().any(|group| classes.iter().all(|class| group.contains(class)));
         match (kind, &slopes[..]) {
             (Use::Compare { cmp, .. }, [(slope, class)]) => {
                 let threshold = form.rest.scale(&Num::ONE.neg().div(slope).map_err(|_| ())?).hi;
                 let cmp = if slope.sign().is_gt() { cmp } else { cmp.flipped() };
                 threshold.is_finite().then_some(Some((*class, threshold, !matches!(cmp, Cmp::Ge | Cmp::Lt)))).ok_or(())
             }
-            (Use::Compare { .. } | Use::Equate(_), _) => {
-                self.difference(form).filter(|(classes, _)| grouped(classes)).map(|([class, _], reach)| Some((class, reach, true))).ok_or(())
-            }
+            (Use::Compare { .. } | Use::Equate(_), _) => self
+                .difference(form)
+                .filter(|(classes, _)| grouped(classes))
+                .map(|([class, _], reach)| Some((class, reach, true)))
+                .ok_or(()),
             // A merged source must give a merged result.
             (Use::Store(target), [(slope, source)]) => {
                 let target = self.mergeable(target).ok_or(())?;
-                let (slope, youngest) = (slope.mul(&target.sign()).map_err(|_| ())?, form.rest.scale(&target.sign()).lo);
+                let (slope, youngest) =
+                    (slope.mul(&target.sign()).map_err(|_| ())?, form.rest.scale(&target.sign()).lo);
                 let needed = target.horizon.sub(&youngest).and_then(|age| age.div(&slope)).ok();
-                needed.filter(|_| slope.sign().is_gt() && youngest.is_finite()).map(|needed| Some((*source, needed, false))).ok_or(())
+                needed
+                    .filter(|_| slope.sign().is_gt() && youngest.is_finite())
+                    .map(|needed| Some((*source, needed, false)))
+                    .ok_or(())
             }
             _ => Err(()),
         }
@@ -300,22 +404,33 @@ impl Search<'_> {
             for round in 0.. {
                 let mut rising = Vec::new();
                 for (at, site) in sites.iter().enumerate() {
-                    let demands = site.forms.iter().map(|form| self.demand(site.kind, form)).collect::<Result<Vec<_>, ()>>();
+                    let demands =
+                        site.forms.iter().map(|form| self.demand(site.kind, form)).collect::<Result<Vec<_>, ()>>();
                     let demands = match demands {
                         Ok(demands) if !self.guarded.contains(&at) => demands.into_iter().flatten().collect_vec(),
                         _ => {
                             self.guarded.insert(at);
-                            site.forms.iter().flat_map(|form| &form.terms).map(|(_, class)| (*class, self.generous.clone(), false)).collect()
+                            site.forms
+                                .iter()
+                                .flat_map(|form| &form.terms)
+                                .map(|(_, class)| (*class, self.generous.clone(), false))
+                                .collect()
                         }
                     };
-                    rising.extend(demands.into_iter().filter(|(class, age, beyond)| self.raise(*class, age, *beyond)).map(|_| at));
+                    rising.extend(
+                        demands.into_iter().filter(|(class, age, beyond)| self.raise(*class, age, *beyond)).map(|_| at),
+                    );
                 }
                 if rising.is_empty() {
                     return;
                 }
                 // A time that is moved on by adding to itself raises its own horizon for ever.
                 if round >= patience {
-                    let moves = rising.iter().filter(|at| sites[**at].forms.iter().any(|form| !form.rest.is_zero())).copied().collect_vec();
+                    let moves = rising
+                        .iter()
+                        .filter(|at| sites[**at].forms.iter().any(|form| !form.rest.is_zero()))
+                        .copied()
+                        .collect_vec();
                     self.guarded.extend(if moves.iter().all(|at| self.guarded.contains(at)) { rising } else { moves });
                     continue 'afresh;
                 }
@@ -324,7 +439,9 @@ impl Search<'_> {
     }
 
     fn treatment(&self, at: usize, site: &Site) -> Treatment {
-        let beyond = |memory: &Memory| site.forms.iter().any(|form| !form.terms.is_empty() || form.rest.scale(&memory.sign()).hi > memory.horizon);
+        let beyond = |memory: &Memory| {
+            site.forms.iter().any(|form| !form.terms.is_empty() || form.rest.scale(&memory.sign()).hi > memory.horizon)
+        };
         match site.kind {
             _ if self.guarded.contains(&at) => Treatment::Guard,
             Use::Store(class) if self.mergeable(class).is_some_and(beyond) => Treatment::Clamp,

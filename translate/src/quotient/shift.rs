@@ -42,7 +42,11 @@ pub fn make_relative(draft: &mut Draft, now: &Expr, step: &Num) -> Vec<Leaf> {
     let fold = &mut |e: &mut Expr| tioa_lang::system::Folder { functions: &functions }.expr(e);
     draft.system.visit_exprs(fold);
     draft.probes.iter_mut().for_each(fold);
-    leaves(&classes.variables).into_iter().filter(|(_, class)| *class != present && shift.points[class.0]).map(|(leaf, _)| leaf).collect()
+    leaves(&classes.variables)
+        .into_iter()
+        .filter(|(_, class)| *class != present && shift.points[class.0])
+        .map(|(leaf, _)| leaf)
+        .collect()
 }
 
 /// A point is what is given a point, or failing that, what is compared with one.
@@ -51,7 +55,9 @@ fn find_points(survey: &Survey, present: Class, excluded: &[bool]) -> Vec<bool> 
     points[present.0] = true;
     loop {
         let open = |class: Class| !points[class.0] && !excluded[class.0];
-        let weight = |form: &Form| form.terms.iter().filter(|(_, class)| points[class.0]).try_fold(Num::ZERO, |sum, (a, _)| sum.add(a)).ok();
+        let weight = |form: &Form| {
+            form.terms.iter().filter(|(_, class)| points[class.0]).try_fold(Num::ZERO, |sum, (a, _)| sum.add(a)).ok()
+        };
         let forms = || survey.sites.iter().flat_map(|site| site.forms.iter().map(|form| (site.kind, form)));
         let stored = forms().filter_map(|(kind, form)| match kind {
             Use::Store(class) if open(class) && weight(form) == Some(Num::ONE) => Some(class),
@@ -82,8 +88,14 @@ type Weight = Option<Num>;
 impl Shift {
     /// Makes `e`, which has one weight, have another.
     fn reweigh(&self, e: &mut Expr, from: &Weight, to: &Num) {
-        let Some(more) = from.as_ref().and_then(|from| from.sub(to).ok()).filter(|more| !more.is_zero()) else { return };
-        let term = if more.abs() == Num::ONE { self.now.clone() } else { Expr::num(more.abs()).arithmetic(Op::Mul, self.now.clone()) };
+        let Some(more) = from.as_ref().and_then(|from| from.sub(to).ok()).filter(|more| !more.is_zero()) else {
+            return;
+        };
+        let term = if more.abs() == Num::ONE {
+            self.now.clone()
+        } else {
+            Expr::num(more.abs()).arithmetic(Op::Mul, self.now.clone())
+        };
         *e = e.clone().arithmetic(if more.sign().is_gt() { Op::Add } else { Op::Sub }, term).at(e.span);
     }
 }
@@ -115,7 +127,9 @@ impl Domain for Shift {
             Op::Mul if let Some(factor) = factor(0) => return b?.mul(factor).ok(),
             Op::Mul if let Some(factor) = factor(1) => return a?.mul(factor).ok(),
             Op::Divide if let Some(divisor) = factor(1) => return a?.div(divisor).ok(),
-            Op::If | Op::Member | Op::Min | Op::Max | Op::Cast if is_real => weights.iter().flatten().max_by_key(|weight| weight.abs())?.clone(),
+            Op::If | Op::Member | Op::Min | Op::Max | Op::Cast if is_real => {
+                weights.iter().flatten().max_by_key(|weight| weight.abs())?.clone()
+            }
             _ => Num::ZERO,
         };
         args.iter_mut().rev().zip(weights.iter().rev()).for_each(|(arg, weight)| self.reweigh(arg, weight, &common));

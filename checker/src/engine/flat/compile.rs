@@ -38,14 +38,34 @@ pub fn compile(machine: &Machine, codec: &Codec) -> Option<Program> {
     let widths = machine.system.variables.iter().map(|variable| width(&variable.ty));
     let variables = widths.scan(0, |next, width| Some(std::mem::replace(next, *next + width?))).collect();
     let registers = vec![0; 2 * words.len()];
-    let mut compiler = Compiler { codec, code: vec![Instruction::Bail], registers, constants: HashMap::new(), labels: vec![0], variables, state: 0, locals: HashMap::new() };
+    let mut compiler = Compiler {
+        codec,
+        code: vec![Instruction::Bail],
+        registers,
+        constants: HashMap::new(),
+        labels: vec![0],
+        variables,
+        state: 0,
+        locals: HashMap::new(),
+    };
     let mut unroller = Unroller::new(&machine.system, BUDGET);
     let probes = machine.probes.iter().map(|probe| compiler.probe(&unroller.expr(probe))).collect();
     let mut actions = Vec::new();
-    let rules = machine.system.rules.iter().enumerate().map(|(number, rule)| compiler.rule(number, rule, words.len() as Reg, &mut unroller, &mut actions)).collect();
+    let rules = machine
+        .system
+        .rules
+        .iter()
+        .enumerate()
+        .map(|(number, rule)| compiler.rule(number, rule, words.len() as Reg, &mut unroller, &mut actions))
+        .collect();
     let Compiler { mut code, registers, labels, .. } = compiler;
     for instruction in &mut code {
-        if let Instruction::Jump(to) | Instruction::IfEqual(.., to) | Instruction::IfUnequal(.., to) | Instruction::IfLess(.., to) | Instruction::IfAtMost(.., to) = instruction {
+        if let Instruction::Jump(to)
+        | Instruction::IfEqual(.., to)
+        | Instruction::IfUnequal(.., to)
+        | Instruction::IfLess(.., to)
+        | Instruction::IfAtMost(.., to) = instruction
+        {
             *to = labels[*to as usize];
         }
     }
@@ -100,7 +120,11 @@ impl Compiler<'_> {
 
     pub fn copy(&mut self, to: Reg, from: Reg, width: u32) {
         let offset = self.word(0);
-        self.emit(if width == 1 { Instruction::Move { to, from } } else { Instruction::Load { to, base: from, offset, width } });
+        self.emit(if width == 1 {
+            Instruction::Move { to, from }
+        } else {
+            Instruction::Load { to, base: from, offset, width }
+        });
     }
 
     /// The first register of a variable or local.
@@ -130,7 +154,14 @@ impl Compiler<'_> {
         start
     }
 
-    fn rule(&mut self, number: usize, rule: &Rule, successor: Reg, unroller: &mut Unroller, actions: &mut Vec<Action>) -> Label {
+    fn rule(
+        &mut self,
+        number: usize,
+        rule: &Rule,
+        successor: Reg,
+        unroller: &mut Unroller,
+        actions: &mut Vec<Action>,
+    ) -> Label {
         let start = self.code.len() as Label;
         unroller.cases(&rule.binder, &rule.effect, &mut |unroller, steps, values| {
             let skip = self.label();
@@ -143,8 +174,17 @@ impl Compiler<'_> {
             // Working out the label can be a run error too.
             labels.iter().filter(|e| !e.is_total()).for_each(|e| self.or_bail(|this| this.value(e, &e.ty).map(drop)));
             self.state = 0;
-            let fixed = labels.iter().map(|e| e.as_const().cloned()).collect::<Option<Vec<_>>>().zip(values.into_iter().take(rule.indices).collect());
-            let action = fixed.map(|(mut args, indices)| Action { rule: number, indices, external: args.pop().is_some_and(|external| external.is_true()), args });
+            let fixed = labels
+                .iter()
+                .map(|e| e.as_const().cloned())
+                .collect::<Option<Vec<_>>>()
+                .zip(values.into_iter().take(rule.indices).collect());
+            let action = fixed.map(|(mut args, indices)| Action {
+                rule: number,
+                indices,
+                external: args.pop().is_some_and(|external| external.is_true()),
+                args,
+            });
             self.emit(Instruction::Emit(action.as_ref().map(|_| actions.len() as u32)));
             actions.extend(action);
             self.place_label(skip);

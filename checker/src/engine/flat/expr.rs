@@ -23,7 +23,9 @@ impl Compiler<'_> {
     }
 
     fn with_word(&mut self, op: Binary, a: Reg, word: i64) -> Reg {
-        if (matches!(op, Binary::Add | Binary::Sub) && word == 0) || (matches!(op, Binary::Mul | Binary::DivExact) && word == 1) {
+        if (matches!(op, Binary::Add | Binary::Sub) && word == 0)
+            || (matches!(op, Binary::Mul | Binary::DivExact) && word == 1)
+        {
             return a;
         }
         let b = self.word(word);
@@ -78,7 +80,11 @@ impl Compiler<'_> {
             (_, Some((Op::In, [item, whole]))) => match (whole.as_const(), whole.as_op()) {
                 (Some(members), _) if (1..=16).contains(&members.items().len()) => {
                     let ty = whole.ty.element()?;
-                    let tests: Vec<_> = members.items().iter().map(|member| item.clone().equals(Expr::constant(member.clone(), ty.clone()))).collect();
+                    let tests: Vec<_> = members
+                        .items()
+                        .iter()
+                        .map(|member| item.clone().equals(Expr::constant(member.clone(), ty.clone())))
+                        .collect();
                     self.any(tests.iter().map(|test| (test, true)), when, to);
                 }
                 (_, Some((Op::Interval, [lo, hi]))) if item.ty.is_integer() && whole.is_total() => {
@@ -108,7 +114,12 @@ impl Compiler<'_> {
 
     fn compare(&mut self, cmp: Cmp, a: &Expr, b: &Expr, to: Label) -> Option<()> {
         // A constant takes the other side's type if it can, which saves converting that.
-        let lent = |constant: &Expr, other: &Expr| constant.as_const().filter(|value| other.ty.holds(value) && other.as_const().is_none()).map(|_| other.ty.clone());
+        let lent = |constant: &Expr, other: &Expr| {
+            constant
+                .as_const()
+                .filter(|value| other.ty.holds(value) && other.as_const().is_none())
+                .map(|_| other.ty.clone())
+        };
         let ty = lent(a, b).or(lent(b, a)).or(a.ty.join(&b.ty))?;
         let (a, b, width) = (self.value(a, &ty)?, self.value(b, &ty)?, width(&ty)?);
         let differ = if cmp == Cmp::Eq { self.label() } else { to };
@@ -128,7 +139,10 @@ impl Compiler<'_> {
             Type::Tuple(fields) => {
                 let (mut position, mut next) = (self.word(0), value);
                 for field in fields.iter() {
-                    let (high, low) = (self.with_word(Binary::Mul, position, field.ty.size()? as i64), self.position(next, &field.ty)?);
+                    let (high, low) = (
+                        self.with_word(Binary::Mul, position, field.ty.size()? as i64),
+                        self.position(next, &field.ty)?,
+                    );
                     position = self.binary(Binary::Add, high, low);
                     next += width(&field.ty)?;
                 }
@@ -206,7 +220,9 @@ impl Compiler<'_> {
                 let (result, otherwise, end) = (self.scratch(size), self.label(), self.label());
                 self.branch(condition, false, otherwise);
                 for (branch, next) in [(a, otherwise), (b, end)] {
-                    self.or_bail(|this| limits::deeper(|| this.value(branch, ty)).map(|value| this.copy(result, value, size)));
+                    self.or_bail(|this| {
+                        limits::deeper(|| this.value(branch, ty)).map(|value| this.copy(result, value, size))
+                    });
                     self.emit(Instruction::Jump(end));
                     self.place_label(next);
                 }
@@ -263,7 +279,8 @@ impl Compiler<'_> {
         let real = args.iter().any(|arg| arg.ty.is_real());
         let number = if real { Type::AugmentedReal } else { Type::Int };
         let common = if e.ty.is_numeric() { number.clone() } else { e.ty.clone() };
-        let operands = |this: &mut Self, ty: &Type| Some((this.value(&args[0], ty)?, this.value(&args[args.len() - 1], ty)?));
+        let operands =
+            |this: &mut Self, ty: &Type| Some((this.value(&args[0], ty)?, this.value(&args[args.len() - 1], ty)?));
         let result = match op {
             Op::Not | Op::And | Op::Or | Op::Implies | Op::Compare(_) | Op::In | Op::SubsetEq => self.truth(e),
             Op::Field(_) | Op::Index => {
@@ -362,7 +379,10 @@ impl Compiler<'_> {
                 self.copy(whole, value, 1);
                 (Some(end), vec![(*sources.first()?, targets[0])])
             }
-            Type::Set(member) => return (sources.first()?.fits(member) && member.fits(sources[0]) && sources[0].size() == member.size()).then_some(value),
+            Type::Set(member) => {
+                return (sources.first()?.fits(member) && member.fits(sources[0]) && sources[0].size() == member.size())
+                    .then_some(value);
+            }
             _ => return (*from != Type::Never).then_some(value),
         };
         let (mut read, mut write) = (value + u32::from(end.is_some()), whole + u32::from(end.is_some()));

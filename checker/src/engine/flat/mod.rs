@@ -39,11 +39,29 @@ pub enum Binary {
 
 #[derive(Clone, Copy, Debug)]
 pub enum Instruction {
-    Move { to: Reg, from: Reg },
-    Binary { op: Binary, to: Reg, a: Reg, b: Reg },
+    Move {
+        to: Reg,
+        from: Reg,
+    },
+    Binary {
+        op: Binary,
+        to: Reg,
+        a: Reg,
+        b: Reg,
+    },
     /// Copies `width` words from `base` plus the value of `offset`.
-    Load { to: Reg, base: Reg, offset: Reg, width: u32 },
-    Store { base: Reg, offset: Reg, from: Reg, width: u32 },
+    Load {
+        to: Reg,
+        base: Reg,
+        offset: Reg,
+        width: u32,
+    },
+    Store {
+        base: Reg,
+        offset: Reg,
+        from: Reg,
+        width: u32,
+    },
     Jump(Label),
     IfEqual(Reg, Reg, Label),
     IfUnequal(Reg, Reg, Label),
@@ -93,7 +111,9 @@ impl Binary {
             Binary::Sub => a - b,
             Binary::Mul => a.checked_mul(b)?,
             Binary::DivExact => a.checked_div(b).filter(|quotient| quotient * b == a)?,
-            Binary::DivFloor => a.checked_div(b).map(|quotient| quotient - i64::from(quotient * b != a && (a < 0) != (b < 0)))?,
+            Binary::DivFloor => {
+                a.checked_div(b).map(|quotient| quotient - i64::from(quotient * b != a && (a < 0) != (b < 0)))?
+            }
         };
         finite(result).then_some(result)
     }
@@ -104,7 +124,10 @@ impl Program {
     #[inline]
     pub fn load(&self, state: &[u8], registers: &mut [i64]) -> bool {
         let mut from = Reader::new(state);
-        self.words.iter().zip(registers).all(|(word, register)| word.read(&mut from).map(|value| *register = value).is_some())
+        self.words
+            .iter()
+            .zip(registers)
+            .all(|(word, register)| word.read(&mut from).map(|value| *register = value).is_some())
     }
 
     /// Appends the bytes of the successor that the registers hold.
@@ -117,7 +140,12 @@ impl Program {
 
     /// Runs from `start`. `None` if it bails out, or `emit` does.
     #[inline]
-    pub fn run(&self, start: Label, r: &mut [i64], mut emit: impl FnMut(&[i64], Option<u32>) -> Option<()>) -> Option<bool> {
+    pub fn run(
+        &self,
+        start: Label,
+        r: &mut [i64],
+        mut emit: impl FnMut(&[i64], Option<u32>) -> Option<()>,
+    ) -> Option<bool> {
         let at = |register: Reg| register as usize;
         let mut next = start;
         loop {
@@ -130,13 +158,18 @@ impl Program {
                     let from = at(base) + r[at(offset)] as usize;
                     r.copy_within(from..from + width as usize, at(to));
                 }
-                Instruction::Store { base, offset, from, width } => r.copy_within(at(from)..at(from + width), at(base) + r[at(offset)] as usize),
+                Instruction::Store { base, offset, from, width } => {
+                    r.copy_within(at(from)..at(from + width), at(base) + r[at(offset)] as usize)
+                }
                 Instruction::Jump(to) => next = to,
                 Instruction::IfEqual(a, b, to) if r[at(a)] == r[at(b)] => next = to,
                 Instruction::IfUnequal(a, b, to) if r[at(a)] != r[at(b)] => next = to,
                 Instruction::IfLess(a, b, to) if r[at(a)] < r[at(b)] => next = to,
                 Instruction::IfAtMost(a, b, to) if r[at(a)] <= r[at(b)] => next = to,
-                Instruction::IfEqual(..) | Instruction::IfUnequal(..) | Instruction::IfLess(..) | Instruction::IfAtMost(..) => {}
+                Instruction::IfEqual(..)
+                | Instruction::IfUnequal(..)
+                | Instruction::IfLess(..)
+                | Instruction::IfAtMost(..) => {}
                 Instruction::Bail => return None,
                 Instruction::Begin => r.copy_within(..self.words.len(), self.words.len()),
                 Instruction::Emit(action) => emit(r, action)?,

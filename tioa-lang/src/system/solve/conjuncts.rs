@@ -1,7 +1,7 @@
 //! Reading a condition: its conjuncts, and what each says about one variable.
 
 use crate::Type;
-use crate::ir::{Cmp, Expr, Kind, LocalId, Op};
+use crate::ir::{Cmp, Expr, Kind, Local, LocalId, Op};
 
 /// Conjuncts that together mean `e`, or its negation, and are evaluated in the same order.
 pub fn conjuncts(e: Expr, positive: bool) -> Vec<Expr> {
@@ -14,7 +14,9 @@ pub fn conjuncts(e: Expr, positive: bool) -> Vec<Expr> {
         (Kind::Op(Op::Implies, args), false) => {
             args.into_iter().zip([true, false]).flat_map(|(arg, positive)| conjuncts(arg, positive)).collect()
         }
-        (Kind::Op(Op::Compare(cmp), args), false) => vec![Expr::op(Op::Compare(cmp.negated()), args, Type::Bool).at(span)],
+        (Kind::Op(Op::Compare(cmp), args), false) => {
+            vec![Expr::op(Op::Compare(cmp.negated()), args, Type::Bool).at(span)]
+        }
         (kind, true) => vec![Expr::new(kind, Type::Bool, span)],
         (kind, false) => vec![Expr::new(kind, Type::Bool, span).negated()],
     }
@@ -25,14 +27,20 @@ pub fn cases(e: &Expr) -> Option<Vec<Expr>> {
     let not = |e: &Expr| e.clone().negated();
     let in_turn = |args: Vec<Expr>| {
         // An earlier disjunct matters only where it guards against a run error.
-        let case = |i: usize| Expr::all(args[..i].iter().filter(|_| !args[i].is_total()).map(not).chain([args[i].clone()]));
+        let case =
+            |i: usize| Expr::all(args[..i].iter().filter(|_| !args[i].is_total()).map(not).chain([args[i].clone()]));
         (0..args.len()).map(case).collect()
     };
     match e.as_op()? {
         (Op::Or, args) => Some(in_turn(args.to_vec())),
         (Op::Implies, [a, b]) => Some(in_turn(vec![not(a), b.clone()])),
         (Op::If, [p, a, b]) => Some(vec![Expr::all([p.clone(), a.clone()]), Expr::all([not(p), b.clone()])]),
+        (Op::Compare(cmp @ (Cmp::Eq | Cmp::Ne)), [a, b]) if a.ty == Type::Bool => {
+            let b = if cmp == Cmp::Eq { b.clone() } else { not(b) };
+            Some(vec![Expr::all([a.clone(), b.clone()]), Expr::all([not(a), not(&b)])])
+        }
         (Op::Not, [inner]) => match inner.as_op()? {
+            (Op::If, [p, a, b]) => cases(&p.clone().choose(not(a), not(b))),
             (Op::And, args) => Some(in_turn(args.iter().map(not).collect())),
             _ => None,
         },
@@ -51,7 +59,8 @@ pub fn isolate(e: &Expr, local: LocalId) -> Option<(Cmp, Expr)> {
     while side.kind != Kind::Local(local) {
         let (op, args) = side.as_op()?;
         let inner = args.iter().position(|arg| arg.mentions(local))?;
-        let other = args.get(1 - inner.min(1)).filter(|other| !other.mentions(local) && other.ty != Type::AugmentedReal);
+        let other =
+            args.get(1 - inner.min(1)).filter(|other| !other.mentions(local) && other.ty != Type::AugmentedReal);
         let factor = other.and_then(Expr::as_num).filter(|n| !n.is_zero());
         (cmp, bound) = match (op, inner) {
             (Op::Neg, _) => (cmp.flipped(), Expr::num(0.into()).arithmetic(Op::Sub, bound)),
@@ -89,4 +98,49 @@ pub fn destructure(pattern: &Expr, e: &Expr) -> Option<Vec<Expr>> {
         }
         _ => return None,
     })
+}
+
+/// Conjuncts that say the same as `abs(a) < b` or `count(x, s) > 0`, in terms that bound a variable.
+pub fn plainer(e: &Expr) -> Option<Vec<Expr>> {
+    let (Op::Compare(cmp), [a, b]) = e.as_op()? else { return None };
+    [(a, cmp, b), (b, cmp.flipped(), a)].into_iter().find_map(|(a, cmp, b)| {
+        match (a.as_op()?, cmp, b.as_num().and_then(crate::Num::as_i64)) {
+            ((Op::Abs, [inner]), Cmp::Lt | Cmp::Le, _) => {
+                let negated = Expr::num(0.into()).arithmetic(Op::Sub, b.clone());
+                Some(vec![
+                    negated.compare(cmp, inner.clone()).at(e.span),
+                    inner.clone().compare(cmp, b.clone()).at(e.span),
+                ])
+            }
+            ((Op::Count, args), Cmp::Gt | Cmp::Ne, Some(0)) | ((Op::Count, args), Cmp::Ge, Some(1)) => {
+                Some(vec![Expr::op(Op::In, args.to_vec(), Type::Bool).at(e.span)])
+            }
+            _ => None,
+        }
+    })
+}
+
+/// For a real variable that conjuncts only bound: conjuncts without it that hold exactly when it has a value.
+/// Each lower bound must lie below each upper one (Fourier and Motzkin).
+pub fn eliminate(var: &Local, conjuncts: &[Expr]) -> Option<Vec<Expr>> {
+    let (mut kept, mut bounds): (Vec<Expr>, Vec<(Cmp, Expr)>) = (Vec::new(), Vec::new());
+    for e in conjuncts.iter().take_while(|_| matches!(var.ty, Type::Real | Type::DiscreteReal)) {
+        if !e.mentions(var.id) {
+            kept.push(e.clone());
+            continue;
+        }
+        let (cmp, bound) = isolate(e, var.id).filter(|(cmp, bound)| {
+            !matches!(cmp, Cmp::Eq | Cmp::Ne) && bound.ty != Type::AugmentedReal && bound.is_total()
+        })?;
+        let is_upper = |cmp| matches!(cmp, Cmp::Lt | Cmp::Le);
+        for (earlier, other) in bounds.iter().filter(|(earlier, _)| is_upper(*earlier) != is_upper(cmp)) {
+            let order =
+                if [cmp, *earlier].iter().any(|cmp| matches!(cmp, Cmp::Lt | Cmp::Gt)) { Cmp::Lt } else { Cmp::Le };
+            kept.push(
+                other.clone().compare(if is_upper(cmp) { order } else { order.flipped() }, bound.clone()).at(e.span),
+            );
+        }
+        bounds.push((cmp, bound));
+    }
+    (!bounds.is_empty() && kept.len() <= crate::limits::BINDER_SIZE).then_some(kept)
 }

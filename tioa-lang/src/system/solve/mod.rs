@@ -6,7 +6,7 @@
 mod conjuncts;
 
 pub(crate) use conjuncts::isolate;
-use conjuncts::{cases, conjuncts, destructure};
+use conjuncts::{cases, conjuncts, destructure, eliminate, plainer};
 
 use crate::ir::{Binder, Cmp, Expr, Kind, Local, LocalId, Locals, Op, Quantifier, Source, Step, Stmt};
 use crate::system::Folder;
@@ -14,6 +14,8 @@ use crate::{Num, System, Type, limits};
 
 /// A type up to this size is enumerated rather than taken apart.
 const SMALL: usize = 4096;
+/// And one up to this size even rather than be worked out from a witness.
+const TINY: usize = 64;
 
 /// Solves binders. One that it cannot bound is left with an infinite [`Source`], as late in its steps as possible.
 pub struct Solver<'a> {
@@ -71,6 +73,16 @@ impl<'a> Solver<'a> {
 
     /// Solves every binder in an expression.
     pub fn expr(&mut self, e: &mut Expr) {
+        // Membership in a set that is given by a condition needs no list of its members.
+        if let Some((Op::In, [item, Expr { kind: Kind::Over(Quantifier::Set, binder, member), .. }])) = e.as_op()
+            && !is_solved(binder)
+            && binder.vars.iter().all(|var| !var.ty.is_finite() && !item.mentions(var.id))
+        {
+            let condition =
+                Expr::all([(**member).clone().equals(item.clone())].into_iter().chain(binder.exprs().cloned()));
+            *e = Expr::over(Quantifier::Exists, Binder::new(binder.vars.clone(), Expr::bool(true)), condition)
+                .at(e.span);
+        }
         if let Kind::Over(quantifier, binder, body) = &mut e.kind
             && !is_solved(binder)
         {
@@ -124,6 +136,7 @@ impl<'a> Solver<'a> {
         }
         // What is left is a search for a witness, or for a counterexample.
         condition.extend(conjuncts(rest, !all));
+        vars.retain(|var| eliminate(var, &condition).map(|without| condition = without).is_none());
         *binder = self.solve(vars, condition);
     }
 
@@ -135,11 +148,11 @@ impl<'a> Solver<'a> {
             if plan.unbound.is_empty() {
                 return Binder { vars, steps: plan.steps };
             }
-            if self.split_pattern(&mut plan) {
+            if self.split_pattern(&mut plan) || plan.generator(TINY).is_none() && self.hoist_witness(&mut plan, true) {
                 continue;
             }
             let generator = plan.generator(SMALL).or_else(|| self.by_cases(&plan));
-            if generator.is_none() && (self.hoist_witness(&mut plan) || self.split_tuple(&mut plan)) {
+            if generator.is_none() && (self.hoist_witness(&mut plan, false) || self.split_tuple(&mut plan)) {
                 continue;
             }
             let generator = generator.or_else(|| plan.generator(usize::MAX)).unwrap_or_else(|| plan.infinite());
@@ -150,7 +163,9 @@ impl<'a> Solver<'a> {
     /// Takes apart `[x, y] = e`, and `[x, y] \in s` by way of a helper that ranges over `s`.
     fn split_pattern(&mut self, plan: &mut Plan) -> bool {
         for at in 0..plan.pending.len() {
-            let split = |pattern: &Expr, e: &Expr| (!plan.is_ready(pattern) && plan.is_ready(e)).then(|| destructure(pattern, e))?;
+            let split = |pattern: &Expr, e: &Expr| {
+                (!plan.is_ready(pattern) && plan.is_ready(e)).then(|| destructure(pattern, e))?
+            };
             let found = match plan.pending[at].as_op() {
                 Some((Op::Compare(Cmp::Eq), [a, b])) => split(a, b).or_else(|| split(b, a)).map(|parts| (parts, None)),
                 Some((Op::In, [pattern, set])) if pattern.as_op().is_some() && !plan.is_ready(pattern) => {
@@ -162,6 +177,8 @@ impl<'a> Solver<'a> {
                 }
                 _ => None,
             };
+            let found = found
+                .or_else(|| Some((plainer(&plan.pending[at]).filter(|_| !plan.is_ready(&plan.pending[at]))?, None)));
             if let Some((parts, helper)) = found {
                 plan.pending.splice(at..=at, parts);
                 plan.unbound.extend(helper);
@@ -172,15 +189,23 @@ impl<'a> Solver<'a> {
     }
 
     /// Makes the variables of an inner "there exists" into helpers, so that its conjuncts can bind ours.
-    fn hoist_witness(&mut self, plan: &mut Plan) -> bool {
+    /// With `defining`, only if one of them is an equation for ours.
+    fn hoist_witness(&mut self, plan: &mut Plan, defining: bool) -> bool {
         let witness = |e: &Expr| {
             let (inner, positive) = if let Some((Op::Not, [inner])) = e.as_op() { (inner, false) } else { (e, true) };
             let Kind::Over(quantifier, binder, body) = &inner.kind else { return None };
             let wanted = if positive { Quantifier::Exists } else { Quantifier::All };
             (*quantifier == wanted && !is_solved(binder) && !plan.is_ready(e))
                 .then(|| (binder.vars.clone(), [tests(binder), conjuncts((**body).clone(), positive)].concat()))
+                .filter(|_| {
+                    !defining
+                        || inner
+                            .walk()
+                            .any(|e| plan.unbound.iter().any(|var| matches!(isolate(e, var.id), Some((Cmp::Eq, _)))))
+                })
         };
-        let Some((at, (vars, mut parts))) = plan.pending.iter().enumerate().find_map(|(at, e)| Some((at, witness(e)?))) else {
+        let Some((at, (vars, mut parts))) = plan.pending.iter().enumerate().find_map(|(at, e)| Some((at, witness(e)?)))
+        else {
             return false;
         };
         // An expanded `let` may have put the same quantifier in two conjuncts.
@@ -201,7 +226,10 @@ impl<'a> Solver<'a> {
         };
         let Some(var) = plan.unbound.iter().find(|var| splittable(var)).cloned() else { return false };
         let Type::Tuple(fields) = &var.ty else { return false };
-        let helpers: Vec<_> = fields.iter().map(|f| self.locals.fresh(format!("{}.{}", var.name, f.name), f.ty.clone(), var.span)).collect();
+        let helpers: Vec<_> = fields
+            .iter()
+            .map(|f| self.locals.fresh(format!("{}.{}", var.name, f.name), f.ty.clone(), var.span))
+            .collect();
         let tuple = Expr::op(Op::Tuple, helpers.iter().map(Local::read).collect(), var.ty.clone());
         for e in &mut plan.pending {
             e.replace(var.id, &tuple);
@@ -266,9 +294,16 @@ impl Plan {
     fn generator(&self, largest: usize) -> Option<Generator> {
         self.needed().find_map(|vars| {
             let direct = vars.iter().filter_map(|&var| self.direct(var)).min_by_key(|generator| generator.last);
-            let bounded = || vars.iter().map(|&var| self.between(var)).find(|g| g.source.is_finite(&self.unbound[g.var]) && !g.used.is_empty());
-            let small = || vars.iter().copied().find(|&var| self.unbound[var].ty.size().is_some_and(|size| size <= largest));
-            direct.or_else(bounded).or_else(|| Some(Generator { var: small()?, source: Source::Type, last: 0, used: Vec::new() }))
+            let bounded = || {
+                vars.iter()
+                    .map(|&var| self.between(var))
+                    .find(|g| g.source.is_finite(&self.unbound[g.var]) && !g.used.is_empty())
+            };
+            let small =
+                || vars.iter().copied().find(|&var| self.unbound[var].ty.size().is_some_and(|size| size <= largest));
+            direct
+                .or_else(bounded)
+                .or_else(|| Some(Generator { var: small()?, source: Source::Type, last: 0, used: Vec::new() }))
         })
     }
 
@@ -282,9 +317,13 @@ impl Plan {
         let is_var = |e: &Expr| e.kind == Kind::Local(id);
         self.pending.iter().enumerate().find_map(|(at, e)| {
             let (make, from): (fn(Expr) -> Source, _) = match e.as_op()? {
-                (Op::In, [x, set]) if is_var(x) && !matches!(set.as_op(), Some((Op::Interval, _))) => (Source::Members, set.clone()),
+                (Op::In, [x, set]) if is_var(x) && !matches!(set.as_op(), Some((Op::Interval, _))) => {
+                    (Source::Members, set.clone())
+                }
                 (Op::Defined, [map, key]) if is_var(key) => (Source::Keys, map.clone()),
-                (Op::SubsetEq, [x, set]) if is_var(x) && matches!(set.ty, Type::Set(_)) => (Source::Subsets, set.clone()),
+                (Op::SubsetEq, [x, set]) if is_var(x) && matches!(set.ty, Type::Set(_)) => {
+                    (Source::Subsets, set.clone())
+                }
                 _ => (Source::Equal, isolate(e, id).filter(|(cmp, _)| *cmp == Cmp::Eq)?.1),
             };
             self.may_use(var, at, &from).then(|| Generator { var, source: make(from), last: at, used: vec![at] })
@@ -299,7 +338,9 @@ impl Plan {
         for (at, e) in self.pending.iter().enumerate() {
             let comparison = match e.as_op() {
                 Some((Op::In, [x, set])) if x.kind == Kind::Local(local.id) => match set.as_op() {
-                    Some((Op::Interval, ends)) => Some((if below { Cmp::Ge } else { Cmp::Le }, ends[usize::from(!below)].clone())),
+                    Some((Op::Interval, ends)) => {
+                        Some((if below { Cmp::Ge } else { Cmp::Le }, ends[usize::from(!below)].clone()))
+                    }
                     _ => None,
                 },
                 _ => isolate(e, local.id),
@@ -336,7 +377,11 @@ impl Plan {
             };
             let mut found = if ty.is_numeric() { self.bounds(var, below, &mut Vec::new()) } else { Vec::new() };
             // A real bound on an integer may be a time, which is best left as the comparison that it was written as.
-            if ty.is_integer() && (ty.size().is_some_and(|size| size <= SMALL) || found.iter().any(|(_, bound, _)| bound.ty.is_integer()) || below && own.is_some()) {
+            if ty.is_integer()
+                && (ty.size().is_some_and(|size| size <= SMALL)
+                    || found.iter().any(|(_, bound, _)| bound.ty.is_integer())
+                    || below && own.is_some())
+            {
                 found.retain(|(_, bound, _)| bound.ty.is_integer());
             }
             // A later bound that may fail waits its turn, as a test.
@@ -346,7 +391,8 @@ impl Plan {
                 used.push(if exact { at } else { usize::MAX });
                 bound
             });
-            let tightest = own.into_iter().chain(found).reduce(|a, b| a.arithmetic(if below { Op::Max } else { Op::Min }, b));
+            let tightest =
+                own.into_iter().chain(found).reduce(|a, b| a.arithmetic(if below { Op::Max } else { Op::Min }, b));
             tightest.map(|mut bound| {
                 Folder { functions: &[] }.expr(&mut bound);
                 Box::new(bound)
@@ -357,7 +403,8 @@ impl Plan {
     }
 
     fn infinite(&self) -> Generator {
-        let defined = |var: &usize| self.pending.iter().any(|e| matches!(isolate(e, self.unbound[*var].id), Some((Cmp::Eq, _))));
+        let defined =
+            |var: &usize| self.pending.iter().any(|e| matches!(isolate(e, self.unbound[*var].id), Some((Cmp::Eq, _))));
         let order: Vec<_> = self.needed().flatten().collect();
         let var = order.iter().copied().find(|var| !defined(var)).unwrap_or(order[0]);
         let source = if self.unbound[var].ty.is_numeric() { self.between(var).source } else { Source::Type };
