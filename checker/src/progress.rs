@@ -117,10 +117,7 @@ impl<'e> Lookahead<'e> {
                 return Way::Open;
             }
             stack.extend(
-                self.successors
-                    .iter()
-                    .map(|(_, next)| Box::from(next))
-                    .filter(|next: &Box<[u8]>| seen.insert(next.clone())),
+                self.successors.iter().map(|(_, next)| Box::from(next)).filter(|next| seen.insert(Box::clone(next))),
             );
         }
         if grid.is_some() { Way::ShutOnGrid } else { Way::Shut }

@@ -189,13 +189,13 @@ impl Runner<'_> {
         let motion = Motion::new(&self.state, &modes);
         let mut windows = Vec::new();
         for (number, rule) in system.rules.iter().enumerate() {
-            let mut look = |evaluator: &mut tioa_lang::Evaluator, state: &[_]| {
+            let look = |evaluator: &mut tioa_lang::Evaluator, state: &[_]| {
                 Ok(evaluator.witness(&rule.binder, state, &mut Plain)?.is_some())
             };
             let mut stretches = Vec::new();
             if self.setup.moving[number] && !limit.time.is_zero() {
                 let mut sweep = motion.sweep(&limit.time);
-                stretches.extend(std::iter::from_fn(|| sweep.next(&mut self.evaluator, &mut look)).take(LOOKAHEAD));
+                stretches.extend(std::iter::from_fn(|| sweep.next(&mut self.evaluator, look)).take(LOOKAHEAD));
                 // Time must not run on past what has been looked at.
                 if let Some((last, _)) = stretches.get(LOOKAHEAD - 1).filter(|(last, _)| *last.end() < limit.time) {
                     limit = Limit { cause: rule.span, ..Limit::at(last.end().clone()) };

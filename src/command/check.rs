@@ -41,6 +41,8 @@ pub struct Search {
 pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
     let model = files::load(&args.target.file, reporter)?;
     let system = model.system(&args.target.selection())?;
+    // From the first word of the report on, Ctrl-C ends it properly.
+    interrupt();
     reporter.begin(&model, &system);
     let (timelock, deadlock) = (args.target.wants(TIMELOCK), args.deadlock || args.target.names(DEADLOCK));
     args.search.run(&system, "state", reporter, |options| {

@@ -2,7 +2,7 @@
 //! shows exactly which values it can have.
 
 use itertools::Itertools;
-use tioa_lang::ir::{Expr, Function, Kind, Local};
+use tioa_lang::ir::{Expr, Function, Kind, Local, Op};
 use tioa_lang::{Evaluator, System, Type, Value, limits};
 
 /// The most entries in a table.
@@ -15,11 +15,18 @@ pub fn tabulate(system: &System, e: &mut Expr) {
     }
 }
 
+fn is_costly(e: &Expr) -> bool {
+    match &e.kind {
+        Kind::Op(Op::Least | Op::Greatest | Op::Size, args) => is_costly(&args[0]),
+        kind => matches!(kind, Kind::Call(..) | Kind::Over(..)),
+    }
+}
+
 fn table(system: &System, e: &Expr) -> Option<Expr> {
     let reads_state = |e: &Expr, functions: &[Function]| {
         matches!(e.kind, Kind::Var(_)) || matches!(e.kind, Kind::Call(f, _) if functions[f.0].reads_state)
     };
-    if !matches!(e.kind, Kind::Call(..) | Kind::Over(..)) || e.walk().any(|e| reads_state(e, &system.functions)) {
+    if !is_costly(e) || e.walk().any(|e| reads_state(e, &system.functions)) {
         return None;
     }
     let read = |id| {

@@ -8,6 +8,8 @@ use tioa_lang::system::Side;
 use tioa_lang::{Action, Evaluator, Fault, FaultKind, State, Value, counted};
 use tioa_translate::{Grid, Machine, Probe, Relation};
 
+type Answered = std::result::Result<Vec<(Move, State)>, Box<Unmatched>>;
+
 /// The most states that a specification may reach by hidden steps alone.
 const HIDDEN_REACH: usize = 100_000;
 
@@ -208,7 +210,7 @@ impl<'m> Matcher<'m> {
     }
 
     /// Each step from a pair with each pair that it leads to, or the first step that has no answer.
-    pub fn steps(&mut self, state: &State) -> Result<std::result::Result<Vec<(Move, State)>, Box<Unmatched>>> {
+    pub fn steps(&mut self, state: &State) -> Result<Answered> {
         let mut steps = Vec::new();
         let mut doubtful = None;
         for step in self.moves(state)? {

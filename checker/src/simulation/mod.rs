@@ -51,7 +51,11 @@ pub fn check_simulation(simulation: &Simulation, options: &Options) -> Result<Re
             &tioa_translate::Options { step: step.clone(), quotient: false, forget: false, memory: 0 },
         )?;
         let (Some(relation), Some(exact_relation)) = (&machine.relation, &exact.relation) else {
-            return Err(system.refuse(&Fault::new(FaultKind::Unsupported, simulation.span, "this is not a simulation")));
+            return Err(system.refuse(&Fault::new(
+                FaultKind::Unsupported,
+                simulation.span,
+                "this is not a simulation",
+            )));
         };
         let engine = Engine::new(&machine, false, None);
         let mut implementation = exact.clone();

@@ -287,7 +287,7 @@ impl<'g> Graph<'g> {
         goal: impl Fn(Node, C) -> bool,
     ) -> Option<Path> {
         let mut queue: VecDeque<_> = from.into_iter().collect();
-        let mut parents: HashMap<(Node, C), Option<((Node, C), Edge)>, foldhash::fast::RandomState> =
+        let mut parents: HashMap<_, Option<(_, Edge)>, foldhash::fast::RandomState> =
             queue.iter().map(|start| (*start, None)).collect();
         while let Some(mut at) = queue.pop_front() {
             if goal(at.0, at.1) {

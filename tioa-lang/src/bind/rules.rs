@@ -104,18 +104,28 @@ impl Builder<'_> {
         Ok(effect)
     }
 
-    /// Lets `ensuring` bound each `x := choose` at the end of an effect that would have infinitely many values.
+    /// Lets `ensuring` bound each `x := choose` that has infinitely many values and only assignments after it.
     fn guide_choices(&mut self, effect: &mut Vec<Stmt>, ensuring: &Expr) {
         let (mut end, mut later) = (effect.len(), Vec::new());
-        while let [.., Stmt::Choose(binder, span), Stmt::Assign(place, value)] = &effect[..end]
-            && binder.steps.is_empty()
-            && *value == binder.vars[0].read()
-        {
-            let (mut guided, span, root) = (binder.clone(), *span, place.root().clone());
-            later.push(root);
+        while let [before @ .., Stmt::Assign(place, value)] = &effect[..end] {
+            let overwritten = later.contains(place.root());
+            later.push(place.root().clone());
+            let (mut guided, span) = match before.last() {
+                Some(Stmt::Choose(binder, span)) if binder.steps.is_empty() && *value == binder.vars[0].read() => {
+                    (binder.clone(), *span)
+                }
+                _ => {
+                    end -= 1;
+                    continue;
+                }
+            };
+            // A later statement may change the value, or an index of the place.
+            if overwritten || place.selectors().into_iter().flatten().flat_map(Expr::walk).any(|e| later.contains(e)) {
+                break;
+            }
             for mut conjunct in ensuring.clone().operands(Op::And) {
                 conjunct.rewrite(&mut |e| *e = if e == place { value.clone().at(e.span) } else { e.clone() });
-                if conjunct.mentions(binder.vars[0].id)
+                if conjunct.mentions(guided.vars[0].id)
                     && conjunct.is_total()
                     && !conjunct.walk().any(|e| later.contains(e))
                 {

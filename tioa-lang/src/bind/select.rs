@@ -38,7 +38,10 @@ pub enum Run {
 
 /// Notes the commands of a `simulate` block, whose course does not depend on what they do.
 #[derive(Default)]
-struct Recorder(Vec<Result<(usize, Span, Vec<Value>), String>>);
+struct Recorder(Vec<Result<Requested, String>>);
+
+/// A `run`: its number, its text and its arguments.
+type Requested = (usize, Span, Vec<Value>);
 
 impl Host for Recorder {
     fn pick(&mut self, _count: usize) -> usize {

@@ -218,7 +218,8 @@ impl<'a> Evaluator<'a> {
         let [lo, hi] = ends.each_ref().map(|end| end.as_ref().and_then(Value::as_num));
         let proposed: Vec<_> = (0..PROPOSALS).map_while(|_| search.host.propose(&local.ty, lo, hi)).collect();
         let before = search.found;
-        for candidate in proposed.into_iter().chain(self.plain_values(local, &ends)) {
+        let scattered = self.scattered_values(local, rest, search);
+        for candidate in proposed.into_iter().chain(scattered).chain(self.plain_values(local, &ends)) {
             let inside = ends.iter().zip([std::cmp::Ordering::Greater, std::cmp::Ordering::Less]);
             if inside
                 .into_iter()
@@ -232,6 +233,34 @@ impl<'a> Evaluator<'a> {
             }
         }
         Ok(false)
+    }
+
+    /// Values at and between the numbers that a disjunction compares the local with, which no one range describes.
+    fn scattered_values(&mut self, local: &Local, rest: &[Step], search: &mut Search<'_, 'a>) -> Vec<Value> {
+        let later = Step::bound(rest).chain([local]).map(|local| local.id).collect_vec();
+        let tests = rest.iter().filter_map(|step| if let Step::Test(e) = step { Some(e) } else { None });
+        let bounds = tests
+            .filter(|e| matches!(e.as_op(), Some((Op::Or | Op::Implies | Op::Not, _))))
+            .flat_map(Expr::walk)
+            .filter_map(|e| Some(crate::system::isolate(e, local.id)?.1))
+            .filter(|e| e.free_locals().is_empty() || !later.iter().any(|id| e.mentions(*id)));
+        let marks = bounds.filter_map(|e| self.value(&e, search.state).ok()?.as_num().cloned());
+        let marks = marks.filter(Num::is_finite).sorted().dedup().map(|mark| Some(Value::Num(mark))).collect_vec();
+        if marks.is_empty() {
+            return Vec::new();
+        }
+        let mut gaps = [vec![None], marks, vec![None]].concat().into_iter().tuple_windows().collect_vec();
+        let last = Num::from(gaps.len() as i64 - 1);
+        let first = search.host.propose(&crate::Type::Nat, Some(&Num::ZERO), Some(&last));
+        let first = first.and_then(|first| first.as_num()?.as_i64()).unwrap_or(0) as usize % gaps.len();
+        gaps.rotate_left(first);
+        let mut values = Vec::new();
+        for ends in gaps.into_iter().map(|(lo, hi): (Option<Value>, _)| [lo, hi]) {
+            let [lo, hi] = ends.each_ref().map(|end| end.as_ref().and_then(Value::as_num));
+            values.extend(search.host.propose(&local.ty, lo, hi));
+            values.extend(self.plain_values(local, &ends));
+        }
+        values
     }
 
     /// Zero, then the ends of the range, its middle, and whole steps in from the ends.

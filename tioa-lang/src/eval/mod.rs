@@ -150,9 +150,14 @@ impl<'a> Evaluator<'a> {
     fn order(&self, a: &Value, b: &Value) -> Ordering {
         match (a, b, &self.probe) {
             (Value::Num(a), Value::Num(b), _) => a.compare(b),
+            (Value::List(a), Value::List(b), None) => self.order_items(a, b),
             (_, _, None) => a.cmp(b),
             (_, _, Some(probe)) => probe.order(a, b),
         }
+    }
+
+    fn order_items(&self, a: &[Value], b: &[Value]) -> Ordering {
+        a.iter().zip(b).map(|(a, b)| self.order(a, b)).find(|order| order.is_ne()).unwrap_or(a.len().cmp(&b.len()))
     }
 
     fn truth(&mut self, e: &Expr, state: &[Value]) -> Result<bool> {

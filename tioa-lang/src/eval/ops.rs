@@ -171,7 +171,7 @@ impl Evaluator<'_> {
             items.sort_by(|a, b| self.exact_order(a, b));
         }
         if matches!(ty, Type::Set(_)) {
-            items.dedup_by(|a, b| self.exact_order(a, b).is_eq());
+            items.dedup_by(|a, b| self.order(a, b).is_eq());
         }
         Value::List(items.into())
     }
@@ -278,7 +278,7 @@ impl Evaluator<'_> {
     fn collection(&mut self, op: Op, e: &Expr, args: &[&Value]) -> Result<Value> {
         let (a, b) = (args[0], args[args.len() - 1]);
         let (left, right) = (a.items(), b.items());
-        let merged = || left.iter().merge_join_by(right, |x, y| self.exact_order(x, y));
+        let merged = || left.iter().merge_join_by(right, |x, y| self.order(x, y));
         let same = |item: &&Value| self.order(item, a).is_eq();
         let count = |n: usize| Value::int(n as i64);
         let empty = |what: &str| Fault::error(e.span, format!("{what} is empty"));

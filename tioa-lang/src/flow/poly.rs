@@ -126,20 +126,26 @@ impl Poly {
     fn bisect(&self, a: &Num, b: &Num, left: Ordering) -> Result<Num> {
         let coefficients: Vec<_> = self.0.iter().map(Num::to_f64).collect();
         let (mut a, mut b) = (a.to_f64(), b.to_f64());
+        let is_exact = !self.0.iter().any(Num::is_float);
+        let noise = |t: f64| self.0.iter().rev().fold(0.0, |sum, c| sum * t.abs() + 4.0 * c.error());
         while let middle = a.midpoint(b)
             && a < middle
             && middle < b
         {
             let value = coefficients.iter().rev().fold(0.0, |sum, c| sum * middle + c);
-            *(if value.partial_cmp(&0.0) == Some(left) { &mut a } else { &mut b }) = middle;
+            // Near the root, rounding hides the sign.
+            let sign = match Num::float(middle)?.to_rational().filter(|_| is_exact && value.abs() <= noise(middle)) {
+                Some(exact) => Some(self.at(&exact.into())?.sign()),
+                None => value.partial_cmp(&0.0),
+            };
+            *(if sign == Some(left) { &mut a } else { &mut b }) = middle;
         }
-        let exact = Num::simplest_near(b).filter(|_| !self.0.iter().any(Num::is_float));
+        let exact = Num::simplest_near(b).filter(|_| is_exact);
         // The root moves by the error in the value, over the slope.
-        let noise = self.0.iter().rev().fold(0.0, |sum, c| sum * b.abs() + 4.0 * c.error());
         let slope = self.derivative()?.at(&Num::float(b)?)?.to_f64().abs();
         exact
             .filter(|root| self.at(root) == Ok(Num::ZERO))
-            .map_or_else(|| Num::within(b, (noise / slope).min(b.abs() / 2.0)), Ok)
+            .map_or_else(|| Num::within(b, (noise(b) / slope).min(b.abs() / 2.0)), Ok)
     }
 }
 
@@ -155,6 +161,8 @@ mod tests {
     fn rational_roots_are_exact_even_when_double_or_close() {
         let roots = [Num::ratio(-7, 3), Num::ratio(1, 10), Num::ratio(1001, 10000), Num::from(5)];
         assert_eq!(with_roots(&roots).roots().unwrap(), roots);
+        let close = [Num::ONE, Num::ratio(1001, 1000), Num::ratio(1002, 1000)];
+        assert_eq!(with_roots(&close).roots().unwrap(), close);
         assert_eq!(with_roots(&[2.into(), 2.into(), 3.into()]).roots().unwrap(), [2.into(), 3.into()]);
     }
 

@@ -118,6 +118,7 @@ impl Model {
         match &syntax.kind {
             ExprKind::Name(name) if cx.local(name).is_some() => 0,
             ExprKind::Name(name) if cx.scope.names.contains_key(name) => u8::from(self.constants.contains_key(name)),
+            ExprKind::Name(name) if matches!(&**name, "true" | "false") => 1,
             ExprKind::Name(name) => 3 * u8::from(!self.global_lets.contains_key(name)),
             ExprKind::Braces(items) if items.is_empty() => 3,
             ExprKind::Call(name, _) if *name.text == *"constant" => 3,

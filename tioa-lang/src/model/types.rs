@@ -48,18 +48,7 @@ impl Model {
         let name = &syntax.head.name;
         if let Some(&first) = self.vocabulary_names.get(&name.text) {
             // Listings that are pasted together often repeat a vocabulary word for word.
-            let text = |vocabulary: &ast::Vocabulary| {
-                let types = vocabulary
-                    .body
-                    .types
-                    .iter()
-                    .map(|(name, ty)| (name.text.clone(), ty.as_ref().map(|ty| self.sources.text(ty.span))));
-                (
-                    self.sources.text(vocabulary.head.span),
-                    types.collect_vec(),
-                    vocabulary.body.operators.len() + vocabulary.body.lets.len(),
-                )
-            };
+            let text = |vocabulary: &ast::Vocabulary| self.sources.text(vocabulary.span).replace([' ', ';'], "");
             let first = self.vocabularies[first].syntax.clone();
             if text(&first) != text(syntax) {
                 self.duplicate(name, first.head.name.span);

@@ -191,6 +191,7 @@ pub struct VocabularyBody {
 pub struct Vocabulary {
     pub head: Use,
     pub body: VocabularyBody,
+    pub span: Span,
 }
 
 /// An action with its parameters and `where`: in a signature, a transition, `hidden` or a task.

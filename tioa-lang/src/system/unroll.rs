@@ -39,7 +39,7 @@ impl<'a> Unroller<'a> {
         &mut self,
         binder: &Binder,
         assigned: &[Stmt],
-        visit: &mut dyn FnMut(&mut Self, Vec<Step>, Vec<Option<Value>>),
+        visit: &mut impl FnMut(&mut Self, Vec<Step>, Vec<Option<Value>>),
     ) {
         self.steps(&binder.steps, assigned, &mut Vec::new(), &mut |this, steps| {
             let values = binder.vars.iter().map(|var| this.value_of(var.id).cloned()).collect();

@@ -125,7 +125,9 @@ impl<D: Domain> Walker<'_, D> {
         let own = self.classes.fresh(&e.ty, false);
         let shape = self.classes.unify(&own, target);
         let number = self.number(e, cx);
-        shape.classes().into_iter().next().map(|class| self.domain.store(class, e, number, cx));
+        if let Some(class) = shape.classes().into_iter().next() {
+            self.domain.store(class, e, number, cx);
+        }
         shape
     }
 

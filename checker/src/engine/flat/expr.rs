@@ -380,8 +380,10 @@ impl Compiler<'_> {
                 (Some(end), vec![(*sources.first()?, targets[0])])
             }
             Type::Set(member) => {
-                return (sources.first()?.fits(member) && member.fits(sources[0]) && sources[0].size() == member.size())
-                    .then_some(value);
+                return (sources.first()?.fits(member)
+                    && member.fits(sources[0])
+                    && sources[0].size() == member.size())
+                .then_some(value);
             }
             _ => return (*from != Type::Never).then_some(value),
         };

@@ -1,0 +1,87 @@
+//! `check-sim` by exploring pairs, forwards and backwards.
+
+mod common;
+
+use common::{Report, edited, on};
+
+fn explored(model: &str) -> Report {
+    on(model, "check-sim")
+}
+
+/// A beat every 2 to 3 units, against a specification that keeps absolute times.
+const BEATS: &str = "
+    automaton Low signature output beat states x: Real := 0;
+      transitions output beat pre x >= 2; eff x := 0;
+      trajectories trajdef run stop when x = 3; evolve d(x) = 1;
+    automaton High(soonest, latest: Real) signature output beat states now: Real := 0; last: Real := 0;
+      transitions output beat pre now >= last + soonest; eff last := now;
+      trajectories trajdef run stop when now = last + latest; evolve d(now) = 1;
+    forward simulation F from Low to High(1, 4) mapping Low.x = High.now - High.last; end";
+
+#[test]
+fn a_relation_between_clocks_and_times_needs_no_time_bound() {
+    explored(BEATS).holds("F", "grid");
+}
+
+#[test]
+fn an_action_with_no_match_is_shown() {
+    let report = explored(&edited(BEATS, "High(1, 4)", "High(3, 4)")).violates("F");
+    assert_eq!((&report.last("F")["action"], &report.last("F")["time"]), (&"beat".into(), &"2".into()));
+}
+
+#[test]
+fn a_delay_with_no_match_is_shown() {
+    let report = explored(&edited(BEATS, "High(1, 4)", "High(1, 2)")).violates("F");
+    assert!(report.actions("F").is_empty());
+}
+
+#[test]
+fn the_conjunct_that_breaks_is_shown() {
+    let report = explored(&edited(BEATS, "High.last; end", "High.last; Low.x <= 2; end")).violates("F");
+    assert_eq!(report.result("F")["cause"]["text"], "Low.x <= 2");
+}
+
+#[test]
+fn the_mapping_must_hold_between_grid_points_and_at_the_start() {
+    for conjunct in ["Low.x = 0 \\/ Low.x >= 1", "Low.x > 0"] {
+        explored(&edited(BEATS, "High.last; end", &format!("High.last; {conjunct}; end"))).violates("F");
+    }
+}
+
+/// One automaton decides between tea and coffee when it serves, the other when it takes the coin.
+const DRINKS: &str = "
+    vocabulary V types Stage: Enumeration[idle, paid, for_tea, for_coffee] end
+    automaton Late imports V signature output coin, tea, coffee states at: Stage := idle;
+      transitions output coin pre at = idle; eff at := paid;
+        output tea pre at = paid; eff at := idle;
+        output coffee pre at = paid; eff at := idle;
+    automaton Early imports V signature output coin, tea, coffee states at: Stage := idle;
+      transitions output coin pre at = idle; eff at := choose s where s \\in {for_tea, for_coffee};
+        output tea pre at = for_tea; eff at := idle;
+        output coffee pre at = for_coffee; eff at := idle;
+    backward simulation F from Late to Early
+      mapping if Late.at = idle then Early.at = idle else Early.at \\in {for_tea, for_coffee}; end";
+
+#[test]
+fn a_late_choice_needs_a_backward_simulation() {
+    explored(DRINKS).holds("F", "exact");
+    explored(&edited(DRINKS, "backward", "forward")).violates("F");
+}
+
+#[test]
+fn each_condition_of_a_backward_simulation_can_fail() {
+    // A start state related to one that is not, a state related to none, and a step with no match.
+    explored(&edited(DRINKS, "then Early.at = idle", "then Early.at \\in {idle, paid}")).violates("F");
+    explored(&edited(DRINKS, "Early.at \\in {for_tea, for_coffee}; end", "false; end")).violates("F");
+    explored(&edited(DRINKS, "pre at = for_coffee", "pre false")).violates("F");
+}
+
+#[test]
+fn the_specification_may_take_internal_steps_around_its_match() {
+    let model = "automaton Low signature output o transitions output o
+        automaton High signature output o internal step states n: Range[0, 3] := 0;
+          transitions internal step pre n ~= 2; eff n := mod(n + 1, 4); output o pre n = 2; eff n := 3;
+        forward simulation F from Low to High mapping High.n = 0; end";
+    explored(model).holds("F", "exact");
+    explored(&edited(model, "pre n ~= 2", "pre n < 2")).violates("F");
+}
