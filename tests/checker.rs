@@ -100,7 +100,7 @@ fn a_vacuous_pass_is_flagged() {
     let model = clock("x > 4", "stop when x = 4;", "invariant I of A: x > 7 => false;");
     let report = on(&model, "check --only I").says("W908", "reset").says("W908", "premise");
     assert_eq!(report.0["fired"]["reset"], 0);
-    on("automaton A states b: Bool; initially b /\\ ~b;", "check").is("error").says("E406", "start");
+    on("automaton A states b: Bool; initially b /\\ ~b;", "check").is("error").says("E406", "no run");
 }
 
 #[test]

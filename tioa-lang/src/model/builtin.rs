@@ -189,7 +189,7 @@ impl Model {
     }
 
     fn update(&mut self, cx: &mut Context, whole: Expr, keys: &[ast::Expr], x: &ast::Expr, hint: &Type) -> Expr {
-        let known = whole.ty.join(hint).unwrap_or(whole.ty.clone());
+        let known = whole.ty.join(hint).filter(|_| !whole.ty.is_never()).unwrap_or(whole.ty.clone());
         let (Type::Array(index, entry) | Type::Map(index, entry)) = &known else {
             return self.unfit(&whole, "an array or a map");
         };
