@@ -23,6 +23,7 @@ Examples, which work from any folder:
   tempo sim train --plot
   tempo check fischer
   tempo check-sim TTR-to-Spec
+  tempo prove fischer
   tempo translate timeout --to machine
 
 Exit status: 0 holds, 1 violated, 2 error, 3 inconclusive.";
@@ -37,6 +38,8 @@ pub enum Command {
     Check(command::check::Args),
     /// Check a simulation relation
     CheckSim(command::check_sim::Args),
+    /// Prove invariants or a simulation relation by induction, in dense time
+    Prove(command::prove::Args),
     /// Write a model in another form
     Translate(command::translate::Args),
     /// List the bundled examples, or write them to a folder
@@ -50,6 +53,7 @@ impl Command {
             Command::Sim(_) => "sim",
             Command::Check(_) => "check",
             Command::CheckSim(_) => "check-sim",
+            Command::Prove(_) => "prove",
             Command::Translate(_) => "translate",
             Command::Examples(_) => "examples",
         }

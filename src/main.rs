@@ -41,6 +41,7 @@ fn run() -> ExitCode {
         Command::Sim(args) => command::sim::run(args, &mut reporter),
         Command::Check(args) => command::check::run(args, &mut reporter),
         Command::CheckSim(args) => command::check_sim::run(args, &mut reporter),
+        Command::Prove(args) => command::prove::run(args, &mut reporter),
         Command::Translate(args) => command::translate::run(args, &mut reporter),
         Command::Examples(args) => command::examples::run(args, &mut reporter),
     };

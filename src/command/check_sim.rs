@@ -1,9 +1,13 @@
 //! `tempo check-sim`
 
+use std::time::{Duration, Instant};
+
+use tioa_lang::outcome::Verdict;
 use tioa_lang::system::Direction;
 use tioa_lang::{Code, Simulation, Subject};
 
 use super::check::Search;
+use super::prove::Solving;
 use super::{Result, sim};
 use crate::args::{Sampling, Target};
 use crate::files;
@@ -11,6 +15,8 @@ use crate::report::Reporter;
 
 /// The default number of paired runs of a hybrid model.
 const RUNS: u64 = 200;
+/// The default time for one obligation.
+const PROOF_LIMIT: Duration = Duration::from_secs(2);
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -18,14 +24,33 @@ pub struct Args {
     target: Target,
     #[command(flatten)]
     search: Search,
+    /// Explore at once, without trying a proof first
+    #[arg(long, help_heading = "For the proof that is tried first")]
+    no_proof: bool,
+    #[command(flatten, next_help_heading = "For the proof that is tried first")]
+    solving: Solving,
     #[command(flatten, next_help_heading = "For a model that no time grid fits")]
     sampling: Sampling,
 }
 
 pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
     let model = files::load(&args.target.file, reporter)?;
-    let simulation = model.simulation_of(&args.target.selection())?;
+    let selection = model.with_default_name(&args.target.selection(), true)?;
+    let simulation = model.simulation_of(&selection)?;
     reporter.begin(&model, &simulation.system);
+    if !args.no_proof && args.search.grid.step.is_none() {
+        let options = args.solving.options(&args.search.effort, PROOF_LIMIT, reporter);
+        // Exploring explains a failure better, so little time goes into one here.
+        let deadline = [options.deadline, Instant::now().checked_add(options.limit * 3)].into_iter().flatten().min();
+        match tioa_prover::prove(&model, &selection, &tioa_prover::Options { explain: false, deadline, ..options }) {
+            Ok(proof) if proof.conclusions.iter().all(|c| matches!(c.finding.verdict, Verdict::Holds(_))) => {
+                reporter.proof(&proof, false);
+                return Ok(());
+            }
+            Err(error) if error.diagnostics[0].code == Code::Usage => return Err(error),
+            _ => reporter.note("found no proof by induction, so exploring; `tempo prove` shows what is missing"),
+        }
+    }
     match args
         .search
         .run(&simulation.system, "pair", reporter, |options| tioa_checker::check_simulation(&simulation, &options))

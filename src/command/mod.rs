@@ -4,6 +4,7 @@ pub mod check;
 pub mod check_sim;
 pub mod examples;
 pub mod lint;
+pub mod prove;
 pub mod sim;
 pub mod translate;
 

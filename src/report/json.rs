@@ -33,7 +33,7 @@ pub fn diagnostic(diagnostic: &Diagnostic, sources: &Sources) -> Value {
     object
 }
 
-fn trace(system: &System, trace: &Trace) -> Value {
+pub fn trace(system: &System, trace: &Trace) -> Value {
     let cells = system.cells();
     let steps = trace.steps.iter().map(|step| {
         let action = if let Event::Action(action) = &step.event { Some(system.show_action(action)) } else { None };
@@ -44,7 +44,7 @@ fn trace(system: &System, trace: &Trace) -> Value {
     steps.collect()
 }
 
-fn cause(cause: &Explanation, sources: &Sources) -> Value {
+pub fn cause(cause: &Explanation, sources: &Sources) -> Value {
     let values: Map<_, _> = cause.values.iter().map(|(term, value)| (term.clone(), value.as_str().into())).collect();
     with_place(json!({"text": sources.text(cause.span), "values": values}), cause.span, sources)
 }

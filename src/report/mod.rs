@@ -1,6 +1,7 @@
 //! Everything that a command prints, as text or as one JSON object, and the exit status that follows from it.
 
 mod json;
+mod proof;
 mod text;
 
 use std::io::Write;
@@ -164,16 +165,20 @@ impl Reporter {
     }
 
     pub fn findings(&mut self, system: &System, findings: &[Finding]) {
+        self.findings_of(&findings.iter().map(|finding| (system, finding)).collect::<Vec<_>>());
+    }
+
+    /// Findings, each with the system that its run belongs to.
+    fn findings_of(&mut self, findings: &[(&System, &Finding)]) {
         if !self.json {
             let on_grid = self.fields.get("step").is_some_and(|step| !step.is_null());
             self.say(text::findings(
-                system,
                 findings,
                 on_grid,
                 if self.whole_runs || self.command != "sim" { usize::MAX } else { 60 },
             ));
         }
-        for finding in findings {
+        for &(system, finding) in findings {
             let standing = Standing::of(&finding.verdict);
             let result =
                 (finding.name.clone(), standing, if self.json { json::finding(system, finding) } else { Value::Null });

@@ -86,6 +86,9 @@ fn detail(system: &System, finding: &Finding, on_grid: bool) -> String {
         false => "; no bound holds".to_owned(),
     });
     let runs = |scope| match scope {
+        Scope::Exact if !system.parameters.is_empty() || !system.open_types.is_empty() => {
+            "every run of every instance (exact)"
+        }
         Scope::Exact if system.is_timed() => "every run, in dense time (exact)",
         Scope::Exact => "every run (exact)",
         Scope::Grid => "every run on the time grid (grid)",
@@ -112,7 +115,7 @@ fn detail(system: &System, finding: &Finding, on_grid: bool) -> String {
     }
 }
 
-fn counterexample(system: &System, found: &Counterexample, most: usize) -> String {
+pub fn counterexample(system: &System, found: &Counterexample, most: usize) -> String {
     let red = Standing::Violated.style();
     let run = (!found.trace.steps.is_empty()).then(|| trace(system, &found.trace, most));
     let cause = found.cause.as_ref().map(|cause| {
@@ -125,14 +128,14 @@ fn counterexample(system: &System, found: &Counterexample, most: usize) -> Strin
 }
 
 /// The counterexamples, and then a line for each finding.
-pub fn findings(system: &System, findings: &[Finding], on_grid: bool, most: usize) -> String {
-    let runs = findings.iter().filter_map(|finding| match &finding.verdict {
+pub fn findings(findings: &[(&System, &Finding)], on_grid: bool, most: usize) -> String {
+    let runs = findings.iter().filter_map(|(system, finding)| match &finding.verdict {
         Verdict::Violated(found) => Some(format!("{}\n", counterexample(system, found, most))),
         _ => None,
     });
-    let names = findings.iter().map(|finding| length(&finding.name)).max().unwrap_or(0);
-    let words = findings.iter().map(|finding| Standing::of(&finding.verdict).word().len()).max().unwrap_or(0);
-    let lines = findings.iter().map(|finding| {
+    let names = findings.iter().map(|(_, finding)| length(&finding.name)).max().unwrap_or(0);
+    let words = findings.iter().map(|(_, finding)| Standing::of(&finding.verdict).word().len()).max().unwrap_or(0);
+    let lines = findings.iter().map(|(system, finding)| {
         let (standing, detail) = (Standing::of(&finding.verdict), detail(system, finding, on_grid));
         let (style, width) = (standing.style(), if detail.is_empty() { 0 } else { words + 2 });
         format!("  {:names$}  {style}{:width$}{style:#}{detail}", finding.name, standing.word())

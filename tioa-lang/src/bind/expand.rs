@@ -34,6 +34,11 @@ impl Builder<'_> {
 
     /// Evaluates an expanded expression that reads no state, with these locals.
     pub fn evaluate(&mut self, mut e: Expr, locals: &[Local], values: &[Value]) -> Result<Value> {
+        if let Some(parameter) = self.system.parameters.iter().find(|parameter| e.mentions(parameter.id)) {
+            let error =
+                Diagnostic::new(Code::MissingParameter, e.span, format!("this needs a value for `{}`", parameter.name));
+            return Err(error.help(format!("give it one with `-p {}=...`", parameter.name)));
+        }
         if e.walk().any(|e| matches!(e.kind, Kind::Var(_)))
             || e.free_locals().iter().any(|id| locals.iter().all(|local| local.id != *id))
         {
@@ -54,7 +59,7 @@ impl Builder<'_> {
     pub fn ty(&mut self, ty: &Type) -> Result<Type> {
         Ok(match ty {
             Type::Parameter(_, id) => self.nodes[self.at].arguments.types.get(id).cloned().unwrap_or(Type::Never),
-            Type::Abstract(name, _) => Type::Abstract(name.clone(), Some(self.size_of(name)?)),
+            Type::Abstract(name, _) => self.abstract_type(name)?,
             Type::Range(ends) => {
                 let range = Type::Range(Arc::new([self.constant(&ends[0])?, self.constant(&ends[1])?]));
                 if range.bounds().is_none_or(|(lo, hi)| lo > hi) {
@@ -296,7 +301,8 @@ impl Builder<'_> {
                     name: name.text.clone(),
                     params,
                     body: Expr::bool(true),
-                    reads_state: definition.reads_state,
+                    // A symbolic parameter, like the state, keeps a call from being folded.
+                    reads_state: definition.reads_state || owner.is_some() && !self.system.parameters.is_empty(),
                 });
                 let mut body = self.expr(body)?;
                 Solver::new(&mut self.system.locals).expr(&mut body);

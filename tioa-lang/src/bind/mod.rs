@@ -47,11 +47,14 @@ struct Request<'a> {
     selection: &'a Selection,
     /// Where the arguments were given.
     span: Span,
+    /// Whether it is for a proof: see [`Model::general`].
+    general: bool,
 }
 
 struct Builder<'m> {
     model: &'m Model,
     system: System,
+    general: bool,
     nodes: Vec<tree::Node>,
     /// The node whose text is being expanded.
     at: usize,
@@ -80,6 +83,7 @@ impl<'m> Builder<'m> {
                 locals: model.locals.clone(),
                 ..System::default()
             },
+            general: false,
             nodes: vec![tree::Node { automaton, number, ..tree::Node::default() }],
             at: 0,
             reading: expand::Reading::Present,
@@ -143,6 +147,7 @@ impl<'m> Builder<'m> {
 fn build(model: &Model, request: &Request) -> Result<Subject> {
     let number = if let Item::Automaton(number) = request.target { Some(number) } else { None };
     let mut builder = Builder::new(model, request.subject.clone(), number);
+    builder.general = request.general;
     let sizes = request.instance.into_iter().flat_map(|instance| &instance.sizes);
     builder.pending_sizes = sizes.map(|(name, size)| (name.text.clone(), size.clone())).collect();
     for (name, size) in &request.selection.sizes {
@@ -154,19 +159,25 @@ fn build(model: &Model, request: &Request) -> Result<Subject> {
     for node in 0..builder.nodes.len() {
         builder.at = node;
         builder.furnish()?;
-        builder.claims(|name| number.is_some() && (only.is_empty() || only.iter().any(|wanted| wanted == name)))?;
+        let is_wanted = |name: &str| number.is_some() && (only.is_empty() || only.iter().any(|wanted| wanted == name));
+        builder.claims(|name| request.general || is_wanted(name))?;
     }
     builder.check_only(only)?;
     builder.rules()?;
     builder.at = 0;
-    builder.bounds(request)?;
-    builder.system.schedule = request.subject.schedule.as_ref().map(|schedule| builder.block(schedule)).transpose()?;
+    if !request.general {
+        builder.bounds(request)?;
+        builder.system.schedule =
+            request.subject.schedule.as_ref().map(|schedule| builder.block(schedule)).transpose()?;
+    }
     let mut relation = None;
     if let Item::Simulation(number) = request.target {
         let typed = &model.simulations[number];
         let mut mapping = builder.expr(&typed.mapping)?;
-        Solver::new(&mut builder.system.locals).expr(&mut mapping);
-        check_bounded(&mapping)?;
+        if !request.general {
+            Solver::new(&mut builder.system.locals).expr(&mut mapping);
+            check_bounded(&mapping)?;
+        }
         let proof = typed
             .proof
             .as_ref()
@@ -175,13 +186,35 @@ fn build(model: &Model, request: &Request) -> Result<Subject> {
         relation = Some((typed, mapping, proof));
         // A paired run follows the implementation's schedule. Its components come first, so its targets stand.
         builder.at = 1;
-        builder.system.schedule =
-            builder.nodes[1].automaton.clone().schedule.as_ref().map(|schedule| builder.block(schedule)).transpose()?;
+        builder.system.schedule = builder.nodes[1]
+            .automaton
+            .clone()
+            .schedule
+            .as_ref()
+            .filter(|_| !request.general)
+            .map(|schedule| builder.block(schedule))
+            .transpose()?;
     }
     let sizes = builder.sizes.iter().map(|(name, size)| format!("{name} = {size}")).join(", ");
     let mut system = builder.system;
     system.title = if sizes.is_empty() { title } else { format!("{title} with {sizes}") };
-    Solver::system(&mut system);
+    if request.general {
+        let as_written = std::mem::take(&mut system.properties);
+        Solver::system(&mut system);
+        system.properties = as_written;
+    } else {
+        Solver::system(&mut system);
+        check_runnable(&mut system)?;
+    }
+    Ok(match relation {
+        Some((typed, mapping, proof)) => {
+            Subject::Simulation(Simulation { system, direction: typed.direction, mapping, proof, span: typed.span })
+        }
+        None => Subject::Automaton(system),
+    })
+}
+
+fn check_runnable(system: &mut System) -> Result<()> {
     let mut result = Ok(());
     system.visit_exprs(&mut |e| result = std::mem::replace(&mut result, Ok(())).and_then(|()| check_bounded(e)));
     result?;
@@ -189,13 +222,7 @@ fn build(model: &Model, request: &Request) -> Result<Subject> {
         .blocks_mut()
         .flat_map(|block| Stmt::walk(block))
         .filter_map(|stmt| if let Stmt::For(binder, _) = stmt { Some(binder.clone()) } else { None });
-    loops.collect_vec().iter().chain(system.properties.iter().map(|property| &property.cases)).try_for_each(finite)?;
-    Ok(match relation {
-        Some((typed, mapping, proof)) => {
-            Subject::Simulation(Simulation { system, direction: typed.direction, mapping, proof, span: typed.span })
-        }
-        None => Subject::Automaton(system),
-    })
+    loops.collect_vec().iter().chain(system.properties.iter().map(|property| &property.cases)).try_for_each(finite)
 }
 
 /// An action's parameters and a `choose` can be sampled, but a quantifier needs every value.

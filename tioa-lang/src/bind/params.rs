@@ -45,6 +45,26 @@ impl Builder<'_> {
         })
     }
 
+    /// An abstract type with its size, or for a proof, perhaps without.
+    pub fn abstract_type(&mut self, name: &Symbol) -> Result<Type> {
+        if self.general && !self.sizes.contains_key(name) && !self.pending_sizes.contains_key(name) {
+            self.system.open_types.insert(name.clone());
+            return Ok(Type::Abstract(name.clone(), None));
+        }
+        Ok(Type::Abstract(name.clone(), Some(self.size_of(name)?)))
+    }
+
+    fn leave_symbolic(&mut self, param: &Param) -> Result<()> {
+        if param.is_type {
+            let ty = self.abstract_type(&param.local.name)?;
+            self.nodes[0].arguments.types.insert(param.local.id, ty);
+        } else {
+            let parameter = self.declare(&param.local)?;
+            self.system.parameters.push(parameter);
+        }
+        Ok(())
+    }
+
     pub fn set_size(&mut self, name: &Symbol, size: u32, span: Span) -> Result<()> {
         if !(1..=limits::VALUES).contains(&(size as usize)) {
             return Err(Diagnostic::new(
@@ -104,7 +124,10 @@ impl Builder<'_> {
             let e = self.expr(&e)?;
             self.set_value(param, e)?;
         }
-        let missing = params.iter().filter(|param| !self.is_set(param)).collect_vec();
+        let mut missing = params.iter().filter(|param| !self.is_set(param)).collect_vec();
+        if self.general {
+            missing.drain(..).sorted_by_key(|param| !param.is_type).try_for_each(|param| self.leave_symbolic(param))?;
+        }
         if !missing.is_empty() {
             let names = missing.iter().map(|param| format!("`{}`", param.local.name)).join(", ");
             let message = format!("`{}` needs a value for {names}", automaton.name);
@@ -124,7 +147,7 @@ impl Builder<'_> {
         {
             Some(shown) if shown.len() > 24 => format!("{}", param.local.name),
             Some(shown) => shown,
-            None => arguments.types.get(&param.local.id).map_or(String::new(), Type::to_string),
+            None => arguments.types.get(&param.local.id).map_or(param.local.name.to_string(), Type::to_string),
         };
         Ok(if params.is_empty() {
             automaton.name.to_string()

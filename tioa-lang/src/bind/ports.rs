@@ -274,7 +274,8 @@ impl Builder<'_> {
     fn witness(&mut self, vars: Vec<Local>, condition: Expr) -> Option<Vec<Value>> {
         let mut binder = Binder::new(vars, Some(condition).filter(|e| e.as_bool() != Some(false))?);
         Solver::new(&mut self.system.locals).binder(&mut binder);
-        Evaluator::with(&self.system.functions).witness(&binder, &[], &mut Plain).ok()?
+        let binder = Some(&binder).filter(|binder| !self.system.is_symbolic(binder))?;
+        Evaluator::with(&self.system.functions).witness(binder, &[], &mut Plain).ok()?
     }
 
     /// Looks for an action that both ports have and no hiding separates: its text, and each instance's name.

@@ -304,7 +304,10 @@ impl Builder<'_> {
             };
             let mut binder = Binder::new(params, self.for_some(&inputs, &args, open));
             Solver::new(&mut self.system.locals).binder(&mut binder);
-            if Evaluator::with(&self.system.functions).witness(&binder, &[], &mut Exhaustive::default()) == Ok(None) {
+            let is_closed = || {
+                Evaluator::with(&self.system.functions).witness(&binder, &[], &mut Exhaustive::default()) == Ok(None)
+            };
+            if binder.is_empty() || !self.system.is_symbolic(&binder) && is_closed() {
                 continue;
             }
             let mut effect = Vec::new();

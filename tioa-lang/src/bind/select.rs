@@ -87,6 +87,26 @@ impl Model {
         self.select(selection, self.find(selection, None)?, None)
     }
 
+    /// The same selection, with the name that a proof would take by default: the file's first instance, or else its
+    /// last automaton. With `simulation`, only simulations count.
+    pub fn with_default_name(&self, selection: &Selection, simulation: bool) -> Result<Selection, Error> {
+        let mut items = vec![self.find(selection, simulation.then_some(true))?];
+        items.extend(self.find(selection, Some(true)).ok().filter(|item| matches!(item, Item::Instance(_))));
+        let named = self.items.iter().filter(|(_, (item, _))| items.contains(item));
+        let first = named
+            .min_by_key(|(_, (item, span))| (!self.root.contains(*span), !matches!(item, Item::Instance(_)), *span));
+        Ok(Selection { name: first.map(|(name, _)| name.to_string()), ..selection.clone() })
+    }
+
+    /// What a selection names, for a proof and not to be run.
+    ///
+    /// Parameters and sizes that are not given stay symbolic, and quantifiers need no bounds. It has every invariant,
+    /// also those of a simulation's sides, and no time bound, constraint or schedule. The binders in its properties and
+    /// its mapping are left unsolved.
+    pub fn general(&self, selection: &Selection) -> Result<Subject, Error> {
+        self.build(selection, self.find(selection, None)?, None, true)
+    }
+
     /// What the `simulate` block does, if there is one.
     pub fn runs(&self, selection: &Selection) -> Result<Option<Vec<Run>>, Error> {
         let Some(simulate) = &self.simulate else { return Ok(None) };
@@ -185,6 +205,16 @@ impl Model {
     }
 
     fn select(&self, selection: &Selection, item: Item, run: Option<(Vec<Arg>, Span)>) -> Result<Subject, Error> {
+        self.build(selection, item, run, false)
+    }
+
+    fn build(
+        &self,
+        selection: &Selection,
+        item: Item,
+        run: Option<(Vec<Arg>, Span)>,
+        general: bool,
+    ) -> Result<Subject, Error> {
         let instance = if let Item::Instance(number) = item { Some(&self.instances[number]) } else { None };
         let target = self.underlying(item);
         let subject = self.subject(target).unwrap_or_default();
@@ -241,17 +271,19 @@ impl Model {
                 return Err(Error::new(error.suggest(name, &self.abstract_types), &self.sources));
             }
         }
-        super::build(model, &Request { target, subject, args, instance, selection, span }).map_err(|mut error| {
-            let instances = self
-                .instances
-                .iter()
-                .filter(|other| other.of == Some(target))
-                .map(|other| format!("`{}`", other.name.text))
-                .join(", ");
-            if error.code == Code::MissingParameter && instance.is_none() && !instances.is_empty() {
-                error = error.help(format!("or name an instance: {instances}"));
-            }
-            Error::new(error, &model.sources)
-        })
+        super::build(model, &Request { target, subject, args, instance, selection, span, general }).map_err(
+            |mut error| {
+                let instances = self
+                    .instances
+                    .iter()
+                    .filter(|other| other.of == Some(target))
+                    .map(|other| format!("`{}`", other.name.text))
+                    .join(", ");
+                if error.code == Code::MissingParameter && instance.is_none() && !instances.is_empty() {
+                    error = error.help(format!("or name an instance: {instances}"));
+                }
+                Error::new(error, &model.sources)
+            },
+        )
     }
 }

@@ -40,15 +40,36 @@ impl Node {
     }
 }
 
+/// Whether a type is finite, or will be once it has a size.
+fn is_index(ty: &Type) -> bool {
+    ty.is_finite() || matches!(ty, Type::Abstract(..))
+}
+
 impl Builder<'_> {
+    /// Notes a condition on the current node's parameters as an assumption, if it cannot be tested yet.
+    fn assume(&mut self, condition: &Expr) -> bool {
+        let members = self.nodes[self.at].member_binder();
+        let symbolic =
+            self.system.is_symbolic(&members) || self.system.is_symbolic(&Binder::new(Vec::new(), condition.clone()));
+        let claim = match members.vars.is_empty() {
+            true => Expr::all(members.exprs().cloned()).implies(condition.clone()),
+            false => Expr::over(Quantifier::All, members, condition.clone()),
+        };
+        self.system.assumptions.extend(symbolic.then_some(claim));
+        symbolic
+    }
+
     /// Adds the current node's variables and components. `span` is where its arguments were given.
     pub fn unfold(&mut self, span: Span) -> Result<()> {
         let at = self.at;
         let mut members = self.nodes[at].member_binder();
         Solver::new(&mut self.system.locals).binder(&mut members);
-        let instances =
-            Evaluator::with(&self.system.functions).solutions(&members, &[], &[], &mut Exhaustive::default());
-        let instances = instances.map_err(|fault| fault.diagnostic())?;
+        let instances = match self.system.is_symbolic(&members) {
+            true => Vec::new(),
+            false => Evaluator::with(&self.system.functions)
+                .solutions(&members, &[], &[], &mut Exhaustive::default())
+                .map_err(|fault| fault.diagnostic())?,
+        };
         self.check_where(&instances, span)?;
         let automaton = self.nodes[at].automaton.clone();
         for (position, part) in automaton.parts.iter().enumerate() {
@@ -95,7 +116,7 @@ impl Builder<'_> {
 
     fn child(&mut self, part: &Part) -> Result<Node> {
         let own = self.declare_all(&part.indices)?;
-        if let Some(index) = own.iter().find(|index| !index.ty.is_finite()) {
+        if let Some(index) = own.iter().find(|index| !is_index(&index.ty)) {
             let error = Diagnostic::new(
                 Code::Unbounded,
                 index.span,
@@ -134,16 +155,15 @@ impl Builder<'_> {
         let (automaton, indices) = (self.nodes[self.at].automaton.clone(), self.nodes[self.at].indices.clone());
         let values = automaton.params.iter().filter(|param| !param.is_type).map(|param| &param.local).collect_vec();
         // An argument is checked even if nothing reads it.
-        for (e, instance) in self
-            .exprs(values.iter().map(|param| param.read()).collect_vec().iter())?
-            .into_iter()
-            .cartesian_product(instances)
-        {
-            self.evaluate(e, &indices, instance)?;
+        for e in self.exprs(values.iter().map(|param| param.read()).collect_vec().iter())? {
+            if !self.assume(&e.clone().equals(e.clone())) {
+                instances.iter().try_for_each(|instance| self.evaluate(e.clone(), &indices, instance).map(|_| ()))?;
+            }
         }
         for conjunct in &automaton.conditions {
             let expanded = self.expr(conjunct)?;
-            for instance in instances.iter().filter(|_| expanded.as_bool() != Some(true)) {
+            let is_settled = expanded.as_bool() == Some(true) || self.assume(&expanded);
+            for instance in instances.iter().filter(|_| !is_settled) {
                 if self.evaluate(expanded.clone(), &indices, instance)?.is_true() {
                     continue;
                 }
@@ -244,8 +264,14 @@ impl Builder<'_> {
                     places.into_iter().cartesian_product(indices).map(|(place, index)| place.index(index)).collect();
             }
             let reads_state = |e: &Expr| e.walk().any(|e| matches!(e.kind, Kind::Var(_)));
-            let loose = |e: &Expr| matches!(e.as_op(), Some((_, [whole, index])) if reads_state(index) || !matches!(&whole.ty, Type::Array(i, _) if i.is_finite()));
-            if !places[0].ty.is_real() || places[0].walk().any(loose) {
+            let loose = |e: &Expr| matches!(e.as_op(), Some((_, [whole, index])) if reads_state(index) || !matches!(&whole.ty, Type::Array(i, _) if is_index(i)));
+            let mut number = &places[0].ty;
+            while let Type::Array(index, entry) = number
+                && is_index(index)
+            {
+                number = entry;
+            }
+            if !number.is_real() || places[0].walk().any(loose) {
                 let error = Diagnostic::new(
                     Code::BadFlow,
                     flow.span,

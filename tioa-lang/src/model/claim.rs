@@ -69,11 +69,17 @@ impl Model {
         };
         let cases = Binder { vars, steps: Vec::new() };
         let premise = if let Formula::Invariant(p) = &formula { premise(p) } else { None };
+        let using = match &syntax.formula {
+            ast::Formula::Invariant(lemmas, _) if !lemmas.is_empty() => {
+                Some(lemmas.iter().map(|lemma| lemma.text.clone()).collect())
+            }
+            _ => None,
+        };
         let earlier = self.claims.entry(number).or_default();
         let unnamed = || Name { text: format!("{}_{}", automaton.name, earlier.len() + 1).into(), span: syntax.span };
         let name = syntax.head.as_ref().map_or_else(unnamed, |head| head.name.clone());
         let first = earlier.iter().find(|other| other.name == name.text).map(|other| other.span);
-        earlier.push(Property { name: name.text.clone(), cases, formula, premise, span: name.span });
+        earlier.push(Property { name: name.text.clone(), cases, formula, premise, using, span: name.span });
         if let Some(first) = first {
             self.duplicate(&name, first);
         }

@@ -47,6 +47,12 @@ pub struct System {
     pub time_bound: Option<Num>,
     /// The automaton's own schedule.
     pub schedule: Option<Vec<Stmt>>,
+    /// The parameters that have no value. Only a [general](crate::Model::general) system has any.
+    pub parameters: Vec<Local>,
+    /// What the `where`s say of those parameters.
+    pub assumptions: Vec<Expr>,
+    /// The abstract types that have no size, likewise.
+    pub open_types: std::collections::BTreeSet<Symbol>,
     /// Warnings that needed the parameters' values.
     pub warnings: Vec<Diagnostic>,
 }
@@ -71,7 +77,7 @@ pub struct Component {
     pub path: Vec<(Symbol, usize)>,
     /// Its indices, which its other fields read, and the values they take.
     pub members: Binder,
-    /// The solutions of `members`.
+    /// The solutions of `members`. Empty if they depend on something symbolic.
     pub instances: Vec<Vec<Value>>,
     /// Gives the variables of all its instances their first values.
     pub start: Vec<Stmt>,
@@ -248,6 +254,8 @@ pub struct Property {
     pub formula: Formula,
     /// For an invariant that is an implication: that its premise holds, for some values of its variables.
     pub premise: Option<Expr>,
+    /// The only invariants that its proof may assume, if it lists any.
+    pub using: Option<Vec<Symbol>>,
     /// Its name in the text.
     pub span: Span,
 }
@@ -382,6 +390,17 @@ impl System {
         Folder { functions: &self.functions }
     }
 
+    /// Whether the solutions of a binder depend on a parameter or a size that has no value.
+    pub(crate) fn is_symbolic(&self, binder: &Binder) -> bool {
+        let is_open = |ty: &Type| matches!(ty, Type::Abstract(_, None));
+        let depends = |e: &Expr| {
+            e.ty.any(&is_open)
+                || !self.parameters.is_empty() && matches!(e.kind, Kind::Call(..))
+                || self.parameters.iter().any(|parameter| e.kind == Kind::Local(parameter.id))
+        };
+        binder.locals().any(|local| local.ty.any(&is_open)) || binder.exprs().flat_map(Expr::walk).any(depends)
+    }
+
     /// Whether anything in it depends on time.
     pub fn is_timed(&self) -> bool {
         self.components.iter().any(|component| !component.trajdefs.is_empty() || !component.urgent.is_empty())
@@ -427,6 +446,11 @@ impl System {
             let args = task.actions.iter_mut().flat_map(|(_, args)| args).flatten();
             task.cases.exprs_mut().chain(args).for_each(&mut *change);
         }
-        self.functions.iter_mut().map(|function| &mut function.body).chain(&mut self.constraint).for_each(change);
+        self.functions
+            .iter_mut()
+            .map(|function| &mut function.body)
+            .chain(&mut self.constraint)
+            .chain(&mut self.assumptions)
+            .for_each(change);
     }
 }

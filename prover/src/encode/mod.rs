@@ -1,0 +1,203 @@
+//! Symbolic execution of a system: what the reference evaluator does to values, done to terms.
+//!
+//! Wherever the evaluator could raise a run error, this notes a [`Check`] and goes on with an arbitrary value. So
+//! the terms agree with the evaluator on every run that has no error, whether or not the checks are proved.
+
+mod action;
+mod binder;
+mod collection;
+mod expr;
+mod flow;
+mod stmt;
+
+use std::collections::HashMap;
+
+pub use action::{Answering, Taken};
+pub use flow::Modes;
+use tioa_lang::ir::{Expr, Kind, Local, LocalId};
+use tioa_lang::{Span, System, Type};
+
+use crate::logic::Term;
+use crate::symbolic::{Maker, Sym, Unknowns};
+
+/// The most expressions that one encoding may visit, since loops and recursion are unrolled.
+const FUEL: usize = 400_000;
+
+/// Something that the prover has no terms for.
+#[derive(Clone, Debug)]
+pub struct Unsupported {
+    pub span: Span,
+    pub what: String,
+}
+
+pub type Result<T> = std::result::Result<T, Unsupported>;
+
+pub fn unsupported<T>(span: Span, what: impl Into<String>) -> Result<T> {
+    Err(Unsupported { span, what: what.into() })
+}
+
+/// What must be true for there to be no run error.
+#[derive(Clone)]
+pub struct Check {
+    pub span: Span,
+    pub what: &'static str,
+    pub goal: Term,
+    /// How many facts came before it. A later one may be false only because this check fails.
+    pub facts: usize,
+}
+
+/// The choices of a specification, which may be made in whatever way matches the implementation.
+#[derive(Clone, Default)]
+pub struct Witness {
+    pub vars: Vec<Term>,
+    /// What they must satisfy.
+    pub conditions: Vec<Term>,
+}
+
+#[derive(Clone)]
+pub struct Encoder<'s> {
+    pub system: &'s System,
+    /// Whether unknown collections have only a few items. Nothing can then be proved.
+    few: bool,
+    pub state: Vec<Sym>,
+    locals: HashMap<LocalId, Sym>,
+    /// The variables of the quantifiers and loops around this point.
+    scope: Vec<Term>,
+    /// The condition under which this point is reached.
+    path: Term,
+    /// What may be assumed.
+    pub facts: Vec<Term>,
+    /// Further facts, which tend to defeat a solver and are seldom needed.
+    pub costly: Vec<Term>,
+    pub checks: Vec<Check>,
+    /// Set while the specification runs. Its assumptions are then to be shown, for some choices.
+    pub witness: Option<Witness>,
+    pub answering: Option<Answering>,
+    fuel: usize,
+    calls: usize,
+}
+
+impl<'s> Encoder<'s> {
+    /// Any parameters that the `where`s allow, and no state yet.
+    pub fn new(system: &'s System, few: bool) -> Result<Encoder<'s>> {
+        let mut this = Encoder {
+            system,
+            few,
+            state: Vec::new(),
+            locals: HashMap::new(),
+            scope: Vec::new(),
+            path: Term::bool(true),
+            facts: Vec::new(),
+            costly: Vec::new(),
+            checks: Vec::new(),
+            witness: None,
+            answering: None,
+            fuel: FUEL,
+            calls: 0,
+        };
+        for parameter in &system.parameters {
+            let value = this.unknown(&parameter.ty, &parameter.name, parameter.span)?;
+            this.bind(parameter, value);
+        }
+        for assumption in &system.assumptions {
+            // A quantifier can have a value although its checks fail, and no such parameters may be lost.
+            let quantifies = assumption.walk().any(|e| matches!(e.kind, Kind::Over(..)));
+            let holds = if quantifies { this.truth(assumption)? } else { this.holds(assumption)? };
+            this.facts.extend_from_slice(holds.conjuncts());
+        }
+        Ok(this)
+    }
+
+    /// One that goes on from here, and has noted nothing yet.
+    pub fn fork(&self) -> Encoder<'s> {
+        Encoder { facts: Vec::new(), costly: Vec::new(), checks: Vec::new(), fuel: FUEL, ..self.clone() }
+    }
+
+    pub fn bind(&mut self, local: &Local, value: Sym) {
+        self.locals.insert(local.id, value);
+    }
+
+    pub fn local(&self, id: LocalId) -> Sym {
+        self.locals.get(&id).cloned().unwrap_or(Sym::Absent)
+    }
+
+    /// That a condition raises no error and is true.
+    pub fn holds(&mut self, e: &Expr) -> Result<Term> {
+        let before = self.checks.len();
+        let truth = self.truth(e)?;
+        Ok(Term::all(self.checks.drain(before..).map(|check| check.goal).chain([truth])))
+    }
+
+    /// Runs `job` for every value of `vars` that makes `guard` true.
+    fn under<T>(&mut self, vars: &[Term], guard: &Term, job: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let (depth, outer) = (self.scope.len(), self.path.clone());
+        self.scope.extend_from_slice(vars);
+        self.path = outer.and(guard);
+        let result = job(self);
+        self.scope.truncate(depth);
+        self.path = outer;
+        result
+    }
+
+    /// Runs `job` where `guard` is true. None if that is plainly nowhere.
+    pub fn within<T>(&mut self, guard: &Term, job: impl FnOnce(&mut Self) -> Result<T>) -> Result<Option<T>> {
+        if self.path.and(guard).is_false() { Ok(None) } else { self.under(&[], guard, job).map(Some) }
+    }
+
+    /// That `claim` is true whenever this point is reached.
+    fn closed(&self, claim: &Term) -> Term {
+        Term::for_all(&self.scope, &self.path.implies(claim))
+    }
+
+    fn check(&mut self, claim: &Term, span: Span, what: &'static str) {
+        let goal = self.closed(claim);
+        if !goal.is_true() && !self.checks.iter().any(|check| check.goal == goal) {
+            self.checks.push(Check { span, what, goal, facts: self.facts.len() });
+        }
+    }
+
+    /// Goes on only where `claim` is true.
+    pub fn assume(&mut self, claim: &Term) {
+        let claim = self.closed(claim);
+        let known = self.witness.as_mut().map_or(&mut self.facts, |witness| &mut witness.conditions);
+        known.extend(claim.conjuncts().iter().filter(|part| !part.is_true()).cloned());
+    }
+
+    fn made(&mut self, maker: Maker, ty: &Type, name: &str, span: Span) -> Result<(Sym, Vec<Term>)> {
+        let mut unknowns = Unknowns::new(maker);
+        match unknowns.value(ty, name) {
+            Some(value) => Ok((value, unknowns.vars)),
+            None => unsupported(span, format!("every value of `{ty}` for `{name}`")),
+        }
+    }
+
+    /// Any value of a type: every one for the implementation, and a suitable one for the specification.
+    pub fn unknown(&mut self, ty: &Type, name: &str, span: Span) -> Result<Sym> {
+        let maker = match self.witness {
+            Some(_) if !self.scope.is_empty() => {
+                return unsupported(span, "a choice by each of any number of components");
+            }
+            Some(_) => Maker::Bound,
+            None if self.few => Maker::Few(self.scope.clone()),
+            None => Maker::Free(self.scope.clone()),
+        };
+        let (value, vars) = self.made(maker, ty, name, span)?;
+        self.witness.iter_mut().for_each(|witness| witness.vars.extend_from_slice(&vars));
+        self.assume(&value.belongs(ty));
+        Ok(value)
+    }
+
+    /// A value that satisfies `definition`. There must always be one, or anything would follow.
+    fn define(&mut self, ty: &Type, span: Span, definition: impl FnOnce(&Sym) -> Result<Term>) -> Result<Sym> {
+        let vars = [self.witness.as_ref().map_or(&[][..], |witness| &witness.vars), &self.scope].concat();
+        let (value, _) = self.made(Maker::Free(vars.clone()), ty, "the", span)?;
+        self.facts.push(Term::for_all(&vars, &self.path.implies(&definition(&value)?)));
+        Ok(value)
+    }
+
+    /// Conditions of which exactly one is true.
+    fn one_of(&mut self, count: usize, span: Span) -> Result<Vec<Term>> {
+        let which = self.unknown(&Type::range(1, count.max(1) as i64), "which", span)?.number().value;
+        Ok((1..=count as i64).map(|n| which.equals(&Term::int(n))).collect())
+    }
+}

@@ -1,0 +1,243 @@
+//! A whole proof, and the verdicts that it allows.
+
+use itertools::Itertools;
+use tioa_lang::outcome::{ERROR, Finding, Scope, Verdict};
+use tioa_lang::system::Side;
+use tioa_lang::{Code, Diagnostic, Error, Model, Selection, Simulation, Span, Subject, Symbol, System};
+
+use crate::encode::Unsupported;
+use crate::explain::Explainer;
+use crate::induction::{Assumed, Induction, Prover, all_proved};
+use crate::relation::Relation;
+use crate::solve::{Query, Solvers};
+use crate::theory::{self, Theory};
+use crate::{Conclusion, Obligation, Options, Proof, Status};
+
+/// Proves the invariants of an automaton, or a simulation relation, and that there is no run error.
+///
+/// Parameters and sizes that the selection leaves unset are symbolic: a proof covers every value that the `where`s allow.
+pub fn prove(model: &Model, selection: &Selection, options: &Options) -> Result<Proof, Error> {
+    let selection = &model.with_default_name(selection, false)?;
+    let subject = model.general(selection)?;
+    let system = subject.system();
+    let usage = |code, message: String| system.error(Diagnostic::new(code, Span::default(), message));
+    let solvers = Solvers::new(options).map_err(|message| usage(Code::Usage, message))?;
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(options.threads).stack_size(256 << 20).build();
+    let pool = pool.map_err(|error| usage(Code::Usage, format!("cannot start the threads: {error}")))?;
+    pool.install(|| {
+        let world = theory::world(system, false).map_err(|what| refuse(system, &what))?;
+        let theory = Theory::new(&world, Side::Implementation).map_err(|what| refuse(system, &what))?;
+        let mut judge = Judge {
+            prover: Prover { world: &world, solvers: &solvers, limit: options.limit },
+            explainer: Explainer { model, selection, options, solvers: &solvers },
+            theory: &theory,
+            proof: Proof {
+                system: system.clone(),
+                conclusions: vec![],
+                obligations: vec![],
+                lemmas: vec![],
+                warnings: vec![],
+            },
+        };
+        judge.rule_out_vacuity()?;
+        let induction = Induction::run(&judge.prover, &theory);
+        match &subject {
+            Subject::Automaton(_) => judge.invariants(&induction),
+            Subject::Simulation(simulation) => judge.simulation(simulation, &induction)?,
+        }
+        judge.run_errors(&induction);
+        Ok(judge.proof)
+    })
+}
+
+fn cannot(system: &System, unsupported: &Unsupported) -> String {
+    let place = system.sources.locate(unsupported.span).map_or(String::new(), |place| format!(" ({place})"));
+    format!("the prover cannot handle {}{place}", unsupported.what)
+}
+
+fn refuse(system: &System, unsupported: &Unsupported) -> Error {
+    let error =
+        Diagnostic::new(Code::Unsupported, unsupported.span, format!("the prover cannot handle {}", unsupported.what));
+    let open = !system.open_types.is_empty() || !system.parameters.is_empty();
+    system.error(error.help(if open {
+        "an instance, with every size and parameter given, may do"
+    } else {
+        "`tempo check` or `tempo sim` may"
+    }))
+}
+
+struct Judge<'j> {
+    prover: Prover<'j>,
+    explainer: Explainer<'j>,
+    theory: &'j Theory<'j>,
+    proof: Proof,
+}
+
+impl Judge<'_> {
+    /// Everything is true of a model with no run, so that must not count as a proof.
+    fn rule_out_vacuity(&mut self) -> Result<(), Error> {
+        let Prover { world, solvers, limit } = self.prover;
+        let (system, starts) = (world.system, &self.theory.steps[0].after.facts);
+        let status = |facts: Vec<_>| solvers.refute(&Query { formulas: facts, costly: Vec::new() }.assuming([]), limit);
+        let of_start = status([&world.facts[..], starts].concat());
+        let span = system.assumptions.first().map_or(Span::default(), |assumption| assumption.span);
+        if of_start.is_proved() {
+            return Err(system.error(match status(world.facts.clone()).is_proved() {
+                true => Diagnostic::new(
+                    Code::WhereFails,
+                    span,
+                    "no parameters satisfy every `where`, so there is nothing to prove",
+                ),
+                false => Diagnostic::new(
+                    Code::NoStart,
+                    Span::default(),
+                    "no state satisfies `initially`, so there is no run",
+                ),
+            }));
+        }
+        let runs = || {
+            self.explainer
+                .model
+                .subject_of(self.explainer.selection)
+                .is_ok_and(|subject| subject.system().start_states().is_ok())
+        };
+        if of_start != Status::Fails && !runs() && !self.explainer.finds_start(system) {
+            let message = "could not show that any parameters have a start state; if none do, a proof says nothing";
+            self.proof.warnings.push(Diagnostic::new(Code::Vacuous, span, message));
+        }
+        Ok(())
+    }
+
+    fn wants(&self, name: &str) -> bool {
+        let only = &self.explainer.selection.only;
+        only.is_empty() || only.iter().any(|wanted| wanted == name)
+    }
+
+    fn keep_lemmas(&mut self, induction: &Induction) {
+        for attempt in &induction.attempts {
+            match attempt.invariant.is_guess {
+                true => self.proof.lemmas.extend(attempt.is_proved.then(|| attempt.invariant.name.clone())),
+                false => self.proof.obligations.extend_from_slice(&attempt.obligations),
+            }
+        }
+    }
+
+    fn invariants(&mut self, induction: &Induction) {
+        self.keep_lemmas(induction);
+        let system = self.prover.world.system;
+        for property in system.properties.iter().filter(|property| self.wants(&property.name)).collect_vec() {
+            let attempt = induction.attempts.iter().find(|attempt| attempt.invariant.name == property.name);
+            let verdict = match attempt.map(|attempt| (attempt, attempt.unsupported())) {
+                None => Verdict::Unchecked,
+                Some((_, Some(unsupported))) => Verdict::Inconclusive(cannot(system, unsupported)),
+                Some((attempt, None)) if attempt.is_proved => Verdict::Holds(Scope::Exact),
+                Some((attempt, None)) => {
+                    self.fail(&property.name, &attempt.obligations);
+                    continue;
+                }
+            };
+            self.conclude(&property.name, verdict);
+        }
+    }
+
+    fn simulation(&mut self, simulation: &Simulation, induction: &Induction) -> Result<(), Error> {
+        let (world, system) = (self.prover.world, &simulation.system);
+        let relation = Relation::new(simulation, world);
+        self.keep_lemmas(induction);
+        let mut assumed = induction.proved();
+        assumed.formulas.extend(relation.hypotheses().map_err(|what| refuse(system, &what))?);
+        // Backwards, a related state of the specification need not be reachable.
+        if let Some(theory) = relation.is_forward().then(|| Theory::new(world, Side::Specification).ok()).flatten() {
+            let other = Induction::run(&self.prover, &theory);
+            self.keep_lemmas(&other);
+            let Assumed { names, formulas } = other.proved();
+            assumed.names.extend(names);
+            assumed.formulas.extend(formulas);
+        }
+        // For each step, the answer that works; or else the first, which is the one that a reader expects.
+        let steps = &self.theory.steps;
+        let (mut best, mut refusals): (Vec<Option<Vec<Obligation>>>, _) = (vec![None; steps.len()], Vec::new());
+        for choice in 0..steps.iter().map(|step| relation.strategies(step).len()).max().unwrap_or(0) {
+            let goals = steps.iter().zip(&best).map(|(step, best)| {
+                let strategy =
+                    relation.strategies(step).get(choice).copied().filter(|_| !best.as_deref().is_some_and(all_proved));
+                strategy
+                    .and_then(|strategy| relation.goals(step, strategy).map_err(|what| refusals.push(what)).ok())
+                    .unwrap_or_default()
+            });
+            let mut groups =
+                [(false, self.prover.obligations(&system.name, self.theory, &goals.collect_vec(), &assumed))];
+            self.prover.attempt(&mut groups);
+            for (step, tried) in groups[0].1.drain(..).into_group_map_by(|obligation| obligation.position.0) {
+                if best[step].is_none() || all_proved(&tried) {
+                    best[step] = Some(tried);
+                }
+            }
+        }
+        let Some(obligations) = best.into_iter().collect::<Option<Vec<_>>>().map(|steps| steps.concat()) else {
+            return Err(refuse(system, &refusals[0]));
+        };
+        self.settle(&system.name, obligations);
+        Ok(())
+    }
+
+    fn run_errors(&mut self, induction: &Induction) {
+        let (goals, name) = (self.theory.checks(self.prover.world.system), ERROR.into());
+        let mut groups = [(false, self.prover.obligations(&name, self.theory, &goals, &induction.proved()))];
+        self.prover.attempt(&mut groups);
+        let [(_, obligations)] = groups;
+        // A claim that was asked for and not even tried must not be covered by this pass.
+        let untried = !self.proof.conclusions.is_empty()
+            && self.proof.conclusions.iter().all(|c| matches!(c.finding.verdict, Verdict::Unchecked));
+        if !(all_proved(&obligations) && (untried || !self.wants(ERROR) && !self.proof.conclusions.is_empty())) {
+            self.settle(&name, obligations);
+        }
+    }
+
+    fn conclude(&mut self, name: &Symbol, verdict: Verdict) {
+        self.proof.conclusions.push(Conclusion {
+            finding: Finding::new(name.clone(), verdict),
+            instance: None,
+            failing_step: None,
+        });
+    }
+
+    fn settle(&mut self, name: &Symbol, obligations: Vec<Obligation>) {
+        if all_proved(&obligations) {
+            self.conclude(name, Verdict::Holds(Scope::Exact))
+        } else {
+            self.fail(name, &obligations)
+        }
+        self.proof.obligations.extend(obligations);
+    }
+
+    /// A failed induction is no violation, unless a search finds a run that is one.
+    fn fail(&mut self, name: &Symbol, obligations: &[Obligation]) {
+        let open = obligations.iter().filter(|obligation| !obligation.status.is_proved());
+        let Some(first) = open.min_by_key(|obligation| obligation.status != Status::Fails) else {
+            return self.conclude(name, Verdict::Inconclusive("it was not tried".to_owned()));
+        };
+        let (explainer, step) = (&self.explainer, &self.theory.steps[first.position.0]);
+        let explain = explainer.options.explain;
+        let failure = explain.then(|| explainer.failure(self.prover.world.system, step, first)).flatten();
+        if let Some((instance, finding)) = explain.then(|| explainer.violation(failure.as_ref(), name)).flatten() {
+            return self.proof.conclusions.push(Conclusion { finding, instance: Some(instance), failing_step: None });
+        }
+        let reached = match failure.as_ref().and_then(|failure| explainer.reaches(failure)) {
+            Some(true) => "; a short search reached that state, but found no violation",
+            Some(false) => "; a short search did not reach that state, so an invariant that excludes it may be missing",
+            None if failure.is_some() => "; no search could tell whether a run reaches that state",
+            None => "",
+        };
+        let why = match &first.status {
+            Status::Unknown(why) if failure.is_none() => format!("not proved for `{}`: {why}", first.step),
+            _ => format!("the induction fails at `{}`{reached}", first.step),
+        };
+        let (instance, failing_step) = failure.map(|failure| (failure.instance, failure.step)).unzip();
+        self.proof.conclusions.push(Conclusion {
+            finding: Finding::new(name.clone(), Verdict::Inconclusive(why)),
+            instance,
+            failing_step,
+        });
+    }
+}
