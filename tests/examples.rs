@@ -35,7 +35,8 @@ fn fischer_needs_a_wait_longer_than_a_write() {
 
 #[test]
 fn the_race_reports_from_5_to_17_and_at_both_ends() {
-    tempo("check-sim TTR-to-Spec").is("holds");
+    tempo("check-sim TTR-to-Spec").holds("InTime", "exact");
+    tempo("check-sim TTR-to-Spec --no-proof").holds("InTime", "grid");
     tempo("check TTR-to-Spec").holds("OnSchedule", "grid");
     tempo("check-sim TTR-to-Spec Plain").is("holds");
     let early = tempo("check-sim TTR-to-Spec Plain -p first=6").violates("Plainly");
@@ -66,8 +67,8 @@ fn detection_can_take_the_whole_bound() {
 #[test]
 fn there_is_one_leader_unless_candidates_are_hasty() {
     tempo("check leader").holds("OneLeader", "grid").holds("timelock", "grid");
-    tempo("check-sim leader").holds("OneAtATime", "grid");
-    tempo("check leader -p caution=1").violates("OneLeader");
+    tempo("check-sim leader").holds("OneAtATime", "exact");
+    tempo("check leader -p caution=1 --only OneLeader").violates("OneLeader");
     tempo("check-sim leader -p caution=1").violates("OneAtATime");
 }
 
@@ -79,7 +80,7 @@ fn a_deposed_leader_that_keeps_its_deadline_stops_time() {
 #[test]
 fn no_route_is_shorter_than_the_truth() {
     tempo("check bellman-ford").holds("NeverShort", "grid");
-    tempo("check-sim bellman-ford").holds("Realistic", "grid");
+    tempo("check-sim bellman-ford --no-proof").holds("Realistic", "grid");
     let (weights, hops) = ("heard + weight(i, me)", "heard + 1");
     broken("bellman-ford", weights, hops, "check").violates("NeverShort");
     broken("bellman-ford", weights, hops, "check-sim").violates("Realistic");
@@ -96,7 +97,7 @@ fn routes_come_right_after_the_last_failure_only_if_they_expire() {
 #[test]
 fn the_train_arrives_at_a_safe_speed_unless_it_brakes_late() {
     tempo("sim train --runs 200").holds("SafeSpeed", "sampled");
-    tempo("check-sim train").holds("Arrives", "sampled");
+    tempo("check-sim train --no-proof").holds("Arrives", "sampled");
     let (weakest, strongest) = ("stretch(cruise, high, weak))", "stretch(cruise, high, strong))");
     broken("train", weakest, strongest, "sim --runs 200 --only SafeSpeed").violates("SafeSpeed");
     broken("train", weakest, strongest, "check-sim").violates("Arrives");

@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 
 use common::{Folder, on, repository};
 
-const COMMANDS: [&str; 4] = ["lint", "sim", "check", "check-sim"];
+const COMMANDS: [&str; 5] = ["lint", "sim", "check", "check-sim", "prove"];
 const VERDICTS: [&str; 4] = ["holds", "violated", "error", "inconclusive"];
 
 struct Block {

@@ -5,7 +5,7 @@ mod common;
 use common::{Report, edited, on};
 
 fn explored(model: &str) -> Report {
-    on(model, "check-sim")
+    on(model, "check-sim --no-proof")
 }
 
 /// A beat every 2 to 3 units, against a specification that keeps absolute times.

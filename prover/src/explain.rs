@@ -7,7 +7,7 @@ use tioa_lang::eval::Explanation;
 use tioa_lang::ir::{Binder, Expr, Kind, VarId};
 use tioa_lang::outcome::{Counterexample, ERROR, Event, Finding, Trace, Verdict};
 use tioa_lang::system::{Formula, Property, Side};
-use tioa_lang::{Action, Evaluator, Model, Num, Selection, State, Subject, System, Value};
+use tioa_lang::{Action, Code, Error, Evaluator, Model, Num, Selection, State, Subject, System, Value};
 
 use crate::encode::Encoder;
 use crate::relation::Relation;
@@ -49,6 +49,15 @@ impl Explainer<'_> {
             selection.sizes.extend(system.open_types.iter().map(|name| (name.to_string(), size)));
             selection
         })
+    }
+
+    /// Refuses components that share an output at some small size, which cannot be seen while the size is open.
+    pub fn check_outputs(&self, system: &System) -> Result<(), Error> {
+        let errors = self
+            .small_sizes(system)
+            .filter(|_| !system.open_types.is_empty())
+            .filter_map(|selection| self.model.general(&selection).err());
+        errors.into_iter().find(|error| error.diagnostics[0].code == Code::SharedOutput).map_or(Ok(()), Err)
     }
 
     /// Whether some small instance has a start state.
@@ -113,6 +122,7 @@ impl Explainer<'_> {
         let (threads, interrupt) = (self.options.threads, self.options.interrupt.clone());
         tioa_checker::Options {
             timelock: false,
+            keep_going: true,
             max_states: Some(STATES),
             deadline,
             threads,
@@ -124,7 +134,13 @@ impl Explainer<'_> {
     /// A real run that refutes the claim, from a short search of the failure's instance, with the system that it is of.
     pub fn violation(&self, failure: Option<&Failure>, claim: &str) -> Option<(System, Finding)> {
         let selection = failure.map_or(self.selection, |failure| &failure.selection);
-        let subject = self.model.subject_of(&Selection { only: vec![claim.to_owned()], ..selection.clone() }).ok()?;
+        let subject = self
+            .model
+            .subject_of(&Selection {
+                only: Vec::from_iter((claim != ERROR).then(|| claim.to_owned())),
+                ..selection.clone()
+            })
+            .ok()?;
         let options = self.search_options();
         let searched = match &subject {
             Subject::Automaton(system) => tioa_checker::check(system, &options),

@@ -93,6 +93,8 @@ pub struct Attempt<'t> {
     pub is_proved: bool,
     /// Those of the last round that it was in.
     pub obligations: Vec<Obligation>,
+    /// The model's invariants that were dropped before it. With them, it had no failing step.
+    pub rests_on: Vec<Symbol>,
 }
 
 impl Attempt<'_> {
@@ -115,7 +117,7 @@ impl<'t> Induction<'t> {
                 .map(|step| theory::goals(prover.world, step, &step.after, &invariant.conjuncts, &[]));
             let encoded = theory::hypotheses(prover.world, &invariant.conjuncts)
                 .and_then(|before| Ok(Encoded { before, goals: goals.try_collect()? }));
-            Attempt { invariant, encoded, is_proved: false, obligations: Vec::new() }
+            Attempt { invariant, encoded, is_proved: false, obligations: Vec::new(), rests_on: Vec::new() }
         });
         let mut this = Induction { theory, attempts: attempts.collect() };
         let encoded = this.attempts.iter().positions(|attempt| attempt.encoded.is_ok()).collect_vec();
@@ -127,11 +129,16 @@ impl<'t> Induction<'t> {
                 !attempt.is_proved && guesses.is_none_or(|wanted| attempt.invariant.is_guess == wanted)
             };
             let mut candidates = start_well.iter().copied().filter(|&at| wanted(&this.attempts[at])).collect_vec();
+            let mut dropped = Vec::new();
             loop {
+                candidates.iter().for_each(|&at| this.attempts[at].rests_on.clone_from(&dropped));
                 let kept = this.round(prover, &candidates, usize::MAX);
-                if kept == std::mem::replace(&mut candidates, kept.clone()) {
+                if kept == candidates {
                     break;
                 }
+                let lost = candidates.iter().filter(|at| !kept.contains(at)).map(|&at| this.attempts[at].invariant);
+                dropped.extend(lost.filter(|invariant| !invariant.is_guess).map(|invariant| invariant.name.clone()));
+                candidates = kept;
             }
             candidates.into_iter().for_each(|at| this.attempts[at].is_proved = true);
         }

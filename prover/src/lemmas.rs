@@ -98,22 +98,42 @@ impl Guesser<'_> {
         stops.chain(component.urgent.iter().flat_map(|urgent| self.not_past(urgent))).map(guess).collect()
     }
 
-    /// That a time which is set to `now + c` is never further ahead than that.
-    fn of_assignment(&self, stmt: &Stmt) -> Option<Guess> {
-        let Stmt::Assign(place, value) = stmt else { return None };
-        let Kind::Var(var) = place.root().kind else { return None };
+    /// That a time which a block sets to `now + c` is never further ahead than that: where it is finite, and while
+    /// what the block sets beside it keeps its value.
+    fn of_block(&self, block: &[Stmt]) -> Vec<Guess> {
+        let assignments = block.iter().filter_map(|stmt| {
+            let Stmt::Assign(place, value) = stmt else { return None };
+            if let Kind::Var(var) = place.root().kind { Some((place, value, entry(self.system, var.0))) } else { None }
+        });
         let is_fixed = |id| self.system.parameters.iter().any(|parameter| parameter.id == id);
-        let (name, indices, entry) = entry(self.system, var.0);
-        let usable = entry.ty.is_real()
-            && !self.moves(place)
-            && self.moves(value)
-            && value.free_locals().into_iter().all(is_fixed);
-        let bounded = entry.clone().compare(Cmp::Le, value.clone());
-        let claim = match entry.ty {
-            Type::AugmentedReal => Expr::any([entry.equals(Expr::num(Num::INFINITY)), bounded]),
-            _ => bounded,
-        };
-        usable.then(|| (format!("{name} <= {}, if finite", self.text(value)), for_all(&indices, claim)))
+        let mut guesses = Vec::new();
+        for (place, value, (name, indices, time)) in assignments.clone() {
+            if !(time.ty.is_real()
+                && !self.moves(place)
+                && self.moves(value)
+                && value.free_locals().into_iter().all(is_fixed))
+            {
+                continue;
+            }
+            let (text, bounded) =
+                (format!("{name} <= {}", self.text(value)), time.clone().compare(Cmp::Le, value.clone()));
+            if time.ty != Type::AugmentedReal {
+                guesses.push((text, for_all(&indices, bounded)));
+                continue;
+            }
+            let unless_infinite = Expr::any([time.equals(Expr::num(Num::INFINITY)), bounded.clone()]);
+            guesses.push((format!("{text}, if finite"), for_all(&indices, unless_infinite)));
+            // `entry` gives both the same indices.
+            for (_, set_to, (other, _, mode)) in
+                assignments.clone().filter(|(other, ..)| other.selectors() == place.selectors())
+            {
+                if set_to.as_const().is_some() && mode.ty.is_finite() && mode.ty.join(&set_to.ty).is_some() {
+                    let claim = mode.equals(set_to.clone()).implies(bounded.clone());
+                    guesses.push((format!("{other} = {} => {text}", self.text(set_to)), for_all(&indices, claim)));
+                }
+            }
+        }
+        guesses
     }
 }
 
@@ -140,7 +160,9 @@ pub fn guesses(system: &System, side: Side) -> Vec<Guess> {
                 (format!("{name} = {first}"), for_all(indices, other.clone().equals(now.clone())))
             })
         });
-    let deadlines = effects().flat_map(|effect| Stmt::walk(effect)).filter_map(|stmt| guesser.of_assignment(stmt));
+    let deadlines = effects()
+        .flat_map(|effect| Stmt::walk(effect).flat_map(|stmt| stmt.parts().1).chain([effect]))
+        .flat_map(|block| guesser.of_block(block));
     let all = components()
         .flat_map(|component| guesser.of_trajectories(component))
         .chain(in_step)

@@ -1,16 +1,17 @@
 //! A whole proof, and the verdicts that it allows.
 
 use itertools::Itertools;
+use tioa_lang::ir::Expr;
 use tioa_lang::outcome::{ERROR, Finding, Scope, Verdict};
 use tioa_lang::system::Side;
 use tioa_lang::{Code, Diagnostic, Error, Model, Selection, Simulation, Span, Subject, Symbol, System};
 
 use crate::encode::Unsupported;
-use crate::explain::Explainer;
-use crate::induction::{Assumed, Induction, Prover, all_proved};
+use crate::explain::{Explainer, Failure};
+use crate::induction::{Assumed, Attempt, Induction, Prover, all_proved};
 use crate::relation::Relation;
 use crate::solve::{Query, Solvers};
-use crate::theory::{self, Theory};
+use crate::theory::{self, Invariant, Theory};
 use crate::{Conclusion, Obligation, Options, Proof, Status};
 
 /// Proves the invariants of an automaton, or a simulation relation, and that there is no run error.
@@ -39,13 +40,22 @@ pub fn prove(model: &Model, selection: &Selection, options: &Options) -> Result<
                 warnings: vec![],
             },
         };
+        judge.explainer.check_outputs(system)?;
         judge.rule_out_vacuity()?;
         let induction = Induction::run(&judge.prover, &theory);
+        let mut doubt = None;
         match &subject {
             Subject::Automaton(_) => judge.invariants(&induction),
-            Subject::Simulation(simulation) => judge.simulation(simulation, &induction)?,
+            Subject::Simulation(simulation) => {
+                let other = Theory::new(&world, Side::Specification).map_err(|what| refuse(system, &what))?;
+                let lemmas = Induction::run(&judge.prover, &other);
+                judge.simulation(simulation, &induction, &lemmas)?;
+                let errors = judge.checks(&other, &lemmas);
+                doubt = errors.iter().find(|leaf| !leaf.status.is_proved()).map(|leaf| leaf.step.clone());
+                judge.proof.obligations.extend(errors);
+            }
         }
-        judge.run_errors(&induction);
+        judge.run_errors(&induction, doubt);
         Ok(judge.proof)
     })
 }
@@ -131,6 +141,13 @@ impl Judge<'_> {
                 None => Verdict::Unchecked,
                 Some((_, Some(unsupported))) => Verdict::Inconclusive(cannot(system, unsupported)),
                 Some((attempt, None)) if attempt.is_proved => Verdict::Holds(Scope::Exact),
+                // The failing step of what it rests on says more than its own.
+                Some((attempt, None)) if let Some(root) = attempt.rests_on.first().filter(|root| self.wants(root)) => {
+                    if self.refutes(&property.name, None) {
+                        continue;
+                    }
+                    Verdict::Inconclusive(format!("its proof rests on `{root}`, which is not proved"))
+                }
                 Some((attempt, None)) => {
                     self.fail(&property.name, &attempt.obligations);
                     continue;
@@ -140,16 +157,15 @@ impl Judge<'_> {
         }
     }
 
-    fn simulation(&mut self, simulation: &Simulation, induction: &Induction) -> Result<(), Error> {
+    fn simulation(&mut self, simulation: &Simulation, induction: &Induction, other: &Induction) -> Result<(), Error> {
         let (world, system) = (self.prover.world, &simulation.system);
         let relation = Relation::new(simulation, world);
         self.keep_lemmas(induction);
         let mut assumed = induction.proved();
         assumed.formulas.extend(relation.hypotheses().map_err(|what| refuse(system, &what))?);
         // Backwards, a related state of the specification need not be reachable.
-        if let Some(theory) = relation.is_forward().then(|| Theory::new(world, Side::Specification).ok()).flatten() {
-            let other = Induction::run(&self.prover, &theory);
-            self.keep_lemmas(&other);
+        self.keep_lemmas(other);
+        if relation.is_forward() {
             let Assumed { names, formulas } = other.proved();
             assumed.names.extend(names);
             assumed.formulas.extend(formulas);
@@ -181,11 +197,34 @@ impl Judge<'_> {
         Ok(())
     }
 
-    fn run_errors(&mut self, induction: &Induction) {
-        let (goals, name) = (self.theory.checks(self.prover.world.system), ERROR.into());
-        let mut groups = [(false, self.prover.obligations(&name, self.theory, &goals, &induction.proved()))];
+    /// That no step of one side raises a run error.
+    fn checks(&self, theory: &Theory, induction: &Induction) -> Vec<Obligation> {
+        let goals = theory.checks(self.prover.world.system);
+        let mut groups = [(false, self.prover.obligations(&ERROR.into(), theory, &goals, &induction.proved()))];
         self.prover.attempt(&mut groups);
         let [(_, obligations)] = groups;
+        obligations
+    }
+
+    /// `doubt` is a step of the specification that may raise one.
+    fn run_errors(&mut self, induction: &Induction, doubt: Option<String>) {
+        let (name, obligations) = (ERROR.into(), self.checks(self.theory, induction));
+        let may_fail = |attempt: &&Attempt| {
+            let Invariant { name, conjuncts, .. } = attempt.invariant;
+            !attempt.is_proved
+                && self.proof.conclusions.iter().any(|conclusion| conclusion.finding.name == *name)
+                && !conjuncts.iter().all(Expr::is_total)
+        };
+        let in_claim = induction.attempts.iter().find(may_fail);
+        let why = doubt.map(|step| format!("not proved for `{step}`"));
+        let why = why.or(in_claim.map(|attempt| format!("not proved for `{}` itself", attempt.invariant.name)));
+        if let Some(why) = why.filter(|_| all_proved(&obligations)) {
+            self.proof.obligations.extend(obligations);
+            if !self.refutes(ERROR, None) {
+                self.conclude(&name, Verdict::Inconclusive(why));
+            }
+            return;
+        }
         // A claim that was asked for and not even tried must not be covered by this pass.
         let untried = !self.proof.conclusions.is_empty()
             && self.proof.conclusions.iter().all(|c| matches!(c.finding.verdict, Verdict::Unchecked));
@@ -211,18 +250,27 @@ impl Judge<'_> {
         self.proof.obligations.extend(obligations);
     }
 
+    /// Concludes that a claim is violated, if a short search shows that.
+    fn refutes(&mut self, name: &str, failure: Option<&Failure>) -> bool {
+        let found = self.explainer.options.explain.then(|| self.explainer.violation(failure, name)).flatten();
+        let Some((instance, finding)) = found else { return false };
+        self.proof.conclusions.push(Conclusion { finding, instance: Some(instance), failing_step: None });
+        true
+    }
+
     /// A failed induction is no violation, unless a search finds a run that is one.
     fn fail(&mut self, name: &Symbol, obligations: &[Obligation]) {
         let open = obligations.iter().filter(|obligation| !obligation.status.is_proved());
         let Some(first) = open.min_by_key(|obligation| obligation.status != Status::Fails) else {
             return self.conclude(name, Verdict::Inconclusive("it was not tried".to_owned()));
         };
-        let (explainer, step) = (&self.explainer, &self.theory.steps[first.position.0]);
-        let explain = explainer.options.explain;
-        let failure = explain.then(|| explainer.failure(self.prover.world.system, step, first)).flatten();
-        if let Some((instance, finding)) = explain.then(|| explainer.violation(failure.as_ref(), name)).flatten() {
-            return self.proof.conclusions.push(Conclusion { finding, instance: Some(instance), failing_step: None });
+        let step = &self.theory.steps[first.position.0];
+        let explain = self.explainer.options.explain;
+        let failure = explain.then(|| self.explainer.failure(self.prover.world.system, step, first)).flatten();
+        if self.refutes(name, failure.as_ref()) {
+            return;
         }
+        let explainer = &self.explainer;
         let reached = match failure.as_ref().and_then(|failure| explainer.reaches(failure)) {
             Some(true) => "; a short search reached that state, but found no violation",
             Some(false) => "; a short search did not reach that state, so an invariant that excludes it may be missing",

@@ -40,7 +40,11 @@ pub fn tempo(line: &str) -> Report {
     Folder::new().json(line)
 }
 
-pub struct Folder(TempDir);
+/// A working folder, which is also the home folder, so that no test sees another's proofs.
+pub struct Folder {
+    folder: TempDir,
+    has_solvers: bool,
+}
 
 pub struct Output {
     pub status: i32,
@@ -50,11 +54,29 @@ pub struct Output {
 
 impl Folder {
     pub fn new() -> Self {
-        Folder(TempDir::new().unwrap())
+        Folder { folder: TempDir::new().unwrap(), has_solvers: false }
+    }
+
+    /// Lets `tempo` find Z3 and cvc5, which are hidden by default.
+    pub fn with_solvers(self) -> Self {
+        Folder { has_solvers: true, ..self }
+    }
+
+    /// `tempo`, in this folder.
+    pub fn command(&self) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_tempo"));
+        command
+            .current_dir(&self.folder)
+            .env("XDG_CACHE_HOME", self.path(".cache"))
+            .env("XDG_DATA_HOME", self.path(".data"));
+        if !self.has_solvers {
+            command.env("TEMPO_Z3", self.path("z3")).env("TEMPO_CVC5", self.path("cvc5"));
+        }
+        command
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
+        self.folder.path().join(name)
     }
 
     pub fn with(self, name: &str, contents: impl AsRef<[u8]>) -> Self {
@@ -75,7 +97,7 @@ impl Folder {
             0 => part.split_whitespace().collect(),
             _ => vec![part],
         });
-        let output = Command::new(env!("CARGO_BIN_EXE_tempo")).args(arguments).current_dir(&self.0).output().unwrap();
+        let output = self.command().args(arguments).output().unwrap();
         let (stdout, stderr) = (String::from_utf8(output.stdout).unwrap(), String::from_utf8(output.stderr).unwrap());
         let status = output.status.code().filter(|code| (0..=3).contains(code));
         Output { status: status.unwrap_or_else(|| panic!("`tempo {line}` crashed: {stderr}")), stdout, stderr }

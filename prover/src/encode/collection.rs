@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 use num_traits::ToPrimitive;
-use tioa_lang::ir::{Binder, Expr, Op};
+use tioa_lang::ir::{Binder, Expr, Local, Op, Source};
 use tioa_lang::{Span, Type};
 
 use super::{Encoder, Result, unsupported};
@@ -49,11 +49,15 @@ fn distinct_items(table: &Table) -> Option<Vec<(Sym, Term)>> {
 
 impl Encoder<'_> {
     pub(super) fn comprehension(&mut self, binder: &Binder, body: &Expr, e: &Expr) -> Result<Sym> {
+        let is_bounded = |local: &Local, source: &Source| match source {
+            Source::Between(Some(lo), Some(hi)) if [lo, hi].iter().any(|end| end.ty == Type::AugmentedReal) => false,
+            _ => source.is_finite(local),
+        };
         // What is assumed of `min` and `max` is true only of finite sets.
         let infinite =
             |ty: &Type| matches!(ty, Type::Nat | Type::Int | Type::Char | Type::String | Type::Seq(_)) || ty.is_real();
         if let Some((local, _)) =
-            binder.sources().find(|(local, source)| !source.is_finite(local) && local.ty.any(&infinite))
+            binder.sources().find(|(local, source)| !is_bounded(local, source) && local.ty.any(&infinite))
         {
             return unsupported(local.span, format!("a set with no bound on `{}`", local.name));
         }
@@ -123,8 +127,8 @@ impl Encoder<'_> {
                 let support =
                     integers_between(&lo.value, &hi.value).map(|all| all.map(|n| Term::int(n).into()).collect());
                 Sym::Table(Table::new(&Type::Int, support, move |item| {
-                    let n = item.number();
-                    one_if(&Term::all([item.belongs(&Type::Int), n.less(&lo).not(), hi.less(&n).not()])).into()
+                    let n = item.number().value;
+                    one_if(&Term::all([item.belongs(&Type::Int), lo.value.at_most(&n), n.at_most(&hi.value)])).into()
                 }))
             }
             (Op::Append, ..) => concatenated(a, &Sym::sequence(vec![b.clone()])),

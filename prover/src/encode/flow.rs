@@ -225,7 +225,7 @@ impl Encoder<'_> {
             return unsupported(place.span, "two flows that may move one number");
         }
         let (mut waiting, mut drifting) = ((0..places.len()).collect_vec(), Vec::new());
-        let mut unsolved = Vec::new();
+        let (mut unsolved, mut rates) = (Vec::new(), Vec::new());
         while !waiting.is_empty() {
             let reads = |flow: &Flow, other: usize| {
                 let calls = flow.law.expr().walk().any(|e| matches!(e.kind, tioa_lang::ir::Kind::Call(..)));
@@ -240,7 +240,7 @@ impl Encoder<'_> {
                     unsolved.push(flow);
                     continue;
                 }
-                let value = self.rate(flow)?;
+                let value = rates.push_mut(self.rate(flow)?).clone();
                 let integral = Some(&value).filter(|rate| !drifts.iter().any(|drift| rate.mentions(&drift.var)));
                 let integral = integral.and_then(|rate| rate.integral(time));
                 match flow.law {
@@ -264,7 +264,19 @@ impl Encoder<'_> {
             let new = moved(self.value(place)?, Rc::new(change));
             self.store(place, new, &Term::bool(true))?;
         }
-        unsolved.into_iter().try_for_each(|flow| self.rate(flow).map(|_| ()))?;
+        for flow in &unsolved {
+            rates.push(self.rate(flow)?);
+        }
+        // Where variables feed back into their own rates, only a linear system is sure to have a solution for all time.
+        let is_linear = |(part, _): &(Term, _)| {
+            let moving = part.factors().iter().filter(|factor| drifts.iter().any(|drift| factor.mentions(&drift.var)));
+            moving.at_most_one().is_ok_and(|factor| factor.is_none_or(|factor| matches!(factor.node(), Node::Var(_))))
+        };
+        if let Some(flow) =
+            unsolved.first().filter(|_| !rates.iter().all(|rate| rate.summands().0.iter().all(is_linear)))
+        {
+            self.check(&Term::bool(false), flow.span, "does not blow up");
+        }
         Ok(drifting)
     }
 

@@ -38,12 +38,16 @@ fn slices(binder: &Binder, body: &[Stmt], reads_state: impl Fn(&Expr) -> bool) -
     for root in Stmt::assigned(body).filter(|root| !declared.contains(&root.kind)) {
         let Kind::Var(var) = root.kind else { return None };
         let places = Stmt::exprs(body).flat_map(Expr::places).filter(|place| place.root().kind == root.kind);
-        let paths = places.map(|place| place.selectors().into_iter().map_while(|index| index).collect_vec()).collect_vec();
+        let paths =
+            places.map(|place| place.selectors().into_iter().map_while(|index| index).collect_vec()).collect_vec();
         let shared = |depth: usize| {
             let is_index = |var: &&Local| paths.iter().all(|path| path[depth].kind == Kind::Local(var.id));
             binder.vars.iter().find(is_index).cloned()
         };
-        let slice = (0..paths.iter().map(Vec::len).min()?).map(shared).collect_vec();
+        // The entries of a map or a sequence are not independent: together they make up its size.
+        let arrays = std::iter::successors(Some(&root.ty), |ty| ty.parts().pop())
+            .take_while(|ty| matches!(ty, tioa_lang::Type::Array(..)));
+        let slice = (0..paths.iter().map(Vec::len).min()?.min(arrays.count())).map(shared).collect_vec();
         binder.vars.iter().all(|var| slice.iter().flatten().contains(var)).then_some(())?;
         slices.insert(var.0, slice);
     }

@@ -173,6 +173,9 @@ impl<'o> Solvers<'o> {
     }
 
     fn refute_all(&self, formulas: &[Term], limit: Duration) -> Status {
+        if !formulas.iter().all(Term::is_closed) {
+            return Status::Unknown("the prover cannot express this obligation".to_owned());
+        }
         if Term::all(formulas.iter().cloned()).is_false() {
             return Status::Evident;
         }
