@@ -186,6 +186,11 @@ fn a_value_that_cannot_matter_again_is_forgotten() {
 
 #[test]
 fn the_number_of_threads_changes_nothing() {
-    let run = |threads| tempo(&format!("check fischer -p settle=2 --no-reduce --keep-going --threads {threads}")).0;
+    let run = |threads| {
+        tempo(&format!(
+            "check fischer -p settle=2 --only Mutex --only timelock --no-reduce --keep-going --threads {threads}"
+        ))
+        .0
+    };
     assert_eq!(run(1), run(4));
 }

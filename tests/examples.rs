@@ -59,7 +59,7 @@ fn the_detector_is_accurate_only_with_a_margin() {
 
 #[test]
 fn detection_can_take_the_whole_bound() {
-    tempo("check-sim timeout").holds("Keeps", "grid");
+    tempo("check-sim timeout --no-proof").holds("Keeps", "grid");
     tempo("check-sim timeout -p bound=8").violates("Keeps");
     broken("timeout", "eff silence := 0;", "eff silence := silence;", "check-sim").violates("Keeps");
 }

@@ -150,7 +150,7 @@ fn a_proof_block_gives_the_match_and_cannot_cheat() {
 #[test]
 fn check_sim_explores_when_there_is_no_proof() {
     tempo("check-sim TTR-to-Spec Plain").holds("Plainly", "grid");
-    tempo("check-sim TTR-to-Spec --step 1").holds("InTime", "grid");
+    tempo("check-sim TTR-to-Spec --step 1/2").holds("InTime", "grid");
 }
 
 #[test]

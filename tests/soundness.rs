@@ -92,7 +92,7 @@ fn linear_claims() -> Vec<String> {
         (
             "x: Real := 0; due: AugmentedReal := «5|\\infty»;",
             "stop when x = due; evolve d(x) = 1;",
-            "x <= 5 /\\ (due = 5 \\/ due = \\infty)",
+            "x <= due /\\ x < due + 1 /\\ due - x <= 5",
         ),
         (
             "x: Real := 0; y: Real := «0|1»;",

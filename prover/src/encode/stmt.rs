@@ -87,7 +87,9 @@ impl<'s> Encoder<'s> {
             }
             Stmt::Choose(binder, span) => {
                 if self.witness.is_none() {
-                    let solvable = self.is_solvable(binder)?;
+                    // Where that cannot be expressed, it is left unproved.
+                    let is_free = binder.exprs().next().is_none();
+                    let solvable = self.is_solvable(binder).unwrap_or(Term::bool(is_free));
                     self.check(&solvable, *span, CHOICE);
                 }
                 self.pick(binder, &[])?;

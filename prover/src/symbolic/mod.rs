@@ -4,14 +4,17 @@
 //! values. So a solver needs no theory of arrays, datatypes or sequences, and with finite types no quantifier.
 
 mod number;
+mod read;
 mod shape;
 mod table;
+mod unknowns;
 
 use std::rc::Rc;
 
 pub use number::Number;
-pub use shape::{Maker, Unknowns, is_flat, is_small};
+pub use shape::{is_flat, is_small};
 pub use table::Table;
+pub use unknowns::{Maker, Unknowns};
 
 use crate::logic::{Name, Sort, Term};
 
