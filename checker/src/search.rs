@@ -34,6 +34,7 @@ struct Pending {
 }
 
 /// Takes what an explorer finds.
+#[repr(align(128))]
 pub struct Out<Note> {
     pending: Vec<Pending>,
     notes: Vec<(Id, Note)>,

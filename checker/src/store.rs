@@ -42,7 +42,9 @@ pub fn shard_of(hash: u64) -> usize {
     (hash >> 40) as usize % SHARDS
 }
 
+/// Aligned, so that threads that fill neighbouring shards share no cache line.
 #[derive(Default)]
+#[repr(align(128))]
 pub struct Shard {
     table: HashTable<u32>,
     bytes: Vec<u8>,

@@ -1,5 +1,22 @@
 //! Strings of bits, lowest first.
 
+/// The code of a number: how many digits it has, the prefix that says so, and the digits.
+const fn parts(number: u64) -> (u32, u64, u64) {
+    let width = (number + 4).ilog2();
+    (width, 1 << (width - 2), number + 4 - (1 << width))
+}
+
+/// The whole codes of small numbers, with their widths.
+static SHORT_CODES: [(u16, u8); 252] = {
+    let (mut codes, mut number) = ([(0, 0); 252], 0);
+    while number < codes.len() {
+        let (width, prefix, digits) = parts(number as u64);
+        codes[number] = ((prefix | digits << (width - 1)) as u16, 2 * width as u8 - 1);
+        number += 1;
+    }
+    codes
+};
+
 pub struct Writer<'b> {
     bytes: &'b mut Vec<u8>,
     word: u64,
@@ -29,14 +46,12 @@ impl<'b> Writer<'b> {
     /// on (an exponential Golomb code).
     #[inline]
     pub fn number(&mut self, number: u64) {
-        let width = (number + 4).ilog2();
-        let (prefix, digits) = (1 << (width - 2), number + 4 - (1 << width));
-        if width < 32 {
-            self.bits(prefix | digits << (width - 1), 2 * width - 1);
-        } else {
-            self.bits(prefix, width - 1);
-            self.bits(digits, width);
+        if let Some(&(code, width)) = usize::try_from(number).ok().and_then(|number| SHORT_CODES.get(number)) {
+            return self.bits(code.into(), width.into());
         }
+        let (width, prefix, digits) = parts(number);
+        self.bits(prefix, width - 1);
+        self.bits(digits, width);
     }
 
     #[inline]
@@ -49,43 +64,75 @@ impl<'b> Writer<'b> {
 
 pub struct Reader<'b> {
     bytes: &'b [u8],
-    word: u128,
+    /// The next bits, of which at least `held` are there.
+    word: u64,
     held: u32,
+    /// How many bits have been read.
+    position: usize,
 }
 
 impl<'b> Reader<'b> {
     #[inline]
     pub fn new(bytes: &'b [u8]) -> Reader<'b> {
-        Reader { bytes, word: 0, held: 0 }
+        let mut reader = Reader { bytes, word: 0, held: 0, position: 0 };
+        reader.fill();
+        reader
     }
 
+    /// Holds at least 57 bits, with zeros beyond the end.
     #[inline]
     fn fill(&mut self) {
-        if self.held < 64 {
-            let (next, rest) = self.bytes.split_at(self.bytes.len().min(8));
-            let word = next.try_into().map_or_else(
-                |_| next.iter().rev().fold(0, |word, byte| word << 8 | u64::from(*byte)),
-                u64::from_le_bytes,
-            );
-            self.word |= u128::from(word) << self.held;
-            (self.bytes, self.held) = (rest, self.held + 64);
-        }
+        let rest = self.bytes.get(self.position / 8..).unwrap_or_default();
+        let word = match (rest.first_chunk(), self.bytes.last_chunk()) {
+            (Some(next), _) => u64::from_le_bytes(*next),
+            (None, Some(last)) => u64::from_le_bytes(*last).unbounded_shr(64 - 8 * rest.len() as u32),
+            (None, None) => rest.iter().rev().fold(0, |word, byte| word << 8 | u64::from(*byte)),
+        };
+        let skipped = self.position as u32 % 8;
+        (self.word, self.held) = (word >> skipped, 64 - skipped);
     }
 
+    /// Takes bits that are held.
     #[inline]
-    pub fn bits(&mut self, width: u32) -> u64 {
-        self.fill();
-        let value = self.word as u64 & ((1 << width) - 1);
+    fn take(&mut self, width: u32) -> u64 {
+        let value = self.word & ((1 << width) - 1);
         self.word >>= width;
         self.held -= width;
+        self.position += width as usize;
         value
     }
 
     #[inline]
-    pub fn number(&mut self) -> u64 {
+    pub fn bits(&mut self, width: u32) -> u64 {
+        if width > self.held { self.bits_beyond(width) } else { self.take(width) }
+    }
+
+    fn bits_beyond(&mut self, width: u32) -> u64 {
+        let low = width.min(32);
         self.fill();
-        let width = (self.word as u64).trailing_zeros() + 2;
-        self.bits(width - 1);
+        let value = self.take(low);
+        if width > low { value | self.bits(width - low) << low } else { value }
+    }
+
+    #[inline]
+    pub fn number(&mut self) -> u64 {
+        let width = self.word.trailing_zeros() + 2;
+        if 2 * width - 1 > self.held {
+            return self.number_beyond();
+        }
+        (self.take(2 * width - 1) >> (width - 1)) + (1 << width) - 4
+    }
+
+    fn number_beyond(&mut self) -> u64 {
+        self.fill();
+        // The longest prefix is a few bits more than is held.
+        let skipped = if self.word as u32 == 0 { 32 } else { 0 };
+        if skipped > 0 {
+            self.take(skipped);
+            self.fill();
+        }
+        let width = skipped + self.word.trailing_zeros() + 2;
+        self.take(width - 1 - skipped);
         self.bits(width) + (1 << width) - 4
     }
 }
@@ -96,7 +143,7 @@ mod tests {
 
     #[test]
     fn what_is_written_is_read_back() {
-        let numbers = [0, 3, 4, 11, 12, 1 << 31, (1 << 32) - 4, 77, (1 << 63) - 1];
+        let numbers = [0, 3, 251, 252, 12, 1 << 31, (1 << 32) - 4, 77, (1 << 63) - 1];
         let mut bytes = Vec::new();
         let mut writer = Writer::new(&mut bytes);
         for (width, number) in (0..64).step_by(7).zip(numbers) {
@@ -107,6 +154,19 @@ mod tests {
         let mut reader = Reader::new(&bytes);
         for (width, number) in (0..64).step_by(7).zip(numbers) {
             assert_eq!((reader.bits(width), reader.number()), ((1 << width) - 1, number));
+        }
+    }
+
+    #[test]
+    fn numbers_of_every_size_are_read_at_every_offset() {
+        for (offset, size) in (0..64).flat_map(|offset| (0..63).map(move |size| (offset, size))) {
+            let (numbers, mut bytes) = ([1 << size, (2 << size) - 1, 0], Vec::new());
+            let mut writer = Writer::new(&mut bytes);
+            writer.bits(0, offset);
+            numbers.iter().for_each(|number| writer.number(*number));
+            writer.finish();
+            let mut reader = Reader::new(&bytes);
+            assert_eq!((reader.bits(offset), numbers.map(|_| reader.number())), (0, numbers));
         }
     }
 }
