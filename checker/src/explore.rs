@@ -78,7 +78,6 @@ pub struct Inspector<'e> {
     moves: Vec<usize>,
     successors: Successors,
     scratch: Successors,
-    way_out: Option<usize>,
     /// How often each rule fired.
     pub fired: Vec<u64>,
 }
@@ -93,7 +92,6 @@ impl<'e> Inspector<'e> {
             moves,
             successors: Successors::default(),
             scratch: Successors::default(),
-            way_out: None,
             fired,
         }
     }
@@ -129,15 +127,7 @@ impl<'e> Inspector<'e> {
                     continue;
                 }
                 (Goal::Timelock, Some(grid)) if !ticks && !self.worker.test(grid.passages[0].can_tick)? => {
-                    let lookahead = &mut self.lookahead;
-                    // The rule that let time go on last time is likely to again.
-                    let likely = self.successors.iter().filter(|(rule, _)| Some(*rule) == self.way_out);
-                    let others = self.successors.iter().filter(|(rule, _)| Some(*rule) != self.way_out);
-                    let at_once = likely.chain(others).find(|(rule, next)| {
-                        lookahead.own.binary_search(rule).is_ok() && lookahead.can_tick(grid, next)
-                    });
-                    self.way_out = at_once.map(|(rule, _)| rule).or(self.way_out);
-                    if at_once.is_some() { Way::Open } else { lookahead.time(grid, state) }
+                    self.lookahead.time(grid, state, &self.successors)
                 }
                 (Goal::Deadlock, _) if !acts => self.lookahead.actions(state),
                 _ => Way::Open,

@@ -30,10 +30,12 @@ pub struct Lookahead<'e> {
     worker: Worker<'e>,
     successors: Successors,
     /// The system's own actions.
-    pub own: Vec<usize>,
+    own: Vec<usize>,
     moves: Vec<usize>,
     /// States known to lead to a tick.
     live: States,
+    /// The rule that last let time go on, which is likely to again.
+    way_out: usize,
 }
 
 impl<'e> Lookahead<'e> {
@@ -46,17 +48,37 @@ impl<'e> Lookahead<'e> {
             own,
             moves: machine.moves().collect(),
             live: States::default(),
+            way_out: 0,
         }
     }
 
     /// A run error counts as a way out here: the main search reports it, and then nothing is said to hold.
-    pub fn can_tick(&mut self, grid: &Grid, state: &[u8]) -> bool {
+    fn can_tick(&mut self, grid: &Grid, state: &[u8]) -> bool {
         self.worker.load(state);
         self.worker.test(grid.passages[0].can_tick) != Ok(false)
     }
 
+    /// Whether one of the system's own actions among these leads to a state that can tick.
+    fn opens(&mut self, grid: &Grid, successors: &Successors) -> bool {
+        for is_likely in [true, false] {
+            for (rule, next) in successors.iter() {
+                if (rule == self.way_out) == is_likely
+                    && self.own.binary_search(&rule).is_ok()
+                    && self.can_tick(grid, next)
+                {
+                    self.way_out = rule;
+                    return true;
+                }
+            }
+        }
+        false
+    }
+
     /// Whether the system's own actions can lead from a state that cannot tick to one that can.
-    pub fn time(&mut self, grid: &Grid, state: &[u8]) -> Way {
+    pub fn time(&mut self, grid: &Grid, state: &[u8], successors: &Successors) -> Way {
+        if self.opens(grid, successors) {
+            return Way::Open;
+        }
         // Depth first, keeping with each state the position of the one that it was found from.
         let mut found: Vec<(Box<[u8]>, usize)> = vec![(state.into(), 0)];
         let (mut stack, mut seen) = (vec![0], States::default());
@@ -66,6 +88,7 @@ impl<'e> Lookahead<'e> {
             self.own.contains(rule) && rules[*rule].binder.locals().any(|local| local.span == *span)
         };
         let mut shut = if grid.dense.iter().any(dense_parameter) { Way::ShutOnGrid } else { Way::Shut };
+        let likely = self.way_out;
         while let Some(mut at) = stack.pop() {
             self.worker.load(&found[at].0);
             if self.worker.test(grid.passages[0].can_pass) != Ok(false) {
@@ -75,8 +98,10 @@ impl<'e> Lookahead<'e> {
             if self.worker.successors(&self.own, &mut successors).is_err() {
                 return Way::Unknown;
             }
-            let open = successors.iter().any(|(_, next)| self.live.contains(next) || self.can_tick(grid, next));
-            for (rule, next) in successors.iter().filter(|_| !open) {
+            let open =
+                at > 0 && self.opens(grid, &successors) || successors.iter().any(|(_, next)| self.live.contains(next));
+            let with = |is_likely| successors.iter().filter(move |(rule, _)| (*rule == likely) == is_likely);
+            for (rule, next) in with(false).chain(with(true)).take_while(|_| !open) {
                 shut = if is_dense(rule) { Way::ShutOnGrid } else { shut };
                 if seen.insert(next.into()) {
                     stack.push(found.len());

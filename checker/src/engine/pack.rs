@@ -3,6 +3,8 @@
 //! A state without sequences, multisets, maps or large sets is *flat*: it is a fixed row of machine words. Compiled
 //! code packs from such a row and the evaluator from values, to the same bytes, so either can take any state.
 
+use std::hint::select_unpredictable;
+
 use tioa_lang::{Num, State, Type, Value};
 
 use super::bits::{Reader, Writer};
@@ -33,13 +35,12 @@ impl Word {
         let zigzag = (word << 1 ^ word >> 63) as u64;
         match self {
             Word::Small { lo, width } => out.bits((word - lo) as u64, width),
-            Word::Natural => out.number(1 + word as u64),
-            Word::Signed => out.number(1 + zigzag),
-            Word::Real => out.number(match word {
-                i64::MAX => 1,
-                i64::MIN => 2,
-                _ => 3 + zigzag,
-            }),
+            // Which numbers are infinite differs from state to state, so a branch on it would be mispredicted.
+            Word::Real => {
+                let finite = select_unpredictable(word == i64::MIN, 2, zigzag.wrapping_add(3));
+                out.number(select_unpredictable(word == i64::MAX, 1, finite));
+            }
+            Word::Natural | Word::Signed => out.number(1 + if self == Word::Natural { word as u64 } else { zigzag }),
         }
     }
 
@@ -51,11 +52,10 @@ impl Word {
             Word::Small { lo, width } => lo + from.bits(width) as i64,
             Word::Natural => from.number().checked_sub(1)? as i64,
             Word::Signed => unzigzag(from.number().checked_sub(1)?),
-            Word::Real => match from.number().checked_sub(1)? {
-                0 => i64::MAX,
-                1 => i64::MIN,
-                code => unzigzag(code - 2),
-            },
+            Word::Real => {
+                let code = from.number().checked_sub(1)?;
+                select_unpredictable(code < 2, i64::MAX.wrapping_add(code as i64), unzigzag(code.wrapping_sub(2)))
+            }
         })
     }
 }

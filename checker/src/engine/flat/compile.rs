@@ -60,12 +60,7 @@ pub fn compile(machine: &Machine, codec: &Codec) -> Option<Program> {
         .collect();
     let Compiler { mut code, registers, labels, .. } = compiler;
     for instruction in &mut code {
-        if let Instruction::Jump(to)
-        | Instruction::IfEqual(.., to)
-        | Instruction::IfUnequal(.., to)
-        | Instruction::IfLess(.., to)
-        | Instruction::IfAtMost(.., to) = instruction
-        {
+        if let Instruction::Jump(to) | Instruction::If { to, .. } = instruction {
             *to = labels[*to as usize];
         }
     }

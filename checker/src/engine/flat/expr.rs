@@ -1,5 +1,7 @@
 //! Compiling expressions.
 
+use std::cmp::Ordering;
+
 use tioa_lang::ir::{Cmp, Expr, Kind, Op, Quantifier};
 use tioa_lang::{Type, Value, limits};
 
@@ -12,14 +14,9 @@ type Address = (Reg, Option<Reg>);
 
 impl Compiler<'_> {
     fn jump_if(&mut self, cmp: Cmp, a: Reg, b: Reg, to: Label) {
-        self.emit(match cmp {
-            Cmp::Eq => Instruction::IfEqual(a, b, to),
-            Cmp::Ne => Instruction::IfUnequal(a, b, to),
-            Cmp::Lt => Instruction::IfLess(a, b, to),
-            Cmp::Le => Instruction::IfAtMost(a, b, to),
-            Cmp::Gt => Instruction::IfLess(b, a, to),
-            Cmp::Ge => Instruction::IfAtMost(b, a, to),
-        });
+        let orders = [Ordering::Greater, Ordering::Equal, Ordering::Less];
+        let orders = orders.into_iter().fold(0, |bits, order| bits << 1 | u8::from(cmp.holds(order)));
+        self.emit(Instruction::If { orders, a, b, to });
     }
 
     fn with_word(&mut self, op: Binary, a: Reg, word: i64) -> Reg {

@@ -6,6 +6,8 @@
 mod compile;
 mod expr;
 
+use std::hint::select_unpredictable;
+
 pub use compile::compile;
 use tioa_lang::Action;
 
@@ -63,10 +65,13 @@ pub enum Instruction {
         width: u32,
     },
     Jump(Label),
-    IfEqual(Reg, Reg, Label),
-    IfUnequal(Reg, Reg, Label),
-    IfLess(Reg, Reg, Label),
-    IfAtMost(Reg, Reg, Label),
+    /// Jumps if `a` and `b` are in one of these orders: bit 0 for less, 1 for equal, 2 for greater.
+    If {
+        orders: u8,
+        a: Reg,
+        b: Reg,
+        to: Label,
+    },
     Bail,
     /// Copies the state into its successor.
     Begin,
@@ -98,17 +103,20 @@ impl Binary {
             Binary::AndNot => a & !b,
             Binary::ShiftLeft => a << b,
             Binary::Count => a.count_ones().into(),
+            // A tick does this to every deadline, and which are infinite is hard to predict.
+            Binary::Add | Binary::Sub if finite(b) => {
+                let sum = if let Binary::Add = self { a.wrapping_add(b) } else { a.wrapping_sub(b) };
+                return (finite(sum) | !finite(a)).then_some(select_unpredictable(finite(a), sum, a));
+            }
             _ if !finite(a) || !finite(b) => {
                 // `!` exchanges the two infinities.
                 return match (self, finite(a), finite(b)) {
-                    (Binary::Add | Binary::Sub, false, true) => Some(a),
                     (Binary::Add, true, false) => Some(b),
                     (Binary::Sub, true, false) => Some(!b),
                     _ => None,
                 };
             }
-            Binary::Add => a + b,
-            Binary::Sub => a - b,
+            Binary::Add | Binary::Sub => return None,
             Binary::Mul => a.checked_mul(b)?,
             Binary::DivExact => a.checked_div(b).filter(|quotient| quotient * b == a)?,
             Binary::DivFloor => {
@@ -149,7 +157,13 @@ impl Program {
         let at = |register: Reg| register as usize;
         let mut next = start;
         loop {
-            let instruction = self.code[next as usize];
+            let mut instruction = self.code[next as usize];
+            // Runs of tests are most of the code. They go by without a branch that could be mispredicted.
+            while let Instruction::If { orders, a, b, to } = instruction {
+                let jumps = orders >> (r[at(a)].cmp(&r[at(b)]) as i8 + 1) & 1 == 1;
+                next = select_unpredictable(jumps, to, next + 1);
+                instruction = self.code[next as usize];
+            }
             next += 1;
             match instruction {
                 Instruction::Move { to, from } => r[at(to)] = r[at(from)],
@@ -162,14 +176,7 @@ impl Program {
                     r.copy_within(at(from)..at(from + width), at(base) + r[at(offset)] as usize)
                 }
                 Instruction::Jump(to) => next = to,
-                Instruction::IfEqual(a, b, to) if r[at(a)] == r[at(b)] => next = to,
-                Instruction::IfUnequal(a, b, to) if r[at(a)] != r[at(b)] => next = to,
-                Instruction::IfLess(a, b, to) if r[at(a)] < r[at(b)] => next = to,
-                Instruction::IfAtMost(a, b, to) if r[at(a)] <= r[at(b)] => next = to,
-                Instruction::IfEqual(..)
-                | Instruction::IfUnequal(..)
-                | Instruction::IfLess(..)
-                | Instruction::IfAtMost(..) => {}
+                Instruction::If { .. } => {}
                 Instruction::Bail => return None,
                 Instruction::Begin => r.copy_within(..self.words.len(), self.words.len()),
                 Instruction::Emit(action) => emit(r, action)?,
