@@ -62,6 +62,7 @@ impl<'b> Writer<'b> {
     }
 }
 
+#[derive(Clone)]
 pub struct Reader<'b> {
     bytes: &'b [u8],
     /// The next bits, of which at least `held` are there.
@@ -102,11 +103,19 @@ impl<'b> Reader<'b> {
         value
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn bits(&mut self, width: u32) -> u64 {
-        if width > self.held { self.bits_beyond(width) } else { self.take(width) }
+        if width <= self.held {
+            return self.take(width);
+        }
+        // On a copy, so that the reader itself can stay in the processor's registers.
+        let mut copy = self.clone();
+        let value = copy.bits_beyond(width);
+        *self = copy;
+        value
     }
 
+    #[inline(never)]
     fn bits_beyond(&mut self, width: u32) -> u64 {
         let low = width.min(32);
         self.fill();
@@ -114,15 +123,19 @@ impl<'b> Reader<'b> {
         if width > low { value | self.bits(width - low) << low } else { value }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn number(&mut self) -> u64 {
         let width = self.word.trailing_zeros() + 2;
         if 2 * width - 1 > self.held {
-            return self.number_beyond();
+            let mut copy = self.clone();
+            let value = copy.number_beyond();
+            *self = copy;
+            return value;
         }
         (self.take(2 * width - 1) >> (width - 1)) + (1 << width) - 4
     }
 
+    #[inline(never)]
     fn number_beyond(&mut self) -> u64 {
         self.fill();
         // The longest prefix is a few bits more than is held.

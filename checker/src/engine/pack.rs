@@ -45,7 +45,7 @@ impl Word {
     }
 
     /// `None` if the number is no word, and follows as text.
-    #[inline]
+    #[inline(always)]
     pub fn read(self, from: &mut Reader) -> Option<i64> {
         let unzigzag = |code: u64| (code >> 1) as i64 ^ -((code & 1) as i64);
         Some(match self {

@@ -64,7 +64,31 @@ pub fn compile(machine: &Machine, codec: &Codec) -> Option<Program> {
             *to = labels[*to as usize];
         }
     }
+    thread_jumps(&mut code);
     Some(Program { words, code, registers, rules, probes, actions })
+}
+
+/// Lets a test jump past the tests at its target whose outcome it settles. Unrolled quantifiers repeat many.
+fn thread_jumps(code: &mut [Instruction]) {
+    // All jumps go forwards, but those that bail out. So a target has been threaded before what jumps to it.
+    for at in (0..code.len()).rev() {
+        let Instruction::If { orders, a, b, mut to } = code[at] else { continue };
+        while to as usize > at {
+            to = match code[to as usize] {
+                Instruction::Jump(onwards) => onwards,
+                Instruction::If { orders: theirs, a: x, b: y, to: onwards }
+                    if (x, y) == (a, b) && orders & !theirs == 0 =>
+                {
+                    onwards
+                }
+                Instruction::If { orders: theirs, a: x, b: y, .. } if (x, y) == (a, b) && orders & theirs == 0 => {
+                    to + 1
+                }
+                _ => break,
+            };
+        }
+        code[at] = Instruction::If { orders, a, b, to };
+    }
 }
 
 pub fn width(ty: &Type) -> Option<u32> {

@@ -132,10 +132,11 @@ impl Program {
     #[inline]
     pub fn load(&self, state: &[u8], registers: &mut [i64]) -> bool {
         let mut from = Reader::new(state);
-        self.words
-            .iter()
-            .zip(registers)
-            .all(|(word, register)| word.read(&mut from).map(|value| *register = value).is_some())
+        for (word, register) in self.words.iter().zip(registers) {
+            let Some(value) = word.read(&mut from) else { return false };
+            *register = value;
+        }
+        true
     }
 
     /// Appends the bytes of the successor that the registers hold.
@@ -158,10 +159,15 @@ impl Program {
         let mut next = start;
         loop {
             let mut instruction = self.code[next as usize];
-            // Runs of tests are most of the code. They go by without a branch that could be mispredicted.
+            // Runs of tests are most of the code, so they have a loop of their own.
             while let Instruction::If { orders, a, b, to } = instruction {
-                let jumps = orders >> (r[at(a)].cmp(&r[at(b)]) as i8 + 1) & 1 == 1;
-                next = select_unpredictable(jumps, to, next + 1);
+                if orders >> (r[at(a)].cmp(&r[at(b)]) as i8 + 1) & 1 == 1 {
+                    next = to;
+                } else {
+                    // Without a real branch here, each test would wait for the one before.
+                    std::hint::cold_path();
+                    next += 1;
+                }
                 instruction = self.code[next as usize];
             }
             next += 1;
