@@ -144,7 +144,7 @@ fn is_code(word: &str) -> bool {
 fn run_block(block: &Block) {
     match block.language.as_str() {
         "tioa" => return run_model(block),
-        "console" => run_session(&block.text),
+        "console" => run_console(&block.text),
         "sh" | "json" | "text" => {}
         other => panic!("unknown kind of block `{other}`"),
     }
@@ -166,7 +166,7 @@ fn run_model(block: &Block) {
     }
 }
 
-fn run_session(text: &str) {
+fn run_console(text: &str) {
     let folder = Folder::new();
     let mut last = None;
     for line in text.lines().map(str::trim).filter(|line| !matches!(*line, "" | "...")) {
