@@ -171,6 +171,12 @@ fn general_claims() -> Vec<String> {
             "\\A n: Node (c[n] «<=|<» 1)",
         ),
     ];
+    let drifting = "automaton L states x: Real := 0; trajectories trajdef run evolve 0.9 <= d(x) <= 1.1;
+        automaton H states x: Real := 0; trajectories trajdef run evolve «0.8|1» <= d(x) <= 1.2;
+        forward simulation F from L to H mapping L.x = H.x; end instance I: F;";
+    let stopping = "automaton L states x: Real := 0; trajectories trajdef run stop when x = 3; evolve d(x) = 1;
+        automaton H states x: Real := 0; trajectories trajdef run stop when x = «3|2»; evolve 0 <= d(x) <= 2;
+        forward simulation F from L to H mapping L.x = H.x; end instance I: F;";
     let open_input = "automaton S(k: Nat) signature output put(n: Nat) where n < k transitions output put(n) pre false;
         automaton R signature input put(n: Nat) where n < 3 states got: Bool := false; transitions input put(n) eff got := true;
         automaton A(k: Nat) where k >= «3|2» components S: S(k); R: R; invariant I of A: ~R.got;";
@@ -178,7 +184,7 @@ fn general_claims() -> Vec<String> {
         .map(law)
         .chain(actions.iter().map(action))
         .chain(flows.iter().map(flow))
-        .chain([open_input.to_owned()])
+        .chain([drifting, stopping, open_input].map(str::to_owned))
         .collect()
 }
 

@@ -3,7 +3,7 @@
 //! With a polynomial solution, the state at time τ is a term in τ, and a trajectory is legal exactly if no τ before its
 //! end meets a stop condition and none up to its end breaks the invariant. Any other variable gets an unknown *drift*,
 //! of which only its bounds and its continuity are known. That allows more trajectories than there are, which is
-//! sound for the implementation.
+//! sound for the implementation. The specification must show a trajectory, so there a drift is a straight line.
 
 use std::rc::Rc;
 
@@ -184,7 +184,7 @@ impl Encoder<'_> {
             .collect_vec();
         let mut moving = [time.clone()].into_iter().chain(drifts.iter().map(|drift| drift.var.clone())).collect_vec();
         // Run errors are looked for at every time and drift, since an error could be what seems to stop time.
-        let (stop, invariant, drifting) = self.under(&moving.clone(), &has_begun, |this| {
+        let (mut stop, mut invariant, mut drifting) = self.under(&moving.clone(), &has_begun, |this| {
             let drifting = this.course(trajdef, &places, &time, &mut drifts)?;
             let stops = [&trajdef.stop].into_iter().chain(&component.urgent).map(|stop| this.truth(stop));
             Ok((Term::any(stops.collect::<Result<Vec<_>>>()?), this.truth(&trajdef.invariant)?, drifting))
@@ -196,8 +196,15 @@ impl Encoder<'_> {
             let bounds =
                 drift.at_least.iter().map(|lo| lo.at_most(&end)).chain(drift.at_most.iter().map(|hi| end.at_most(hi)));
             self.assume(&Term::all(bounds).with(&time, duration));
+            if self.witness.is_some() {
+                let steady = end.mul(&duration.inverse()).mul(&time);
+                (stop, invariant) = (stop.with(&drift.var, &steady), invariant.with(&drift.var, &steady));
+            }
             moving.push(drift.var.clone());
             last.push(end);
+        }
+        if self.witness.is_some() {
+            drifting.clear();
         }
         let stopped = Term::all([has_begun.clone(), time.less(duration), stop.clone()]);
         let broken = Term::all([has_begun, time.at_most(duration), invariant.not()]);
@@ -252,9 +259,13 @@ impl Encoder<'_> {
             }
             let is_equation = laws(at).any(|flow| matches!(flow.law, Law::Equals(_)));
             let is_single = laws(at).count() == 1;
+            let is_steady = |bound: &&Term| **bound == bound.with(time, &Term::int(1)).mul(time);
+            let steady = drifts[at].at_least.iter().chain(&drifts[at].at_most).filter(is_steady).count();
+            // The specification can drift only where any steady rate between its bounds is sure to be legal.
+            let may_drift = self.witness.is_none() || steady == laws(at).count();
             let (amount, is_change) = match exact {
                 Some(exact) if is_single || self.witness.is_none() && !is_equation => exact,
-                None if self.witness.is_none() && !is_equation && place.ty.is_real() => {
+                None if may_drift && !is_equation && place.ty.is_real() => {
                     drifting.push(at);
                     (drifts[at].var.clone(), true)
                 }
