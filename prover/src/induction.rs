@@ -36,13 +36,7 @@ pub struct Assumed {
 
 impl Prover<'_> {
     /// The obligations of a claim, not yet tried, from its goals at each step.
-    pub fn obligations(
-        &self,
-        claim: &Symbol,
-        theory: &Theory,
-        goals: &[Vec<Goal>],
-        assumed: &Assumed,
-    ) -> Vec<Obligation> {
+    fn obligations(&self, claim: &Symbol, theory: &Theory, goals: &[Vec<Goal>], assumed: &Assumed) -> Vec<Obligation> {
         let (mut found, names) = (Vec::new(), Arc::<[Symbol]>::from(assumed.names.as_slice()));
         for (at, (step, goals)) in theory.steps.iter().zip(goals).enumerate() {
             let formulas = if let Move::Start = step.what { &[][..] } else { &assumed.formulas };
@@ -62,8 +56,16 @@ impl Prover<'_> {
         found
     }
 
+    /// The obligations of one claim, tried.
+    pub fn tried(&self, claim: &Symbol, theory: &Theory, goals: &[Vec<Goal>], assumed: &Assumed) -> Vec<Obligation> {
+        let mut groups = [(false, self.obligations(claim, theory, goals, assumed))];
+        self.attempt(&mut groups);
+        let [(_, obligations)] = groups;
+        obligations
+    }
+
     /// Tries groups of obligations in parallel. A group that is only a guess is given up at its first failure.
-    pub fn attempt(&self, groups: &mut [(bool, Vec<Obligation>)]) {
+    fn attempt(&self, groups: &mut [(bool, Vec<Obligation>)]) {
         let (solvers, limit) = (self.solvers, self.limit);
         groups.par_iter_mut().for_each(|(is_guess, obligations)| {
             let given_up = AtomicBool::new(false);

@@ -5,6 +5,8 @@ use tioa_lang::ir::{Binder, Cmp, Expr, Kind, Op, Quantifier, Stmt, VarId};
 use tioa_lang::system::{Component, Side};
 use tioa_lang::{Num, System, Type};
 
+use crate::encode::dotted;
+
 /// More guesses than this would cost more than they are likely to bring.
 const GUESSES: usize = 60;
 
@@ -22,13 +24,12 @@ fn for_all(binder: &Binder, claim: Expr) -> Expr {
 /// A variable's name, and any one number in it, with the indices that lead there.
 fn entry(system: &System, var: usize) -> (String, Binder, Expr) {
     let (variable, mut locals) = (&system.variables[var], system.locals.clone());
-    let path = system.components[variable.component].path.iter().map(|(name, _)| name);
     let (mut place, mut indices) =
         (Expr::new(Kind::Var(VarId(var)), variable.ty.clone(), variable.span), Binder::default());
     while let Type::Array(index, _) = place.ty.clone() {
         place = place.index(indices.vars.push_mut(locals.fresh("i", (*index).clone(), variable.span)).read());
     }
-    (path.chain([&variable.name]).join("."), indices, place)
+    (dotted(system, Some(variable.component), &variable.name), indices, place)
 }
 
 struct Guesser<'s> {

@@ -163,8 +163,8 @@ impl Judge<'_> {
         self.keep_lemmas(induction);
         let mut assumed = induction.proved();
         assumed.formulas.extend(relation.hypotheses().map_err(|what| refuse(system, &what))?);
-        // Backwards, a related state of the specification need not be reachable.
         self.keep_lemmas(other);
+        // Backwards, a related state of the specification need not be reachable.
         if relation.is_forward() {
             let Assumed { names, formulas } = other.proved();
             assumed.names.extend(names);
@@ -181,10 +181,8 @@ impl Judge<'_> {
                     .and_then(|strategy| relation.goals(step, strategy).map_err(|what| refusals.push(what)).ok())
                     .unwrap_or_default()
             });
-            let mut groups =
-                [(false, self.prover.obligations(&system.name, self.theory, &goals.collect_vec(), &assumed))];
-            self.prover.attempt(&mut groups);
-            for (step, tried) in groups[0].1.drain(..).into_group_map_by(|obligation| obligation.position.0) {
+            let obligations = self.prover.tried(&system.name, self.theory, &goals.collect_vec(), &assumed);
+            for (step, tried) in obligations.into_iter().into_group_map_by(|obligation| obligation.position.0) {
                 if best[step].is_none() || all_proved(&tried) {
                     best[step] = Some(tried);
                 }
@@ -200,10 +198,7 @@ impl Judge<'_> {
     /// That no step of one side raises a run error.
     fn checks(&self, theory: &Theory, induction: &Induction) -> Vec<Obligation> {
         let goals = theory.checks(self.prover.world.system);
-        let mut groups = [(false, self.prover.obligations(&ERROR.into(), theory, &goals, &induction.proved()))];
-        self.prover.attempt(&mut groups);
-        let [(_, obligations)] = groups;
-        obligations
+        self.prover.tried(&ERROR.into(), theory, &goals, &induction.proved())
     }
 
     /// `doubt` is a step of the specification that may raise one.

@@ -7,7 +7,7 @@ use tioa_lang::ir::{Expr, Kind, Op, Quantifier};
 use tioa_lang::system::{Formula, Side, Solver};
 use tioa_lang::{Span, Symbol, System, Type};
 
-use crate::encode::{Encoder, Modes, Result, Taken};
+use crate::encode::{Encoder, Modes, Result, Taken, dotted};
 use crate::lemmas;
 use crate::logic::Term;
 use crate::solve::Query;
@@ -145,8 +145,7 @@ impl<'s> Theory<'s> {
         for (number, rule) in system.rules.iter().enumerate().filter(|(_, rule)| rule.side == side) {
             let mut after = world.fork();
             let taken = after.take(number, &[], &[])?;
-            let owner = rule.component.into_iter().flat_map(|component| &system.components[component].path);
-            let label = owner.map(|(name, _)| name).chain([&rule.name]).join(".");
+            let label = dotted(system, rule.component, &rule.name);
             steps.push(Step { label, span: rule.span, what: Move::Action(taken), after });
         }
         // Even an automaton with no trajectories lets time pass, which a specification must then allow.

@@ -5,7 +5,7 @@ use tioa_lang::Span;
 use tioa_lang::ir::{Command, Stmt};
 use tioa_lang::system::{Rule, Side};
 
-use super::{Encoder, Modes, Result, unsupported};
+use super::{Encoder, Modes, Result, dotted, unsupported};
 use crate::logic::Term;
 use crate::symbolic::Sym;
 
@@ -33,8 +33,8 @@ impl Encoder<'_> {
         let system = self.system;
         self.state.resize(system.variables.len(), Sym::Absent);
         for (at, variable) in system.variables.iter().enumerate().filter(|(at, _)| system.side_of(*at) == side) {
-            let path = system.components[variable.component].path.iter().map(|(name, _)| name);
-            self.state[at] = self.unknown(&variable.ty, &path.chain([&variable.name]).join("."), variable.span)?;
+            let name = dotted(system, Some(variable.component), &variable.name);
+            self.state[at] = self.unknown(&variable.ty, &name, variable.span)?;
         }
         Ok(())
     }

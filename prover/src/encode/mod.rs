@@ -14,8 +14,9 @@ use std::collections::HashMap;
 
 pub use action::{Answering, Taken};
 pub use flow::Modes;
+use itertools::Itertools;
 use tioa_lang::ir::{Expr, Kind, Local, LocalId};
-use tioa_lang::{Span, System, Type};
+use tioa_lang::{Span, Symbol, System, Type};
 
 use crate::logic::Term;
 use crate::symbolic::{Maker, Sym, Unknowns};
@@ -34,6 +35,12 @@ pub type Result<T> = std::result::Result<T, Unsupported>;
 
 pub fn unsupported<T>(span: Span, what: impl Into<String>) -> Result<T> {
     Err(Unsupported { span, what: what.into() })
+}
+
+/// A name after those of the components around it, with no indices.
+pub fn dotted(system: &System, component: Option<usize>, name: &Symbol) -> String {
+    let path = component.into_iter().flat_map(|component| &system.components[component].path);
+    path.map(|(name, _)| name).chain([name]).join(".")
 }
 
 /// What must be true for there to be no run error.
