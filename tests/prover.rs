@@ -53,6 +53,13 @@ fn a_false_invariant_is_refuted_by_a_real_run() {
     assert_eq!(report.actions("Mutex").len(), 6);
 }
 
+#[test]
+fn a_false_relation_and_a_run_error_are_refuted_by_real_runs() {
+    tempo("prove TTR-to-Spec Plain -p last=16").violates("Plainly");
+    let model = "automaton A signature internal down states n: Nat := 2; transitions internal down eff n := n - 1;";
+    assert_eq!(on(model, "prove").violates("error").actions("error"), ["down", "down"]);
+}
+
 const PAIR: &str = "automaton A signature internal swap, bump states a: Int := 1; b: Int := 1; n: Int := 1;
     transitions internal swap locals old: Int := a; eff a := b; b := old + 1;
       internal bump eff n := n + 2;
