@@ -7,13 +7,12 @@ use tioa_lang::{Code, Diagnostic, Error, Fault, FaultKind, System};
 use tioa_translate::{Check, Machine};
 
 use crate::engine::Engine;
-use crate::explore::{Goal, Goals, Inspector, Note};
+use crate::explore::{Goal, Goals, Note};
 use crate::progress::Way;
 use crate::replay::{Run, Via, replay};
 use crate::report::scope;
-use crate::search::Search;
-use crate::store::{Id, Store};
-use crate::symmetry::Symmetry;
+use crate::search::{Search, Space};
+use crate::store::Id;
 use crate::{Options, Report, Stop, barrier, temporal, witness};
 
 /// How many states that are stuck on the grid are examined in dense time, since that is slow.
@@ -23,30 +22,21 @@ const ATTEMPTS: usize = 200;
 pub fn check(system: &System, options: &Options) -> Result<Report, Error> {
     options.with_enough_memory(system, |translation| {
         let machine = Machine::new(system, &translation)?;
-        let engine = Engine::new(&machine, options.compile, options.reduce.then(|| Symmetry::of(&machine)).flatten());
+        let engine = Engine::new(&machine, options.compile, options.reduce);
         let starts = engine.starts().map_err(|fault| system.refuse(&fault))?;
         let goals = Goals::of(&machine, options);
-        let mut inspectors = (0..rayon::current_num_threads()).map(|_| Inspector::new(&engine, &goals)).collect_vec();
-        let mut search = Search::new(starts.iter().map(|start| engine.key(start)), options);
+        let mut search =
+            Search::new(&engine, &starts, temporal::is_needed(&machine), options).map_err(|full| full.error(system))?;
         let mut judge = Judge::new(system, &engine, &goals, options);
-        let stop = loop {
-            let notes = search.step(&mut inspectors);
-            if let Some(stop) = notes
-                .map_or_else(Some, |notes| notes.into_iter().find_map(|(id, note)| judge.take(&search.store, id, note)))
-            {
-                break stop;
-            }
-        };
-        let fired =
-            machine.actions().map(|rule| inspectors.iter().map(|inspector| inspector.fired[rule]).sum()).collect_vec();
-        let stop = judge.conclude(&search.store, stop, &fired);
+        let stop = search.run(&goals, |space, id, note| judge.take(space, id, note));
+        let stop = judge.conclude(&search, stop);
         Ok(Report {
             findings: judge.findings,
             stop,
             progress: search.progress,
             step: machine.grid.as_ref().filter(|grid| grid.has_clocks).map(|grid| grid.step.clone()),
             symmetric: engine.symmetry.as_ref().map_or(Vec::new(), |symmetry| symmetry.types.clone()),
-            fired,
+            fired: search.fired[machine.actions()].to_vec(),
             warnings: judge.warnings,
         })
     })
@@ -96,10 +86,10 @@ impl<'j> Judge<'j> {
     }
 
     /// Takes a note from the search, and says whether to stop.
-    fn take(&mut self, store: &Store, id: Id, note: Note) -> Option<Stop> {
+    fn take(&mut self, space: &Space, id: Id, note: Note) -> Option<Stop> {
         let (engine, machine) = (self.engine, self.engine.machine);
         let run = || {
-            replay(engine, &store.path(id).into_iter().map(|state| (state, Via::Any)).collect_vec()).map(|(run, _)| run)
+            replay(engine, &space.path(id).into_iter().map(|state| (state, Via::Any)).collect_vec()).map(|(run, _)| run)
         };
         match note {
             Note::Found(goal) | Note::Stuck(goal, _) if !self.goals.is_open(goal) => return None,
@@ -197,30 +187,23 @@ impl<'j> Judge<'j> {
     }
 
     /// Settles what the end of the search allows, and gives the reason for that end.
-    fn conclude(&mut self, store: &Store, stop: Stop, fired: &[u64]) -> Stop {
-        let machine = self.engine.machine;
+    fn conclude(&mut self, search: &Search, stop: Stop) -> Stop {
+        let (machine, space) = (self.engine.machine, &search.space);
         let mut stop = self.fault.clone().filter(|_| stop == Stop::Exhausted).map_or(stop, Stop::Fault);
         let explored = matches!(&stop, Stop::Exhausted | Stop::StateLimit)
             || matches!(&stop, Stop::Fault(fault) if fault.kind == FaultKind::Error);
         let mut graph_stop = None;
         if explored {
-            match temporal::check(
-                self.system,
-                self.engine,
-                store,
-                self.options,
-                &mut self.findings,
-                stop == Stop::Exhausted,
-            ) {
+            match temporal::check(self.system, search, self.options, &mut self.findings, stop == Stop::Exhausted) {
                 Ok(warnings) => self.warnings.extend(warnings),
                 Err((id, Stop::Fault(fault))) => {
-                    graph_stop = self.take(store, id, Note::Fault(fault.clone())).or(Some(Stop::Fault(fault)))
+                    graph_stop = self.take(space, id, Note::Fault(fault.clone())).or(Some(Stop::Fault(fault)))
                 }
                 Err((_, other)) => graph_stop = Some(other),
             }
         }
         stop = graph_stop.unwrap_or(stop);
-        let doubt = stop.doubt(self.system, store.len() as u64);
+        let doubt = stop.doubt(self.system, search.progress.states);
         for at in 0..self.findings.len() {
             let missing = machine.claims.get(at).and_then(|claim| {
                 self.open_cases(at)
@@ -241,7 +224,7 @@ impl<'j> Judge<'j> {
                 .push(Finding::new(ERROR, doubt.map_or(Verdict::Holds(scope(machine)), Verdict::Inconclusive)));
         }
         if stop == Stop::Exhausted {
-            self.warn_of_vacuity(fired);
+            self.warn_of_vacuity(&search.fired);
         }
         stop
     }

@@ -2,14 +2,18 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use itertools::Itertools;
 use tioa_lang::Fault;
 use tioa_lang::eval::Result;
 use tioa_translate::{Check, Machine, Probe};
 
 use crate::Options;
-use crate::engine::{Engine, Successors, Worker};
+use crate::engine::{Program, Worker};
+use crate::native::Needs;
+use crate::pack::Misfit;
 use crate::progress::{Lookahead, Way};
-use crate::search::{Explorer, Out};
+use crate::search::{Explorer, Job, Out};
+use crate::store::States;
 
 /// Something that the search looks for.
 #[derive(Clone, Debug, PartialEq)]
@@ -69,67 +73,95 @@ impl Goals {
     }
 }
 
-/// Aligned, so that two threads' inspectors share no cache line.
-#[repr(align(128))]
-pub struct Inspector<'e> {
-    worker: Worker<'e>,
-    lookahead: Lookahead<'e>,
-    goals: &'e Goals,
-    moves: Vec<usize>,
-    successors: Successors,
-    scratch: Successors,
-    /// How often each rule fired.
-    pub fired: Vec<u64>,
-}
+impl Job for Goals {
+    type Note = Note;
 
-impl<'e> Inspector<'e> {
-    pub fn new(engine: &'e Engine, goals: &'e Goals) -> Inspector<'e> {
-        let (moves, fired) = (engine.machine.moves().collect(), vec![0; engine.machine.system.rules.len()]);
-        Inspector {
-            worker: engine.worker(),
-            lookahead: Lookahead::new(engine),
-            goals,
-            moves,
-            successors: Successors::default(),
-            scratch: Successors::default(),
-            fired,
-        }
+    fn explorer<'p>(&'p self, program: &'p Program) -> impl Explorer<Note> {
+        let (worker, lookahead, moves) =
+            (Worker::new(program), Lookahead::new(program), program.engine.machine.moves().collect());
+        let of_steps = self.0.iter().map(|(goal, _)| !matches!(goal, Goal::Case { .. } | Goal::Premise { .. }));
+        let probes = self.0.iter().enumerate().filter_map(|(at, (goal, is_open))| match goal {
+            Goal::Case { probe, .. } => Some((at, is_open, *probe, true)),
+            Goal::Premise { probe, .. } => Some((at, is_open, *probe, false)),
+            _ => None,
+        });
+        let (probes, of_steps) = (probes.collect(), of_steps.positions(|is| is).collect());
+        Inspector { worker, lookahead, goals: self, probes, of_steps, moves, scratch: States::default() }
     }
 
-    fn inspect(&mut self, state: &[u8], out: &mut Out<Note>) -> Result<()> {
-        let machine = self.worker.engine.machine;
-        let goals =
-            self.goals.0.iter().enumerate().filter(|(at, _)| self.goals.is_open(*at)).map(|(at, (goal, _))| (at, goal));
-        self.worker.load(state);
-        for (at, goal) in goals.clone() {
+    fn needs(&self, machine: &Machine) -> Needs {
+        let mut needs =
+            Needs { rules: machine.moves().collect(), probes: machine.constraint.into_iter().collect(), marks: false };
+        for (goal, _) in self.0.iter().filter(|(_, is_open)| is_open.load(Ordering::Relaxed)) {
             match goal {
-                Goal::Case { probe, .. } if !self.worker.test(*probe)? => out.note(Note::Found(at)),
-                Goal::Premise { probe, .. } if self.worker.test(*probe) == Ok(false) => out.note(Note::Found(at)),
+                Goal::Case { probe, .. } | Goal::Premise { probe, .. } => needs.probes.push(*probe),
+                Goal::Step { rules, .. } => needs.rules.extend(rules),
+                Goal::Timelock | Goal::Deadlock => {
+                    let passages = machine.grid.iter().map(|grid| (&grid.passages[0], grid.in_bound));
+                    needs.probes.extend(
+                        passages.flat_map(|(passage, in_bound)| [passage.can_tick, passage.can_pass, in_bound]),
+                    );
+                }
+            }
+        }
+        needs
+    }
+}
+
+/// Aligned, so that two threads' inspectors share no cache line.
+#[repr(align(128))]
+struct Inspector<'p> {
+    worker: Worker<'p>,
+    lookahead: Lookahead<'p>,
+    goals: &'p Goals,
+    /// The goals that one probe decides, each with whether it is open, and whether a run error in it counts.
+    probes: Vec<(usize, &'p AtomicBool, Probe, bool)>,
+    /// The others, which concern the steps from a state.
+    of_steps: Vec<usize>,
+    moves: Vec<usize>,
+    scratch: States,
+}
+
+impl Inspector<'_> {
+    #[inline]
+    fn inspect(&mut self, state: &[u64], out: &mut Out<Note>) -> Result<()> {
+        let Inspector { worker, goals, moves, .. } = self;
+        let machine = worker.engine.machine;
+        worker.load(state);
+        for &(goal, _, probe, may_fail) in self.probes.iter().filter(|(_, is_open, ..)| is_open.load(Ordering::Relaxed))
+        {
+            match worker.test(probe) {
+                Ok(false) => out.note(Note::Found(goal)),
+                Err(fault) if may_fail => return Err(fault),
                 _ => {}
             }
         }
-        if !machine.constraint.map_or(Ok(true), |constraint| self.worker.test(constraint))? {
+        if !machine.constraint.map_or(Ok(true), |constraint| worker.test(constraint))? {
             return Ok(());
         }
-        self.worker.successors(&self.moves, &mut self.successors)?;
-        let tick = machine.grid.as_ref().map(|grid| grid.tick);
-        let (mut ticks, mut acts) = (false, false);
-        for (rule, next) in self.successors.iter() {
-            self.fired[rule] += 1;
-            *(if Some(rule) == tick { &mut ticks } else { &mut acts }) = true;
-            out.successor(next);
+        let first = out.successors.len;
+        worker.fire(moves, out.successors)?;
+        // The tick, if there is one, is the last of the moves.
+        let (mut end, mut ticks) = (first, 0);
+        for (rule, next) in moves.iter().zip(&worker.ends) {
+            ticks = next - std::mem::replace(&mut end, *next);
+            out.fired[*rule] += ticks as u64;
         }
-        for (at, goal) in goals {
-            let way = match (goal, &machine.grid) {
+        let ticks = if machine.grid.is_some() { ticks } else { 0 };
+        for &at in self.of_steps.iter().filter(|at| goals.is_open(**at)) {
+            let way = match (&goals.0[at].0, &machine.grid) {
                 (Goal::Step { rules, .. }, _) => {
-                    self.worker.successors(rules, &mut self.scratch)?;
-                    (self.scratch.len() > 0).then(|| out.note(Note::Found(at)));
+                    self.scratch.len = 0;
+                    let ends = std::mem::take(&mut worker.ends);
+                    worker.fire(rules, &mut self.scratch)?;
+                    worker.ends = ends;
+                    (self.scratch.len > 0).then(|| out.note(Note::Found(at)));
                     continue;
                 }
-                (Goal::Timelock, Some(grid)) if !ticks && !self.worker.test(grid.passages[0].can_tick)? => {
-                    self.lookahead.time(grid, state, &self.successors)
+                (Goal::Timelock, Some(grid)) if ticks == 0 && !worker.test(grid.passages[0].can_tick)? => {
+                    self.lookahead.time(grid, state, (out.successors, first, &worker.ends))
                 }
-                (Goal::Deadlock, _) if !acts => self.lookahead.actions(state),
+                (Goal::Deadlock, _) if end - first == ticks => self.lookahead.actions(state),
                 _ => Way::Open,
             };
             if way != Way::Open {
@@ -140,12 +172,15 @@ impl<'e> Inspector<'e> {
     }
 }
 
-impl Explorer for Inspector<'_> {
-    type Note = Note;
-
-    fn expand(&mut self, state: &[u8], out: &mut Out<Note>) {
+impl Explorer<Note> for Inspector<'_> {
+    #[inline]
+    fn expand(&mut self, state: &[u64], out: &mut Out<Note>) {
         if let Err(fault) = self.inspect(state, out) {
             out.note(Note::Fault(fault));
         }
+    }
+
+    fn misfits(&mut self) -> Vec<Misfit> {
+        self.worker.packer.misfits.drain(..).chain(self.lookahead.worker.packer.misfits.drain(..)).collect()
     }
 }

@@ -2,17 +2,25 @@
 
 use std::collections::HashSet;
 
+use itertools::Itertools;
 use tioa_lang::system::ActionKind;
 use tioa_translate::Grid;
 
-use crate::engine::{Engine, Successors, Worker};
+use crate::engine::{Program, Worker};
+use crate::store::States;
 
 /// The most states that one search for a way out visits.
 const REACH: usize = 200_000;
 /// The most states remembered as having one.
 const REMEMBERED: usize = 1 << 18;
 
-type States = HashSet<Box<[u8]>, foldhash::fast::RandomState>;
+/// The most steps of the quick try at a way out.
+const DIVE: usize = 32;
+
+type Seen = HashSet<Box<[u64]>, foldhash::fast::RandomState>;
+
+/// A buffer, where a state's successors start in it, and where those of each action end.
+type Successors<'s> = (&'s States, usize, &'s [usize]);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Way {
@@ -26,98 +34,109 @@ pub enum Way {
 }
 
 /// Small searches from one state. They may pass outside the constraint, since a way out there is a way out.
-pub struct Lookahead<'e> {
-    worker: Worker<'e>,
-    successors: Successors,
+pub struct Lookahead<'p> {
+    pub worker: Worker<'p>,
+    successors: States,
     /// The system's own actions.
     own: Vec<usize>,
     moves: Vec<usize>,
     /// States known to lead to a tick.
-    live: States,
+    live: Seen,
     /// The rule that last let time go on, which is likely to again.
     way_out: usize,
 }
 
-impl<'e> Lookahead<'e> {
-    pub fn new(engine: &'e Engine) -> Lookahead<'e> {
-        let machine = engine.machine;
-        let own = machine.actions().filter(|rule| machine.system.rules[*rule].kind != ActionKind::Input).collect();
+impl<'p> Lookahead<'p> {
+    pub fn new(program: &'p Program) -> Lookahead<'p> {
+        let machine = program.engine.machine;
+        let own: Vec<_> =
+            machine.actions().filter(|rule| machine.system.rules[*rule].kind != ActionKind::Input).collect();
         Lookahead {
-            worker: engine.worker(),
-            successors: Successors::default(),
+            worker: Worker::new(program),
+            successors: States::default(),
+            way_out: own.first().copied().unwrap_or(0),
             own,
             moves: machine.moves().collect(),
-            live: States::default(),
-            way_out: 0,
+            live: Seen::default(),
         }
     }
 
-    /// A run error counts as a way out here: the main search reports it, and then nothing is said to hold.
-    fn can_tick(&mut self, grid: &Grid, state: &[u8]) -> bool {
-        self.worker.load(state);
-        self.worker.test(grid.passages[0].can_tick) != Ok(false)
+    /// Loads a state and tests it. A run error counts as a way out here: the main search reports it, and then nothing
+    /// is said to hold.
+    #[inline]
+    fn can_tick(worker: &mut Worker, grid: &Grid, state: &[u64]) -> bool {
+        worker.load(state);
+        worker.test(grid.passages[0].can_tick) != Ok(false)
     }
 
-    /// Whether one of the system's own actions among these leads to a state that can tick.
-    fn opens(&mut self, grid: &Grid, successors: &Successors) -> bool {
-        for is_likely in [true, false] {
-            for (rule, next) in successors.iter() {
-                if (rule == self.way_out) == is_likely
-                    && self.own.binary_search(&rule).is_ok()
-                    && self.can_tick(grid, next)
-                {
-                    self.way_out = rule;
-                    return true;
-                }
+    /// Takes the rule that helped last time again and again, with no record of where it has been.
+    #[inline]
+    fn dive(&mut self, grid: &Grid, (states, first, ends): Successors) -> bool {
+        let Lookahead { worker, successors, way_out, .. } = self;
+        let range = way_out.checked_sub(1).map_or(first, |before| ends[before])..ends[*way_out];
+        if range.is_empty() || range.clone().any(|at| Self::can_tick(worker, grid, states.get(at))) {
+            return !range.is_empty();
+        }
+        for _ in 0..DIVE {
+            successors.len = 0;
+            if worker.fire(&[*way_out], successors).is_err() || successors.len == 0 {
+                return false;
+            }
+            if successors.iter().any(|next| Self::can_tick(worker, grid, next)) {
+                return true;
             }
         }
         false
     }
 
     /// Whether the system's own actions can lead from a state that cannot tick to one that can.
-    pub fn time(&mut self, grid: &Grid, state: &[u8], successors: &Successors) -> Way {
-        if self.opens(grid, successors) {
-            return Way::Open;
-        }
+    #[inline]
+    pub fn time(&mut self, grid: &Grid, state: &[u64], successors: Successors) -> Way {
+        if !self.own.is_empty() && self.dive(grid, successors) { Way::Open } else { self.search(grid, state) }
+    }
+
+    fn search(&mut self, grid: &Grid, state: &[u64]) -> Way {
+        let Lookahead { worker, successors, own, live, way_out, .. } = self;
         // Depth first, keeping with each state the position of the one that it was found from.
-        let mut found: Vec<(Box<[u8]>, usize)> = vec![(state.into(), 0)];
-        let (mut stack, mut seen) = (vec![0], States::default());
+        let mut found: Vec<(Box<[u64]>, usize)> = vec![(state.into(), 0)];
+        let (mut stack, mut seen) = (vec![0], Seen::default());
         let is_dense = |rule: usize| grid.dense.iter().any(|(dense, _)| *dense == rule);
-        let rules = &self.worker.engine.machine.system.rules;
+        let rules = &worker.engine.machine.system.rules;
         let dense_parameter = |(rule, span): &(usize, _)| {
-            self.own.contains(rule) && rules[*rule].binder.locals().any(|local| local.span == *span)
+            own.contains(rule) && rules[*rule].binder.locals().any(|local| local.span == *span)
         };
         let mut shut = if grid.dense.iter().any(dense_parameter) { Way::ShutOnGrid } else { Way::Shut };
-        let likely = self.way_out;
+        // What is found last is tried first.
+        let order: Vec<_> = own.iter().copied().sorted_by_key(|rule| rule == way_out).collect();
         while let Some(mut at) = stack.pop() {
-            self.worker.load(&found[at].0);
-            if self.worker.test(grid.passages[0].can_pass) != Ok(false) {
+            worker.load(&found[at].0);
+            if worker.test(grid.passages[0].can_pass) != Ok(false) {
                 shut = Way::ShutOnGrid;
             }
-            let mut successors = std::mem::take(&mut self.successors);
-            if self.worker.successors(&self.own, &mut successors).is_err() {
+            successors.len = 0;
+            if worker.fire(&order, successors).is_err() || !worker.packer.misfits.is_empty() {
                 return Way::Unknown;
             }
-            let open =
-                at > 0 && self.opens(grid, &successors) || successors.iter().any(|(_, next)| self.live.contains(next));
-            let with = |is_likely| successors.iter().filter(move |(rule, _)| (*rule == likely) == is_likely);
-            for (rule, next) in with(false).chain(with(true)).take_while(|_| !open) {
-                shut = if is_dense(rule) { Way::ShutOnGrid } else { shut };
+            let ends = worker.ends.clone();
+            let rule_of = |position: usize| order[ends.partition_point(|end| *end <= position)];
+            let opening = (0..successors.len).rfind(|at| Self::can_tick(worker, grid, successors.get(*at)));
+            if opening.is_some() || successors.iter().any(|next| live.contains(next)) {
+                *way_out = opening.map_or(*way_out, rule_of);
+                if live.len() > REMEMBERED {
+                    live.clear();
+                }
+                while at > 0 {
+                    live.insert(std::mem::take(&mut found[at].0));
+                    at = found[at].1;
+                }
+                return Way::Open;
+            }
+            for (position, next) in successors.iter().enumerate() {
+                shut = if is_dense(rule_of(position)) { Way::ShutOnGrid } else { shut };
                 if seen.insert(next.into()) {
                     stack.push(found.len());
                     found.push((next.into(), at));
                 }
-            }
-            self.successors = successors;
-            if open {
-                if self.live.len() > REMEMBERED {
-                    self.live.clear();
-                }
-                while at > 0 {
-                    self.live.insert(std::mem::take(&mut found[at].0));
-                    at = found[at].1;
-                }
-                return Way::Open;
             }
             if found.len() > REACH {
                 return Way::Unknown;
@@ -127,24 +146,25 @@ impl<'e> Lookahead<'e> {
     }
 
     /// Whether an action is enabled now or after some ticks. At the time bound that is unknown, and taken to be so.
-    pub fn actions(&mut self, state: &[u8]) -> Way {
-        let grid = self.worker.engine.machine.grid.as_ref();
-        let (mut stack, mut seen) = (vec![Box::<[u8]>::from(state)], States::default());
+    pub fn actions(&mut self, state: &[u64]) -> Way {
+        let Lookahead { worker, successors, moves, .. } = self;
+        let machine = worker.engine.machine;
+        let (mut stack, mut seen) = (vec![Box::<[u64]>::from(state)], Seen::default());
         while let Some(state) = stack.pop() {
-            self.worker.load(&state);
-            if self.worker.successors(&self.moves, &mut self.successors).is_err() || seen.len() > REACH {
+            worker.load(&state);
+            successors.len = 0;
+            if worker.fire(moves, successors).is_err() || seen.len() > REACH || !worker.packer.misfits.is_empty() {
                 return Way::Unknown;
             }
-            let at_bound = grid.is_some_and(|grid| {
-                self.worker.test(grid.in_bound) == Ok(false) && self.worker.test(grid.passages[0].can_pass) == Ok(true)
+            let acts = worker.ends[machine.actions()].last().is_some_and(|end| *end > 0);
+            let at_bound = machine.grid.as_ref().is_some_and(|grid| {
+                worker.test(grid.in_bound) == Ok(false) && worker.test(grid.passages[0].can_pass) == Ok(true)
             });
-            if at_bound || self.successors.iter().any(|(rule, _)| grid.is_none_or(|grid| rule != grid.tick)) {
+            if at_bound || acts {
                 return Way::Open;
             }
-            stack.extend(
-                self.successors.iter().map(|(_, next)| Box::from(next)).filter(|next| seen.insert(Box::clone(next))),
-            );
+            stack.extend(successors.iter().map(Box::from).filter(|next| seen.insert(Box::clone(next))));
         }
-        if grid.is_some() { Way::ShutOnGrid } else { Way::Shut }
+        if machine.grid.is_some() { Way::ShutOnGrid } else { Way::Shut }
     }
 }

@@ -171,23 +171,27 @@ impl Via {
 }
 
 /// The run that a path of stored states stands for, and its length after each of them.
-pub fn replay(engine: &Engine, path: &[(&[u8], Via)]) -> Option<(Run, Vec<usize>)> {
+pub fn replay(engine: &Engine, path: &[(State, Via)]) -> Option<(Run, Vec<usize>)> {
     let machine = engine.machine;
     let (mut fast, mut reference) = (Evaluator::new(&machine.system), Evaluator::new(&machine.source));
     let stands_for =
         |step: &Step, wanted: &State| machine.project(&step.state, &step.time).is_ok_and(|state| state == *wanted);
-    let (mut current, start) =
-        engine.starts().ok()?.into_iter().zip(&machine.starts).find(|(state, _)| engine.key(state) == path[0].0)?;
+    let (mut current, start) = engine
+        .starts()
+        .ok()?
+        .into_iter()
+        .zip(&machine.starts)
+        .find(|(state, _)| engine.canonical(state.clone()) == path[0].0)?;
     let mut run = Run::new(start.clone());
     let mut lengths = vec![1];
-    for (key, via) in &path[1..] {
+    for (stored, via) in &path[1..] {
         // Under symmetry the stored state has other names, so first find the machine's own successor that it is.
         let mut next = (machine.grid.is_none() && *via == Via::Tick).then(|| current.clone());
         for rule in machine.moves() {
             let admitted =
                 |action: &Action| via.admits(&machine.source, machine.actions().contains(&rule).then_some(action));
             _ = fast.outcomes(&machine.system, rule, &current, &[], &mut |action, state| {
-                if next.is_none() && admitted(&action) && engine.key(&state) == *key {
+                if next.is_none() && admitted(&action) && engine.canonical(state.clone()) == *stored {
                     next = Some(state);
                 }
             });

@@ -175,6 +175,17 @@ impl Options {
     }
 }
 
+impl crate::store::Full {
+    /// The error for a search that cannot even start.
+    pub(crate) fn error(self, system: &System) -> Error {
+        system.error(Diagnostic::new(
+            tioa_lang::Code::Limit,
+            Default::default(),
+            "there is no memory for the start states",
+        ))
+    }
+}
+
 /// The runs that a complete search of a machine covers.
 pub(crate) fn scope(machine: &Machine) -> Scope {
     match &machine.grid {

@@ -1,31 +1,46 @@
-//! Running a machine on packed states: by compiled code where that works, and else by the reference evaluator.
+//! Finding the successors of packed states: by native code where that works, and else by the reference evaluator.
 
-mod bits;
-mod flat;
-mod pack;
+mod worker;
 
 use itertools::Itertools;
-pub use pack::Codec;
 use tioa_lang::eval::Result;
-use tioa_lang::ir::{Expr, Local, Stmt};
-use tioa_lang::{Action, Evaluator, Num, State, Value};
-use tioa_translate::{Machine, Probe};
+use tioa_lang::ir::{Binder, Expr, Kind, Local, Source, Stmt};
+use tioa_lang::{Action, Num, State, Value};
+use tioa_translate::{Fairness, Machine};
+pub use worker::{Packer, Worker};
 
-use crate::symmetry::Symmetry;
+use crate::flat::{Heap, Scale, Shape};
+use crate::native::{Code, Needs};
+use crate::pack::Layout;
+use crate::symmetry::{Colouring, Symmetry};
 
-/// What the threads share.
+/// Compiling a machine takes about as long as evaluating it for this many states and transitions, whatever its size.
+const WORTH_COMPILING: u64 = 600;
+
+/// What stays the same throughout a search.
 pub struct Engine<'m> {
     pub machine: &'m Machine,
-    pub codec: Codec,
+    /// That of a state.
+    pub shape: Shape,
+    pub scale: Scale,
     pub symmetry: Option<Symmetry>,
-    program: Option<flat::Program>,
+    /// How many states and transitions the evaluator does before the machine is compiled.
+    patience: u64,
+}
+
+/// The machine for one layout of its states.
+pub struct Program<'e> {
+    pub engine: &'e Engine<'e>,
+    pub layout: Layout,
+    pub code: Option<Code>,
 }
 
 /// The least factor that makes every real constant whole, as far as that is modest.
-fn scale(machine: &Machine) -> i64 {
+fn scale(machine: &Machine) -> Scale {
     let rules = machine.system.rules.iter().flat_map(|rule| rule.binder.exprs().chain(Stmt::exprs(&rule.effect)));
     let constants = rules
         .chain(&machine.probes)
+        .chain(machine.system.functions.iter().map(|function| &function.body))
         .flat_map(Expr::walk)
         .filter_map(Expr::as_const)
         .chain(machine.starts.iter().take(1000).flatten());
@@ -37,19 +52,43 @@ fn scale(machine: &Machine) -> i64 {
             false
         });
     }
-    scale.get().into()
+    Scale(scale.get().into())
+}
+
+/// Whether some binder runs through so many values that even one state is slow to evaluate.
+fn has_long_loops(machine: &Machine) -> bool {
+    let is_long = |binder: &Binder| {
+        let sizes =
+            binder.sources().filter(|(_, source)| **source == Source::Type).filter_map(|(local, _)| local.ty.size());
+        sizes.fold(1u64, |product, size| product.saturating_mul(size as u64)) >= WORTH_COMPILING / 2
+    };
+    let is_long_quantifier = |e: &Expr| matches!(&e.kind, Kind::Over(_, binder, _) if is_long(binder));
+    machine.moves().any(|rule| is_long(&machine.system.rules[rule].binder))
+        || machine.probes.iter().flat_map(Expr::walk).any(is_long_quantifier)
 }
 
 impl<'m> Engine<'m> {
-    pub fn new(machine: &'m Machine, compile: bool, symmetry: Option<Symmetry>) -> Engine<'m> {
-        let codec = Codec::new(machine.system.variables.iter().map(|variable| &variable.ty), scale(machine));
-        let program = compile.then(|| flat::compile(machine, &codec)).flatten();
-        Engine { machine, codec, symmetry, program }
+    pub fn new(machine: &'m Machine, compile: bool, symmetric: bool) -> Engine<'m> {
+        let (shape, scale) = (Shape::row(machine.system.variables.iter().map(|variable| &variable.ty)), scale(machine));
+        let patience = match compile {
+            false => u64::MAX,
+            true if has_long_loops(machine) => 0,
+            true => WORTH_COMPILING,
+        };
+        Engine { machine, shape, scale, symmetry: symmetric.then(|| Symmetry::of(machine, scale)).flatten(), patience }
     }
 
-    /// The bytes under which a state is stored.
-    pub fn key(&self, state: &State) -> Vec<u8> {
-        self.codec.packed(self.symmetry.as_ref().map(|symmetry| symmetry.canonical(state)).as_ref().unwrap_or(state))
+    pub fn is_worth_compiling(&self, states_and_transitions: u64) -> bool {
+        states_and_transitions >= self.patience
+    }
+
+    /// The state as it is stored.
+    pub fn canonical(&self, state: State) -> State {
+        let Some(symmetry) = &self.symmetry else { return state };
+        let (heap, mut words) = (&mut Heap::default(), Vec::new());
+        self.scale.flatten_row(self.shape.parts(), &state, heap, &mut words);
+        symmetry.canonicalise(&mut words, heap, &mut Colouring::default());
+        self.scale.row(self.shape.parts(), &words, heap)
     }
 
     /// The machine's start states.
@@ -57,124 +96,47 @@ impl<'m> Engine<'m> {
         self.machine.starts.iter().map(|start| self.machine.project(start, &Num::ZERO)).try_collect()
     }
 
-    pub fn worker(&self) -> Worker<'_> {
-        let registers = self.program.as_ref().map_or(Vec::new(), |program| program.registers.clone());
-        Worker {
-            engine: self,
-            evaluator: Evaluator::new(&self.machine.system),
-            bytes: Vec::new(),
-            registers,
-            is_flat: false,
-            values: None,
-        }
-    }
-}
-
-/// Successors of one state.
-#[derive(Default)]
-pub struct Successors {
-    bytes: Vec<u8>,
-    /// Each one's rule, and where it ends.
-    ends: Vec<(usize, usize)>,
-    /// Their actions, if this is `Some` to begin with.
-    pub actions: Option<Vec<Action>>,
-}
-
-impl Successors {
-    pub fn labelled() -> Successors {
-        Successors { actions: Some(Vec::new()), ..Successors::default() }
+    /// The indices and arguments with which a rule's action belongs to a task. `None` matches anything.
+    fn patterns(&self, task: &'m Fairness, rule: usize) -> impl Iterator<Item = [&'m [Option<Value>]; 2]> {
+        let rule = self.machine.source.rules.get(rule);
+        task.actions.iter().filter_map(move |(target, wanted)| {
+            let (indices, args) = wanted.split_at(target.indices);
+            rule.filter(|rule| rule.is(target) && (args.is_empty() || args.len() == rule.args.len()))
+                .map(|_| [indices, args])
+        })
     }
 
-    pub fn len(&self) -> usize {
-        self.ends.len()
+    pub fn tasks_of(&self, action: &Action) -> impl Iterator<Item = usize> {
+        let agree = |wanted: &[Option<Value>], values: &[Value]| {
+            wanted.iter().zip(values).all(|(wanted, value)| wanted.as_ref().is_none_or(|wanted| wanted == value))
+        };
+        self.machine.fairness.iter().positions(move |task| {
+            self.patterns(task, action.rule)
+                .any(|[indices, args]| agree(indices, &action.indices) && agree(args, &action.args))
+        })
     }
 
-    /// Each one's rule and bytes.
-    pub fn iter(&self) -> impl Iterator<Item = (usize, &[u8])> {
-        self.ends.iter().scan(0, |start, &(rule, end)| Some((rule, &self.bytes[std::mem::replace(start, end)..end])))
-    }
-
-    fn truncate(&mut self, length: usize) {
-        self.ends.truncate(length);
-        self.bytes.truncate(self.ends.last().map_or(0, |(_, end)| *end));
-        self.actions.iter_mut().for_each(|actions| actions.truncate(length));
-    }
-}
-
-/// One thread's view of one state at a time.
-pub struct Worker<'e> {
-    pub engine: &'e Engine<'e>,
-    pub evaluator: Evaluator<'e>,
-    bytes: Vec<u8>,
-    registers: Vec<i64>,
-    /// Whether the registers hold the state.
-    is_flat: bool,
-    /// The state, once something has needed it as values.
-    values: Option<State>,
-}
-
-impl Worker<'_> {
-    #[inline]
-    pub fn load(&mut self, state: &[u8]) {
-        self.bytes.clear();
-        self.bytes.extend_from_slice(state);
-        self.values = None;
-        self.is_flat = self.engine.program.as_ref().is_some_and(|program| program.load(state, &mut self.registers));
-    }
-
-    #[inline]
-    pub fn test(&mut self, probe: Probe) -> Result<bool> {
-        let program = self.engine.program.as_ref().filter(|_| self.is_flat);
-        let result = program.and_then(|program| program.run(program.probes[probe.0], &mut self.registers, |_, _| None));
-        result.map_or_else(|| self.evaluate(probe), Ok)
-    }
-
-    /// Tests a probe that reads the modes of a tick.
-    pub fn test_in(&mut self, probe: Probe, modes: &[Local], values: &[Value]) -> Result<bool> {
-        self.evaluator.bind(modes, values);
-        self.test(probe)
-    }
-
-    fn evaluate(&mut self, probe: Probe) -> Result<bool> {
-        let state = self.values.get_or_insert_with(|| self.engine.codec.unpack(&self.bytes));
-        self.evaluator.test(&self.engine.machine.probes[probe.0], state)
-    }
-
-    /// Replaces `out` with the successors by some rules, as they are stored.
-    pub fn successors(&mut self, rules: &[usize], out: &mut Successors) -> Result<()> {
-        out.truncate(0);
-        let engine = self.engine;
-        let program = engine.program.as_ref().filter(|_| self.is_flat);
-        for &rule in rules {
-            let before = out.len();
-            let compiled = program.and_then(|program| {
-                program.run(program.rules[rule], &mut self.registers, |registers, action| {
-                    if let Some(actions) = &mut out.actions {
-                        actions.push(program.actions[action? as usize].clone());
-                    }
-                    let start = out.bytes.len();
-                    program.pack(registers, &mut out.bytes);
-                    if engine.symmetry.is_some() {
-                        let key = engine.key(&engine.codec.unpack(&out.bytes[start..]));
-                        out.bytes.splice(start.., key);
-                    }
-                    out.ends.push((rule, out.bytes.len()));
-                    Some(())
+    /// For each task, the condition under which a rule's action belongs to it.
+    pub fn memberships(&self, number: usize) -> Vec<Expr> {
+        let rule = &self.machine.system.rules[number];
+        let matches = |[indices, args]: [&[Option<Value>]; 2]| {
+            let own = rule.binder.vars[..rule.indices].iter().map(Local::read).zip(indices);
+            Expr::all(own.chain(rule.args.iter().cloned().zip(args)).filter_map(|(e, wanted)| {
+                let wanted = Expr::constant(wanted.clone()?, e.ty.clone());
+                Some(if wanted.as_const().is_some_and(|value| e.ty.holds(value)) {
+                    e.equals(wanted)
+                } else {
+                    Expr::bool(false)
                 })
-            });
-            if compiled.is_none() {
-                out.truncate(before);
-                let state = self.values.get_or_insert_with(|| engine.codec.unpack(&self.bytes));
-                self.evaluator.outcomes(&engine.machine.system, rule, state, &[], &mut |action, next| {
-                    engine.codec.pack(
-                        &engine.symmetry.as_ref().map(|symmetry| symmetry.canonical(&next)).unwrap_or(next),
-                        &mut out.bytes,
-                    );
-                    out.ends.push((rule, out.bytes.len()));
-                    out.actions.iter_mut().for_each(|actions| actions.push(action.clone()));
-                })?;
-            }
-        }
-        Ok(())
+            }))
+        };
+        self.machine.fairness.iter().map(|task| Expr::any(self.patterns(task, number).map(matches))).collect()
+    }
+}
+
+impl<'e> Program<'e> {
+    /// It has native code for what it `needs`, if anything.
+    pub fn new(engine: &'e Engine, layout: &Layout, needs: Option<&Needs>) -> Program<'e> {
+        Program { engine, layout: layout.clone(), code: needs.and_then(|needs| Code::new(engine, layout, needs)) }
     }
 }

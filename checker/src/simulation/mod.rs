@@ -8,34 +8,54 @@ use tioa_lang::eval::{self, Explanation};
 use tioa_lang::outcome::{ERROR, Finding, Verdict};
 use tioa_lang::system::{Direction, Side};
 use tioa_lang::{Error, Evaluator, Fault, FaultKind, Num, Simulation, State};
-use tioa_translate::Machine;
+use tioa_translate::{Machine, Relation};
 
-use crate::engine::Engine;
+use crate::engine::{Engine, Packer, Program};
+use crate::native::Needs;
+use crate::pack::Misfit;
 use crate::replay::Run;
 use crate::report::scope;
-use crate::search::{Explorer, Out, Search};
+use crate::search::{Explorer, Job, Out, Search};
 use crate::witness::unconfirmed;
 use crate::{Options, Report, Stop};
 
-enum Note {
+pub enum Note {
     Unmatched { doubtful: bool },
     Fault(Box<Fault>),
 }
 
-struct Pairs<'e> {
-    engine: &'e Engine<'e>,
-    matcher: Matcher<'e>,
+struct Pairs<'p> {
+    packer: Packer<'p>,
+    matcher: Matcher<'p>,
 }
 
-impl Explorer for Pairs<'_> {
+impl Job for Relation {
     type Note = Note;
 
-    fn expand(&mut self, state: &[u8], out: &mut Out<Note>) {
-        match self.matcher.steps(&self.engine.codec.unpack(state)) {
-            Ok(Ok(steps)) => steps.iter().for_each(|(_, next)| out.successor(&self.engine.codec.packed(next))),
+    fn explorer<'p>(&'p self, program: &'p Program) -> impl Explorer<Note> {
+        Pairs {
+            packer: Packer::new(program.engine, &program.layout),
+            matcher: Matcher::new(program.engine.machine, self),
+        }
+    }
+
+    fn needs(&self, _: &Machine) -> Needs {
+        Needs::default()
+    }
+}
+
+impl Explorer<Note> for Pairs<'_> {
+    fn expand(&mut self, state: &[u64], out: &mut Out<Note>) {
+        match self.matcher.steps(&self.packer.unpack(state)) {
+            Ok(Ok(steps)) => steps.iter().for_each(|(_, next)| out.successors.push(self.packer.pack(next), [])),
             Ok(Err(unmatched)) => out.note(Note::Unmatched { doubtful: unmatched.doubtful }),
             Err(fault) => out.note(Note::Fault(fault)),
         }
+        out.fired.iter_mut().zip(&mut self.matcher.fired).for_each(|(sum, more)| *sum += std::mem::take(more));
+    }
+
+    fn misfits(&mut self) -> Vec<Misfit> {
+        std::mem::take(&mut self.packer.misfits)
     }
 }
 
@@ -57,7 +77,7 @@ pub fn check_simulation(simulation: &Simulation, options: &Options) -> Result<Re
                 "this is not a simulation",
             )));
         };
-        let engine = Engine::new(&machine, false, None);
+        let engine = Engine::new(&machine, false, false);
         let mut implementation = exact.clone();
         implementation.source = exact.source.side(Side::Implementation);
         let mut witness =
@@ -71,47 +91,32 @@ pub fn check_simulation(simulation: &Simulation, options: &Options) -> Result<Re
             .map(|start| witness.key(start, &Num::ZERO))
             .collect::<eval::Result<Vec<_>>>()
             .map_err(|fault| system.refuse(&fault))?;
-        let mut search = Search::new(keys, options);
-        let mut explorers = (0..rayon::current_num_threads())
-            .map(|_| Pairs { engine: &engine, matcher: Matcher::new(&machine, relation) })
-            .collect_vec();
-        let stop = 'search: loop {
-            let starts = match &starts {
-                Ok(starts) => starts,
-                Err(verdict) => {
-                    findings[0].verdict = verdict.clone();
-                    break Stop::Decided;
-                }
-            };
-            let notes = match search.step(&mut explorers) {
-                Ok(notes) => notes,
-                Err(stop) => break stop,
-            };
-            for (id, note) in notes {
-                match note {
-                    Note::Fault(fault) if fault.kind != FaultKind::Error => break 'search Stop::Fault(fault),
-                    // Another pair may yet settle what the grid leaves open here.
-                    Note::Unmatched { doubtful: true } if !matches!(findings[0].verdict, Verdict::Unchecked) => {}
-                    _ => {
-                        let verdict = witness.confirm(starts, &search.store.path(id)).unwrap_or_else(unconfirmed);
-                        match note {
-                            Note::Fault(_) => findings.push(Finding::new(ERROR, verdict)),
-                            Note::Unmatched { .. } => findings[0].verdict = verdict,
-                        }
-                        if !matches!(note, Note::Unmatched { doubtful: true }) {
-                            break 'search Stop::Decided;
-                        }
-                    }
-                }
+        let mut search = Search::new(&engine, &keys, false, options).map_err(|full| full.error(system))?;
+        let stop = match starts {
+            Err(verdict) => {
+                findings[0].verdict = verdict;
+                Stop::Decided
             }
+            Ok(starts) => search.run(relation, |space, id, note| match note {
+                Note::Fault(fault) if fault.kind != FaultKind::Error => Some(Stop::Fault(fault)),
+                // Another pair may yet settle what the grid leaves open here.
+                Note::Unmatched { doubtful: true } if !matches!(findings[0].verdict, Verdict::Unchecked) => None,
+                _ => {
+                    let verdict = witness.confirm(&starts, &space.path(id)).unwrap_or_else(unconfirmed);
+                    match note {
+                        Note::Fault(_) => findings.push(Finding::new(ERROR, verdict)),
+                        Note::Unmatched { .. } => findings[0].verdict = verdict,
+                    }
+                    (!matches!(note, Note::Unmatched { doubtful: true })).then_some(Stop::Decided)
+                }
+            }),
         };
         if matches!(findings[0].verdict, Verdict::Unchecked) && stop != Stop::Decided {
             findings[0].verdict = stop
                 .doubt(system, search.progress.states)
                 .map_or(Verdict::Holds(scope(&machine)), Verdict::Inconclusive);
         }
-        let fired =
-            machine.actions().map(|rule| explorers.iter().map(|pairs| pairs.matcher.fired[rule]).sum()).collect();
+        let fired = search.fired[machine.actions()].to_vec();
         let step = step.filter(|_| machine.grid.as_ref().is_some_and(|grid| grid.has_clocks));
         Ok(Report {
             findings,
@@ -140,8 +145,8 @@ impl Witness<'_> {
         state[..self.simulation.system.variables.len()].to_vec()
     }
 
-    fn key(&self, state: &State, time: &Num) -> eval::Result<Vec<u8>> {
-        Ok(self.engine.codec.packed(&self.engine.machine.project(&self.visible(state), time)?))
+    fn key(&self, state: &State, time: &Num) -> eval::Result<State> {
+        self.engine.machine.project(&self.visible(state), time)
     }
 
     fn explain(&self, state: &State) -> Option<Explanation> {
@@ -225,7 +230,7 @@ impl Witness<'_> {
     }
 
     /// The verdict for a path of stored pairs, in the last of which something goes wrong.
-    fn confirm(&mut self, starts: &[State], path: &[&[u8]]) -> Option<Verdict> {
+    fn confirm(&mut self, starts: &[State], path: &[State]) -> Option<Verdict> {
         let mut state =
             starts.iter().find(|start| self.key(start, &Num::ZERO).is_ok_and(|key| key == path[0]))?.clone();
         let mut run = Run::new(self.visible(&state));

@@ -8,7 +8,8 @@ use tioa_lang::ir::{Cmp, Expr, Kind, Local, Op, Stmt};
 use tioa_lang::{Symbol, System, Type};
 use tioa_translate::{Check, Machine};
 
-use super::layout::Layout;
+use super::{Offsets, Sites};
+use crate::flat::{Heap, Scale, Shape};
 
 /// Beyond this many elements, finding a representative costs more than it saves.
 const LARGEST: usize = 64;
@@ -31,7 +32,7 @@ pub fn mentioned_variables(machine: &Machine) -> Vec<bool> {
 }
 
 /// Each with its size.
-pub fn symmetric_types(machine: &Machine) -> Vec<(Symbol, usize)> {
+pub fn symmetric_types(machine: &Machine, scale: Scale) -> Vec<(Symbol, usize)> {
     // A cycle of representatives need not be fair to every process, nor a fair run a cycle of representatives.
     if machine.claims.iter().flat_map(|claim| &claim.cases).any(|case| matches!(case.check, Check::LeadsTo(_, _, None)))
     {
@@ -45,17 +46,25 @@ pub fn symmetric_types(machine: &Machine) -> Vec<(Symbol, usize)> {
             types.push((name.clone(), size));
         }
     }
-    types.into_iter().sorted().dedup().filter(|(name, size)| is_symmetric(machine, name, *size)).collect()
+    types.into_iter().sorted().dedup().filter(|(name, size)| is_symmetric(machine, scale, name, *size)).collect()
 }
 
-fn is_symmetric(machine: &Machine, name: &Symbol, size: usize) -> bool {
+fn is_symmetric(machine: &Machine, scale: Scale, name: &Symbol, size: usize) -> bool {
     let involves = |ty: &Type| ty.any(&|part| matches!(part, Type::Abstract(own, _) if own == name));
     // These two generate every permutation.
     let generators = [[1, 0].into_iter().chain(2..size).collect_vec(), (1..size).chain([0]).collect_vec()];
     let breaks = |e: &Expr| match &e.kind {
         Kind::Const(value) => {
-            involves(&e.ty)
-                && generators.iter().any(|to| !Layout::of(&e.ty, &[(name.clone(), 0)]).is_fixed_by(value, to))
+            involves(&e.ty) && {
+                let (shape, heap) = (Shape::of(&e.ty), &mut Heap::default());
+                let (sites, words) =
+                    (Sites::of(&e.ty, &Offsets(vec![(name.clone(), 0)])), scale.words(&shape, value, heap));
+                let (old, new) = (heap.list(&words, 1).start(), heap.allocate(shape.width));
+                generators.iter().any(|to| {
+                    sites.rename(heap, old, new, to);
+                    scale.value(&shape, &heap.words[new..], heap) != *value
+                })
+            }
         }
         Kind::Op(Op::Compare(Cmp::Eq | Cmp::Ne), _) => false,
         Kind::Op(Op::Compare(_) | Op::Min | Op::Max | Op::Succ | Op::Pred, args) => {

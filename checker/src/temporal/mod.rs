@@ -2,6 +2,7 @@
 
 mod cycles;
 mod graph;
+mod piece;
 
 use cycles::FOR_EVER;
 use graph::{Edge, Graph, Node, Path};
@@ -12,11 +13,12 @@ use tioa_lang::ir::Expr;
 use tioa_lang::outcome::{Finding, Verdict};
 use tioa_lang::system::Formula;
 use tioa_lang::{Code, Diagnostic, Evaluator, Num, System};
-use tioa_translate::{Check, Watch};
+use tioa_translate::{Check, Machine, Watch};
 
 use crate::engine::Engine;
 use crate::replay::{Run, Sample, replay};
-use crate::store::{Id, Store};
+use crate::search::Search;
+use crate::store::Id;
 use crate::{Options, Stop, witness};
 
 /// One case of a property, with its two conditions as watches of the graph and as expressions of the source.
@@ -29,16 +31,25 @@ struct Question<'q> {
     q: (usize, Expr),
 }
 
+/// Whether a machine has a property of whole runs.
+pub fn is_needed(machine: &Machine) -> bool {
+    machine
+        .claims
+        .iter()
+        .flat_map(|claim| &claim.cases)
+        .any(|case| matches!(case.check, Check::After(..) | Check::LeadsTo(..)))
+}
+
 /// Records the violations, and gives warnings of vacuity if the graph is `complete`. What it leaves unchecked holds
 /// in the graph.
 pub fn check(
     system: &System,
-    engine: &Engine,
-    store: &Store,
+    search: &Search,
     options: &Options,
     findings: &mut [Finding],
     complete: bool,
 ) -> Result<Vec<Diagnostic>, (Id, Stop)> {
+    let engine = search.space.engine;
     let machine = engine.machine;
     let cases =
         machine.claims.iter().enumerate().flat_map(|(at, claim)| claim.cases.iter().map(move |case| (at, case)));
@@ -53,7 +64,7 @@ pub fn check(
     if watches.is_empty() {
         return Ok(Vec::new());
     }
-    let graph = &Graph::new(engine, store, &watches, options)?;
+    let graph = &Graph::new(search, &watches, options)?;
     let strong = machine.fairness.iter().map(|task| task.strong).collect_vec();
     let has_fair_run =
         std::cell::LazyCell::new(|| !graph.fair_components(&graph.nodes().collect_vec(), &strong).is_empty());

@@ -1,0 +1,130 @@
+//! One part of the hash table: open addressing with linear probing, on slots of one word.
+//!
+//! A slot's high bits are those of its state's hash, and say where it belongs. So the table grows in one pass over
+//! itself, without a look at any state.
+
+use super::pages::{Full, Pages, prefetch};
+
+const EMPTY: u64 = 0;
+
+pub struct Table {
+    slots: Pages<u64>,
+    /// How many high bits chose this part.
+    chosen: u32,
+    /// The number of slots in use.
+    len: usize,
+    /// Whether it has the one entry that looks like an empty slot.
+    has_empty: bool,
+}
+
+/// The slots of a table, with what a probe needs at hand.
+pub struct Slots<S> {
+    pub slots: S,
+    chosen: u32,
+    shift: u32,
+}
+
+impl<S: std::ops::Deref<Target = [u64]>> Slots<S> {
+    #[inline(always)]
+    fn home(&self, hash: u64) -> usize {
+        (hash << self.chosen >> self.shift) as usize
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, hash: u64) {
+        prefetch(&self.slots[self.home(hash)]);
+    }
+
+    #[inline(always)]
+    pub fn first(&self, hash: u64) -> u64 {
+        self.slots[self.home(hash)]
+    }
+
+    /// The slot that `matches`, or else the empty one where it would go.
+    #[inline(always)]
+    pub fn probe(&self, hash: u64, matches: impl Fn(u64) -> bool) -> Result<usize, usize> {
+        let mut at = self.home(hash);
+        loop {
+            match self.slots[at] {
+                EMPTY => return Err(at),
+                slot if matches(slot) => return Ok(at),
+                _ => at = (at + 1) & (self.slots.len() - 1),
+            }
+        }
+    }
+}
+
+impl Table {
+    pub fn new(chosen: u32) -> Result<Table, Full> {
+        Ok(Table { slots: Pages::new(512)?, chosen, len: 0, has_empty: false })
+    }
+
+    pub fn memory(&self) -> usize {
+        8 * self.slots.len()
+    }
+
+    #[inline]
+    pub fn slots(&self) -> Slots<&[u64]> {
+        Slots { slots: &self.slots, chosen: self.chosen, shift: 64 - self.slots.len().ilog2() }
+    }
+
+    #[inline]
+    pub fn slots_mut(&mut self) -> Slots<&mut [u64]> {
+        Slots { shift: 64 - self.slots.len().ilog2(), chosen: self.chosen, slots: &mut self.slots }
+    }
+
+    /// The number of slots that it needs, to be given so many more entries. Most of them will be there already.
+    fn needed(&self, more: usize) -> usize {
+        (self.len * 10 / 7).max((self.len + more) * 10 / 9 + 1).next_power_of_two().max(self.slots.len())
+    }
+
+    /// The bytes that [`Table::reserve`] would add.
+    pub fn growth(&self, more: usize) -> usize {
+        Some(8 * self.needed(more)).filter(|bytes| *bytes > self.memory()).unwrap_or(0)
+    }
+
+    pub fn reserve(&mut self, more: usize) -> Result<(), Full> {
+        if self.growth(more) > 0 {
+            let larger = Pages::new(self.needed(more))?;
+            let (old, new) = (std::mem::replace(&mut self.slots, larger), self.slots_mut());
+            for block in old.chunks(256) {
+                // Whether a slot is empty cannot be predicted, so gather the others without a branch.
+                let (mut entries, mut len) = ([0; 257], 0);
+                for slot in block {
+                    entries[len] = *slot;
+                    len += usize::from(*slot != EMPTY);
+                }
+                for entry in &entries[..len] {
+                    let (Ok(at) | Err(at)) = new.probe(*entry, |_| false);
+                    new.slots[at] = *entry;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds the entries that are not there yet, for which there must be room, and tells `added` their positions.
+    pub fn insert_all(&mut self, entries: &[u64], mut added: impl FnMut(usize)) {
+        let (mut has_empty, mut len, slots) = (self.has_empty, self.len, self.slots_mut());
+        entries.iter().take(AHEAD).for_each(|entry| slots.prefetch(*entry));
+        for (at, &entry) in entries.iter().enumerate() {
+            entries.get(at + AHEAD).into_iter().for_each(|entry| slots.prefetch(*entry));
+            if let Err(vacant) = slots.probe(entry, |slot| slot == entry)
+                && (entry != EMPTY || !std::mem::replace(&mut has_empty, true))
+            {
+                slots.slots[vacant] = entry;
+                len += 1;
+                added(at);
+            }
+        }
+        (self.has_empty, self.len) = (has_empty, len);
+    }
+
+    /// Counts entries that were written to its slots.
+    pub fn count(&mut self, added: usize) {
+        self.len += added;
+    }
+}
+
+/// How many probes ahead a slot is fetched.
+pub const AHEAD: usize = 32;
