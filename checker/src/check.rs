@@ -24,21 +24,31 @@ pub fn check(system: &System, options: &Options) -> Result<Report, Error> {
         let machine = Machine::new(system, &translation)?;
         let engine = Engine::new(&machine, options.compile, options.reduce);
         let starts = engine.starts().map_err(|fault| system.refuse(&fault))?;
-        let goals = Goals::of(&machine, options);
-        let mut search =
-            Search::new(&engine, &starts, temporal::is_needed(&machine), options).map_err(|full| full.error(system))?;
-        let mut judge = Judge::new(system, &engine, &goals, options);
-        let stop = search.run(&goals, |space, id, note| judge.take(space, id, note));
-        let stop = judge.conclude(&search, stop);
-        Ok(Report {
-            findings: judge.findings,
-            stop,
-            progress: search.progress,
-            step: machine.grid.as_ref().filter(|grid| grid.has_clocks).map(|grid| grid.step.clone()),
-            symmetric: engine.symmetry.as_ref().map_or(Vec::new(), |symmetry| symmetry.types.clone()),
-            fired: search.fired[machine.actions()].to_vec(),
-            warnings: judge.warnings,
-        })
+        let mut may_defer = engine.shape.has_lists;
+        loop {
+            let goals = Goals::of(&machine, options, may_defer);
+            let mut search = Search::new(&engine, &starts, temporal::is_needed(&machine), options)
+                .map_err(|full| full.error(system))?;
+            let (mut judge, mut is_late) = (Judge::new(system, &engine, &goals, options), false);
+            let stop = search.run(&goals, |space, id, note| {
+                // An earlier state may have deferred to this one. A second search finds the shortest run.
+                is_late = may_defer && matches!(note, Note::Stuck(goal, _) if goals.all[goal].0 == Goal::Timelock);
+                if is_late { Some(Stop::Decided) } else { judge.take(space, id, note) }
+            });
+            if is_late {
+                may_defer = false;
+                continue;
+            }
+            return Ok(Report {
+                stop: judge.conclude(&search, stop),
+                findings: judge.findings,
+                progress: search.progress,
+                step: machine.grid.as_ref().filter(|grid| grid.has_clocks).map(|grid| grid.step.clone()),
+                symmetric: engine.symmetry.as_ref().map_or(Vec::new(), |symmetry| symmetry.types.clone()),
+                fired: search.fired[machine.actions()].to_vec(),
+                warnings: judge.warnings,
+            });
+        }
     })
 }
 
@@ -119,7 +129,7 @@ impl<'j> Judge<'j> {
     fn found(&mut self, goal: usize, run: impl Fn() -> Option<Run>) {
         let machine = self.engine.machine;
         self.goals.close(goal);
-        match self.goals.0[goal].0 {
+        match self.goals.all[goal].0 {
             Goal::Case { claim, case, .. } => {
                 let (property, values) = (&machine.source.properties[claim], &machine.claims[claim].cases[case].values);
                 let (Formula::Invariant(e) | Formula::Reachable(e)) = &property.formula else { return };
@@ -151,7 +161,7 @@ impl<'j> Judge<'j> {
     /// The cases of a claim for which nothing has been found.
     fn open_cases(&self, of: usize) -> impl Iterator<Item = usize> + use<'j> {
         let goals = self.goals;
-        goals.0.iter().enumerate().filter_map(move |(at, (goal, _))| match goal {
+        goals.all.iter().enumerate().filter_map(move |(at, (goal, _))| match goal {
             Goal::Case { claim, case, .. } if *claim == of && goals.is_open(at) => Some(*case),
             _ => None,
         })
@@ -159,7 +169,7 @@ impl<'j> Judge<'j> {
 
     fn stuck(&mut self, goal: usize, way: Way, run: impl Fn() -> Option<Run>) {
         let machine = self.engine.machine;
-        let is_timelock = self.goals.0[goal].0 == Goal::Timelock;
+        let is_timelock = self.goals.all[goal].0 == Goal::Timelock;
         let verdict = match way {
             Way::Shut if is_timelock => run().and_then(|run| witness::timelock(&machine.source, &run)).unwrap_or_else(witness::unconfirmed),
             Way::ShutOnGrid if is_timelock => {
@@ -247,7 +257,7 @@ impl<'j> Judge<'j> {
         for ((span, name), _) in by_text.into_iter().filter(|(_, count)| *count == 0).sorted() {
             self.warnings.push(Diagnostic::new(Code::Vacuous, span, format!("`{name}` never fires{within}")));
         }
-        for (at, (goal, _)) in self.goals.0.iter().enumerate() {
+        for (at, (goal, _)) in self.goals.all.iter().enumerate() {
             if let Goal::Premise { claim, .. } = goal
                 && let (Some((_, span)), true) = (machine.claims[*claim].premise, self.goals.is_open(at))
             {

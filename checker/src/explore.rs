@@ -45,11 +45,15 @@ pub enum Note {
     Fault(Box<Fault>),
 }
 
-/// The goals, each with whether it is still looked for.
-pub struct Goals(pub Vec<(Goal, AtomicBool)>);
+pub struct Goals {
+    /// Each with whether it is still looked for.
+    pub all: Vec<(Goal, AtomicBool)>,
+    /// See [`Lookahead::new`].
+    pub may_defer: bool,
+}
 
 impl Goals {
-    pub fn of(machine: &Machine, options: &Options) -> Goals {
+    pub fn of(machine: &Machine, options: &Options, may_defer: bool) -> Goals {
         let mut goals = Vec::new();
         for (claim, checks) in machine.claims.iter().enumerate() {
             goals.extend(checks.cases.iter().enumerate().filter_map(|(case, one)| match &one.check {
@@ -61,15 +65,15 @@ impl Goals {
         }
         goals.extend((options.timelock && machine.grid.is_some()).then_some(Goal::Timelock));
         goals.extend(options.deadlock.then_some(Goal::Deadlock));
-        Goals(goals.into_iter().map(|goal| (goal, AtomicBool::new(true))).collect())
+        Goals { all: goals.into_iter().map(|goal| (goal, AtomicBool::new(true))).collect(), may_defer }
     }
 
     pub fn is_open(&self, goal: usize) -> bool {
-        self.0[goal].1.load(Ordering::Relaxed)
+        self.all[goal].1.load(Ordering::Relaxed)
     }
 
     pub fn close(&self, goal: usize) {
-        self.0[goal].1.store(false, Ordering::Relaxed);
+        self.all[goal].1.store(false, Ordering::Relaxed);
     }
 }
 
@@ -78,9 +82,9 @@ impl Job for Goals {
 
     fn explorer<'p>(&'p self, program: &'p Program) -> impl Explorer<Note> {
         let (worker, lookahead, moves) =
-            (Worker::new(program), Lookahead::new(program), program.engine.machine.moves().collect());
-        let of_steps = self.0.iter().map(|(goal, _)| !matches!(goal, Goal::Case { .. } | Goal::Premise { .. }));
-        let probes = self.0.iter().enumerate().filter_map(|(at, (goal, is_open))| match goal {
+            (Worker::new(program), Lookahead::new(program, self.may_defer), program.engine.machine.moves().collect());
+        let of_steps = self.all.iter().map(|(goal, _)| !matches!(goal, Goal::Case { .. } | Goal::Premise { .. }));
+        let probes = self.all.iter().enumerate().filter_map(|(at, (goal, is_open))| match goal {
             Goal::Case { probe, .. } => Some((at, is_open, *probe, true)),
             Goal::Premise { probe, .. } => Some((at, is_open, *probe, false)),
             _ => None,
@@ -92,7 +96,7 @@ impl Job for Goals {
     fn needs(&self, machine: &Machine) -> Needs {
         let mut needs =
             Needs { rules: machine.moves().collect(), probes: machine.constraint.into_iter().collect(), marks: false };
-        for (goal, _) in self.0.iter().filter(|(_, is_open)| is_open.load(Ordering::Relaxed)) {
+        for (goal, _) in self.all.iter().filter(|(_, is_open)| is_open.load(Ordering::Relaxed)) {
             match goal {
                 Goal::Case { probe, .. } | Goal::Premise { probe, .. } => needs.probes.push(*probe),
                 Goal::Step { rules, .. } => needs.rules.extend(rules),
@@ -140,7 +144,7 @@ impl Inspector<'_> {
             return Ok(());
         }
         let first = out.successors.len;
-        worker.fire(moves, out.successors)?;
+        worker.fire_moves(out.successors)?;
         // The tick, if there is one, is the last of the moves.
         let (mut end, mut ticks) = (first, 0);
         for (rule, next) in moves.iter().zip(&worker.ends) {
@@ -149,7 +153,7 @@ impl Inspector<'_> {
         }
         let ticks = if machine.grid.is_some() { ticks } else { 0 };
         for &at in self.of_steps.iter().filter(|at| goals.is_open(**at)) {
-            let way = match (&goals.0[at].0, &machine.grid) {
+            let way = match (&goals.all[at].0, &machine.grid) {
                 (Goal::Step { rules, .. }, _) => {
                     self.scratch.len = 0;
                     let ends = std::mem::take(&mut worker.ends);

@@ -7,6 +7,7 @@ use tioa_lang::system::ActionKind;
 use tioa_translate::Grid;
 
 use crate::engine::{Program, Worker};
+use crate::pack::Layout;
 use crate::store::States;
 
 /// The most states that one search for a way out visits.
@@ -21,6 +22,10 @@ type Seen = HashSet<Box<[u64]>, foldhash::fast::RandomState>;
 
 /// A buffer, where a state's successors start in it, and where those of each action end.
 type Successors<'s> = (&'s States, usize, &'s [usize]);
+
+fn by_rule(rule: usize, first: usize, ends: &[usize]) -> std::ops::Range<usize> {
+    rule.checked_sub(1).map_or(first, |before| ends[before])..ends[rule]
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Way {
@@ -39,7 +44,8 @@ pub struct Lookahead<'p> {
     successors: States,
     /// The system's own actions.
     own: Vec<usize>,
-    moves: Vec<usize>,
+    /// Set if a state may leave its question to a successor with fewer items in its collections.
+    shrinking: Option<&'p Layout>,
     /// States known to lead to a tick.
     live: Seen,
     /// The rule that last let time go on, which is likely to again.
@@ -47,7 +53,8 @@ pub struct Lookahead<'p> {
 }
 
 impl<'p> Lookahead<'p> {
-    pub fn new(program: &'p Program) -> Lookahead<'p> {
+    /// If it `may_defer`, it finds a state without a way out wherever there is one, but perhaps not the first.
+    pub fn new(program: &'p Program, may_defer: bool) -> Lookahead<'p> {
         let machine = program.engine.machine;
         let own: Vec<_> =
             machine.actions().filter(|rule| machine.system.rules[*rule].kind != ActionKind::Input).collect();
@@ -56,7 +63,12 @@ impl<'p> Lookahead<'p> {
             successors: States::default(),
             way_out: own.first().copied().unwrap_or(0),
             own,
-            moves: machine.moves().collect(),
+            // That successor has to be examined in its turn, and one outside the constraint is not.
+            shrinking: (may_defer
+                && program.code.is_some()
+                && machine.constraint.is_none()
+                && program.engine.shape.has_lists)
+                .then_some(&program.layout),
             live: Seen::default(),
         }
     }
@@ -73,7 +85,7 @@ impl<'p> Lookahead<'p> {
     #[inline]
     fn dive(&mut self, grid: &Grid, (states, first, ends): Successors) -> bool {
         let Lookahead { worker, successors, way_out, .. } = self;
-        let range = way_out.checked_sub(1).map_or(first, |before| ends[before])..ends[*way_out];
+        let range = by_rule(*way_out, first, ends);
         if range.is_empty() || range.clone().any(|at| Self::can_tick(worker, grid, states.get(at))) {
             return !range.is_empty();
         }
@@ -92,7 +104,12 @@ impl<'p> Lookahead<'p> {
     /// Whether the system's own actions can lead from a state that cannot tick to one that can.
     #[inline]
     pub fn time(&mut self, grid: &Grid, state: &[u64], successors: Successors) -> Way {
-        if !self.own.is_empty() && self.dive(grid, successors) { Way::Open } else { self.search(grid, state) }
+        let (states, first, ends) = successors;
+        let defers = self.shrinking.is_some_and(|layout| {
+            let items = layout.items(state);
+            self.own.iter().flat_map(|rule| by_rule(*rule, first, ends)).any(|at| layout.items(states.get(at)) < items)
+        });
+        if defers || !self.own.is_empty() && self.dive(grid, successors) { Way::Open } else { self.search(grid, state) }
     }
 
     fn search(&mut self, grid: &Grid, state: &[u64]) -> Way {
@@ -147,13 +164,13 @@ impl<'p> Lookahead<'p> {
 
     /// Whether an action is enabled now or after some ticks. At the time bound that is unknown, and taken to be so.
     pub fn actions(&mut self, state: &[u64]) -> Way {
-        let Lookahead { worker, successors, moves, .. } = self;
+        let Lookahead { worker, successors, .. } = self;
         let machine = worker.engine.machine;
         let (mut stack, mut seen) = (vec![Box::<[u64]>::from(state)], Seen::default());
         while let Some(state) = stack.pop() {
             worker.load(&state);
             successors.len = 0;
-            if worker.fire(moves, successors).is_err() || seen.len() > REACH || !worker.packer.misfits.is_empty() {
+            if worker.fire_moves(successors).is_err() || seen.len() > REACH || !worker.packer.misfits.is_empty() {
                 return Way::Unknown;
             }
             let acts = worker.ends[machine.actions()].last().is_some_and(|end| *end > 0);

@@ -123,6 +123,15 @@ impl<'p> Worker<'p> {
         }
     }
 
+    /// [`Worker::fire`] for the actions and then the tick.
+    #[inline]
+    pub fn fire_moves(&mut self, out: &mut States) -> Result<()> {
+        if self.runtime.as_mut().is_some_and(|runtime| runtime.fire_moves(out, &mut self.ends)) {
+            return Ok(());
+        }
+        self.fire(&self.engine.machine.moves().collect::<Vec<_>>(), out)
+    }
+
     /// Appends the successors that the reference evaluator finds by one rule, where some variables are given.
     #[cold]
     pub fn evaluate(&mut self, rule: usize, given: &[(LocalId, Value)], out: &mut States) -> Result<()> {

@@ -65,8 +65,8 @@ impl Module {
 impl Drop for Module {
     fn drop(&mut self) {
         if let Some(jit) = self.jit.take().and_then(|jit| jit.into_inner().ok()) {
-            // SAFETY: the code is entered only through a `Function`, which owns this module, or from a rule, whose
-            // `Code` owns that `Function`.
+            // SAFETY: the code is entered only through a `Function`, which owns this module, or from another
+            // function of the `Code` that owns that.
             unsafe { jit.free_memory() }
         }
     }

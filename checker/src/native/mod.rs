@@ -38,6 +38,8 @@ pub struct Code {
     pub load: Function,
     pub rules: Vec<Option<Function>>,
     pub probes: Vec<Option<Function>>,
+    /// Calls the rules of the actions and the tick in turn. From one place, such calls would be mispredicted.
+    pub moves: Option<Function>,
     /// The lists in its constants. Each heap must start with them.
     pub constants: Heap,
     /// The rules call this.
@@ -56,10 +58,15 @@ impl Code {
         let (load, pack, machine) = (load?, pack?, engine.machine);
         let rule = |at| needs.rules.contains(&at).then(|| unit.rule(at, &pack)).flatten();
         let probe = |at| needs.probes.contains(&Probe(at)).then(|| unit.probe(&machine.probes[at])).flatten();
-        let (rules, probes) = rayon::join(
+        let (rules, probes): (Vec<_>, _) = rayon::join(
             || (0..machine.system.rules.len()).into_par_iter().with_max_len(1).map(rule).collect(),
             || (0..machine.probes.len()).into_par_iter().with_max_len(1).map(probe).collect(),
         );
-        Some(Code { load, rules, probes, constants: constants.into_inner().ok()?, _pack: pack })
+        let moves = machine
+            .moves()
+            .map(|rule| rules[rule].as_ref())
+            .collect::<Option<Vec<_>>>()
+            .and_then(|moves| unit.in_turn(&moves));
+        Some(Code { load, rules, probes, moves, constants: constants.into_inner().ok()?, _pack: pack })
     }
 }

@@ -32,6 +32,8 @@ pub struct Runtime<'c> {
     pub(super) heap: Heap,
     code: &'c Code,
     symmetry: Option<&'c Symmetry>,
+    /// The number of the machine's moves.
+    moves: usize,
     is_loaded: bool,
     packed: Vec<u64>,
     state: Vec<i64>,
@@ -53,6 +55,7 @@ pub(super) struct Addresses {
     pub words: usize,
     pub starts: usize,
     pub marks: usize,
+    pub ends: usize,
     pub stack_limit: usize,
 }
 
@@ -78,6 +81,7 @@ impl<'c> Runtime<'c> {
             heap,
             code,
             symmetry: engine.symmetry.as_ref(),
+            moves: engine.machine.moves().count(),
             is_loaded: false,
             packed: Vec::new(),
             state,
@@ -138,6 +142,32 @@ impl<'c> Runtime<'c> {
         }
     }
 
+    /// Like [`Runtime::fire`] for all the moves, but it does all of them or none.
+    #[inline]
+    pub fn fire_moves(&mut self, out: &mut States, ends: &mut Vec<usize>) -> bool {
+        let (Some(function), top) = (self.code.moves.as_ref().filter(|_| self.is_loaded), self.heap.top) else {
+            return false;
+        };
+        if ends.len() != self.moves {
+            ends.resize(self.moves, 0);
+        }
+        self.at.ends = address(ends);
+        self.aim(out);
+        if function.call(self) == Status::True {
+            out.len = self.len;
+            return true;
+        }
+        self.reset(top);
+        false
+    }
+
+    /// Forgets what a rule that failed has left.
+    #[cold]
+    fn reset(&mut self, top: usize) {
+        (self.choice, self.heap.top) = (0, top);
+        self.trail.clear();
+    }
+
     #[inline]
     fn aim(&mut self, out: &mut States) {
         (self.at.words, self.at.starts) = (address(&mut out.words), address(&mut out.starts));
@@ -150,8 +180,7 @@ impl<'c> Runtime<'c> {
     fn retry(&mut self, function: &Function, mut status: Status, out: &mut States) -> bool {
         let top = self.heap.top;
         loop {
-            (self.choice, self.heap.top) = (0, top);
-            self.trail.clear();
+            self.reset(top);
             if status != Status::Full || out.words.len() > 1 << 28 {
                 return status == Status::True;
             }

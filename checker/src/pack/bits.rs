@@ -42,8 +42,8 @@ pub struct Reader<'r> {
 
 impl<'r> Reader<'r> {
     #[inline]
-    pub fn new(words: &'r [u64]) -> Reader<'r> {
-        Reader { words, position: 0 }
+    pub fn new(words: &'r [u64], position: usize) -> Reader<'r> {
+        Reader { words, position }
     }
 
     /// Reads fewer than 64 bits. Those beyond the end are 0.

@@ -10,6 +10,7 @@ mod guess;
 use bits::{Reader, Writer};
 use field::Extent;
 pub use field::{Field, SPECIAL};
+use itertools::Itertools;
 use tioa_lang::Type;
 
 use crate::engine::Engine;
@@ -46,6 +47,8 @@ pub struct Cell {
 pub struct Layout {
     pub fields: Vec<Field>,
     pub state: Record,
+    /// The state's cells that are lists.
+    lists: Vec<usize>,
 }
 
 impl Record {
@@ -97,7 +100,7 @@ impl Layout {
 
     fn new(fields: Vec<Field>, mut state: Record) -> Layout {
         state.place(&fields);
-        Layout { fields, state }
+        Layout { fields, lists: state.cells.iter().positions(|cell| cell.items.is_some()).collect(), state }
     }
 
     pub fn widened(&self, misfits: &[Misfit]) -> Layout {
@@ -110,6 +113,15 @@ impl Layout {
     /// The number of words that every state has, if that is the same for all.
     pub fn width(&self) -> Option<usize> {
         (!self.state.has_tails).then(|| self.state.bits.div_ceil(64).max(1))
+    }
+
+    /// The number of items in a state's outermost lists.
+    #[inline]
+    pub fn items(&self, packed: &[u64]) -> i64 {
+        let length = |cell: &Cell| {
+            self.fields[cell.field].decode(Reader::new(packed, cell.position).bits(self.fields[cell.field].width))
+        };
+        self.lists.iter().map(|at| length(&self.state.cells[*at])).sum()
     }
 
     /// Replaces `packed` with a state's bits. They mean nothing if anything is added to `misfits`.
@@ -143,7 +155,7 @@ impl Layout {
     pub fn unpack(&self, packed: &[u64], heap: &mut Heap) -> std::ops::Range<usize> {
         heap.top = 0;
         let start = heap.allocate(self.state.cells.len());
-        self.read(&self.state, start, heap, &mut Reader::new(packed));
+        self.read(&self.state, start, heap, &mut Reader::new(packed, 0));
         start..start + self.state.cells.len()
     }
 

@@ -159,15 +159,23 @@ impl Store {
         let states = &chunk.states;
         chunk.sorted.resize_with(self.parts.len(), Default::default);
         chunk.sorted.iter_mut().for_each(|(hashes, positions)| _ = (hashes.clear(), positions.clear()));
-        let mut add = |(hash, at)| {
-            let (hashes, positions) = &mut chunk.sorted[self.part_of(hash)];
+        if self.is_direct {
+            self.deal(states.words[..states.len].iter().map(|word| scramble(*word)), &mut chunk.sorted);
+        } else {
+            self.deal((0..states.len).map(|at| tag(states.get(at))), &mut chunk.sorted);
+        }
+    }
+
+    #[inline]
+    fn deal(&self, all: impl ExactSizeIterator<Item = u64>, sorted: &mut [(Vec<u64>, Vec<u32>)]) {
+        if let [(hashes, positions)] = sorted {
+            positions.extend(0..all.len() as u32);
+            return hashes.extend(all);
+        }
+        for (hash, at) in all.zip(0..) {
+            let (hashes, positions) = &mut sorted[self.part_of(hash)];
             hashes.push(hash);
             positions.push(at);
-        };
-        if self.is_direct {
-            states.words[..states.len].iter().map(|word| scramble(*word)).zip(0..).for_each(&mut add);
-        } else {
-            states.iter().map(tag).zip(0..).for_each(&mut add);
         }
     }
 
@@ -280,7 +288,7 @@ impl Part {
         for (chunk, first) in batch.chunks.iter().zip(batch.firsts) {
             let ((hashes, positions), before) = (&chunk.sorted[number], winners.len());
             if is_direct {
-                table.insert_all(hashes, |at| winners.push(positions[at]));
+                table.insert_all(hashes, positions, winners);
                 by_chunk.push((before..winners.len(), winners.len() - before));
                 continue;
             }
@@ -289,14 +297,19 @@ impl Part {
             for (at, (&tag, &position)) in hashes.iter().zip(positions).enumerate() {
                 hashes.get(at + AHEAD).into_iter().for_each(|tag| slots.prefetch(*tag));
                 // By now that slot has arrived, and says which state will be compared.
-                if let Some(slot) = hashes.get(at + AHEAD / 2).map(|tag| slots.first(*tag))
+                if let Some(slot) = hashes.get(at + AHEAD / 2).map(|tag| slots.likely(*tag))
                     && (slot as u32 as usize) < batch.log.len()
                 {
                     prefetch(batch.log.entry(slot as u32 as usize));
                 }
                 let state = chunk.states.get(position as usize);
                 let matches = |slot: u64| slot >> 32 == tag >> 32 && same(batch.get(slot as u32 as usize), state);
-                if let Err(vacant) = slots.probe(tag, matches) {
+                let found = match (slots.likely(tag), slots.vacancy(tag)) {
+                    (0, Some(vacant)) => Err(vacant),
+                    (slot, _) if matches(slot) => continue,
+                    _ => slots.probe(tag, matches),
+                };
+                if let Err(vacant) = found {
                     slots.slots[vacant] = tag | (first + position as usize) as u64;
                     winners.push(position);
                     taken.push(vacant);

@@ -1,11 +1,19 @@
 //! One part of the hash table: open addressing with linear probing, on slots of one word.
 //!
+//! A probe starts at the start of a cache line, and looks at all of it without a branch. That mostly settles it.
+//!
 //! A slot's high bits are those of its state's hash, and say where it belongs. So the table grows in one pass over
 //! itself, without a look at any state.
+
+use std::hint::select_unpredictable;
 
 use super::pages::{Full, Pages, prefetch};
 
 const EMPTY: u64 = 0;
+/// The slots in a cache line.
+const LINE: usize = 8;
+/// Up to this many slots in all, the table grows fourfold.
+const MODEST: usize = 1 << 21;
 
 pub struct Table {
     slots: Pages<u64>,
@@ -27,7 +35,7 @@ pub struct Slots<S> {
 impl<S: std::ops::Deref<Target = [u64]>> Slots<S> {
     #[inline(always)]
     fn home(&self, hash: u64) -> usize {
-        (hash << self.chosen >> self.shift) as usize
+        (hash << self.chosen >> self.shift) as usize / LINE * LINE
     }
 
     #[inline(always)]
@@ -35,9 +43,26 @@ impl<S: std::ops::Deref<Target = [u64]>> Slots<S> {
         prefetch(&self.slots[self.home(hash)]);
     }
 
+    /// The first line of a probe.
     #[inline(always)]
-    pub fn first(&self, hash: u64) -> u64 {
-        self.slots[self.home(hash)]
+    fn line(&self, hash: u64) -> &[u64] {
+        &self.slots[self.home(hash)..][..LINE]
+    }
+
+    /// The first empty slot of that line, unless it is full.
+    #[inline(always)]
+    pub fn vacancy(&self, hash: u64) -> Option<usize> {
+        let line = self.line(hash);
+        // A line fills from its start, so halving finds the end.
+        let taken =
+            [4, 2, 1].into_iter().fold(0, |taken, step| taken + step * usize::from(line[taken + step - 1] != EMPTY));
+        (line[LINE - 1] == EMPTY).then(|| self.home(hash) + taken)
+    }
+
+    /// A slot of that line with the same high half as the hash, or else 0.
+    #[inline(always)]
+    pub fn likely(&self, hash: u64) -> u64 {
+        self.line(hash).iter().fold(EMPTY, |found, slot| select_unpredictable(slot >> 32 == hash >> 32, *slot, found))
     }
 
     /// The slot that `matches`, or else the empty one where it would go.
@@ -56,7 +81,7 @@ impl<S: std::ops::Deref<Target = [u64]>> Slots<S> {
 
 impl Table {
     pub fn new(chosen: u32) -> Result<Table, Full> {
-        Ok(Table { slots: Pages::new(512)?, chosen, len: 0, has_empty: false })
+        Ok(Table { slots: Pages::new((1 << 15 >> chosen).max(512))?, chosen, len: 0, has_empty: false })
     }
 
     pub fn memory(&self) -> usize {
@@ -75,7 +100,9 @@ impl Table {
 
     /// The number of slots that it needs, to be given so many more entries. Most of them will be there already.
     fn needed(&self, more: usize) -> usize {
-        (self.len * 10 / 7).max((self.len + more) * 10 / 9 + 1).next_power_of_two().max(self.slots.len())
+        let (least, size) = ((self.len * 10 / 7).max((self.len + more) * 10 / 9 + 1), self.slots.len());
+        let factor = if size << self.chosen <= MODEST { 4 } else { 2 };
+        if least <= size { size } else { least.next_power_of_two().max(factor * size) }
     }
 
     /// The bytes that [`Table::reserve`] would add.
@@ -95,7 +122,8 @@ impl Table {
                     len += usize::from(*slot != EMPTY);
                 }
                 for entry in &entries[..len] {
-                    let (Ok(at) | Err(at)) = new.probe(*entry, |_| false);
+                    let at =
+                        new.vacancy(*entry).unwrap_or_else(|| new.probe(*entry, |_| false).unwrap_or_else(|at| at));
                     new.slots[at] = *entry;
                 }
             }
@@ -103,21 +131,27 @@ impl Table {
         Ok(())
     }
 
-    /// Adds the entries that are not there yet, for which there must be room, and tells `added` their positions.
-    pub fn insert_all(&mut self, entries: &[u64], mut added: impl FnMut(usize)) {
-        let (mut has_empty, mut len, slots) = (self.has_empty, self.len, self.slots_mut());
+    /// Adds the entries that are not there yet, for which there must be room, and appends their labels to `added`.
+    pub fn insert_all(&mut self, entries: &[u64], labels: &[u32], added: &mut Vec<u32>) {
+        let (before, mut has_empty, slots) = (added.len(), self.has_empty, self.slots_mut());
+        added.resize(before + entries.len(), 0);
+        let (room, mut count) = (&mut added[before..], 0);
         entries.iter().take(AHEAD).for_each(|entry| slots.prefetch(*entry));
-        for (at, &entry) in entries.iter().enumerate() {
+        for (at, (&entry, label)) in entries.iter().zip(labels).enumerate() {
             entries.get(at + AHEAD).into_iter().for_each(|entry| slots.prefetch(*entry));
-            if let Err(vacant) = slots.probe(entry, |slot| slot == entry)
-                && (entry != EMPTY || !std::mem::replace(&mut has_empty, true))
-            {
-                slots.slots[vacant] = entry;
-                len += 1;
-                added(at);
-            }
+            let (slot, is_new) = match slots.vacancy(entry).filter(|_| entry != EMPTY) {
+                Some(vacant) => (vacant, slots.line(entry).iter().fold(true, |is_new, slot| is_new & (*slot != entry))),
+                None => match slots.probe(entry, |slot| slot == entry) {
+                    Ok(_) => continue,
+                    Err(vacant) => (vacant, entry != EMPTY || !std::mem::replace(&mut has_empty, true)),
+                },
+            };
+            slots.slots[slot] = select_unpredictable(is_new, entry, EMPTY);
+            room[count] = *label;
+            count += usize::from(is_new);
         }
-        (self.has_empty, self.len) = (has_empty, len);
+        added.truncate(before + count);
+        (self.has_empty, self.len) = (has_empty, self.len + count);
     }
 
     /// Counts entries that were written to its slots.

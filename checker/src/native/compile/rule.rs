@@ -68,6 +68,20 @@ impl Unit<'_> {
             (Status::True as i64).into()
         })
     }
+
+    /// Calls some rules, and notes where the successors by each end.
+    pub fn in_turn(&self, rules: &[&Function]) -> Option<Function> {
+        self.function(|this| {
+            let (top, ends) = (this.get(offset_of!(Runtime, heap.top)), this.fixed(offset_of!(Runtime, at.ends)));
+            for (at, rule) in rules.iter().enumerate() {
+                this.pass_on(rule);
+                let len = this.get(offset_of!(Runtime, len));
+                this.store(ends, at, len);
+                this.set(offset_of!(Runtime, heap.top), top);
+            }
+            (Status::True as i64).into()
+        })
+    }
 }
 
 /// Lets a small index take each value in turn, so that the entries that it picks have fixed places.
@@ -192,9 +206,7 @@ impl Compiler<'_> {
                 self.help(runtime::canonicalise, &Shape::of(&Type::Bool), &[]);
             }
             let fuel = shape.has_lists.then(|| self.get(offset_of!(Runtime, fuel)));
-            let status = self.call_address(pack.address(), &[self.runtime]);
-            let failed = self.compare(status, Cmp::Ne, Status::True as i64);
-            self.exit_if(failed, status);
+            self.pass_on(pack);
             fuel.into_iter().for_each(|fuel| self.set(offset_of!(Runtime, fuel), fuel));
         }
         if !marks.is_empty() {
@@ -204,6 +216,13 @@ impl Compiler<'_> {
             marks.into_iter().enumerate().for_each(|(at, word)| self.store(address, at, word));
         }
         self.place(end);
+    }
+
+    /// Calls a function, and fails as it does.
+    fn pass_on(&mut self, function: &Function) {
+        let status = self.call_address(function.address(), &[self.runtime]);
+        let failed = self.compare(status, Cmp::Ne, Status::True as i64);
+        self.exit_if(failed, status);
     }
 
     /// Copies the state into the runtime's successor, and gives a root for that.
