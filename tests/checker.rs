@@ -194,3 +194,46 @@ fn the_number_of_threads_changes_nothing() {
     };
     assert_eq!(run(1), run(4));
 }
+
+#[test]
+fn symmetry_keeps_numbers_off_the_scale_in_order() {
+    let model = "vocabulary V types P end
+        automaton A signature internal go(p: P), look
+        states m: Map[Real, P] := empty; d: Nat := 3; seen: Bool := false;
+        transitions
+          internal go(p) pre m = empty; eff m[1 / d] := p; m[1] := p; m[2] := p; d := d + 4;
+          internal look pre defined(m, 1 / (d - 4)); eff seen := true;
+        invariant Unseen of A: ~seen;";
+    on(model, "check -t P=2").violates("Unseen");
+}
+
+#[test]
+fn a_range_beyond_machine_words_is_searched_whole() {
+    let model = "automaton A states c: Nat := 0;
+        invariant I of A: \\A r: Range[2305843009213693952, 2305843009213694251] (mod(r, 1000) + c ~= 251);";
+    on(model, "check").violates("I");
+}
+
+#[test]
+fn states_survive_the_widening_of_their_fields() {
+    let model = "automaton A signature internal up, swing
+        states n: Nat := 0; x: Int := 1; q: Seq[Int] := {};
+        transitions
+          internal up pre n < 2000; eff n := n + 1;
+          internal swing pre n = 2000 /\\ len(q) < 50; eff x := -3 * x; q := q |- x;
+        invariant I of A: len(q) < 50 \\/ q[49] = -(3 ** 49);";
+    assert_eq!(on(model, "check --no-reduce").is("holds").states(), 2051);
+}
+
+#[test]
+fn a_timelock_is_found_although_a_run_error_lies_beyond_it() {
+    let model = "automaton A signature internal up, fill, pop
+        states n: Nat := 0; q: Seq[Bool] := {}; full: Bool := false; x: Real := 0;
+        transitions
+          internal up pre n < 700; eff n := n + 1;
+          internal fill pre n = 700 /\\ ~full; eff full := true; q := {} |- true;
+          internal pop pre q ~= {}; eff q := tail(q);
+        trajectories trajdef run stop when full; evolve d(x) = 1;
+        invariant I of A: full => head(q);";
+    on(model, "check --keep-going").violates("timelock").violates("error");
+}

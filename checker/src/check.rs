@@ -31,8 +31,13 @@ pub fn check(system: &System, options: &Options) -> Result<Report, Error> {
                 .map_err(|full| full.error(system))?;
             let (mut judge, mut is_late) = (Judge::new(system, &engine, &goals, options), false);
             let stop = search.run(&goals, |space, id, note| {
-                // An earlier state may have deferred to this one. A second search finds the shortest run.
-                is_late = may_defer && matches!(note, Note::Stuck(goal, _) if goals.all[goal].0 == Goal::Timelock);
+                // An earlier state may have deferred to this one. A second search gives that its own answer.
+                is_late = may_defer
+                    && match &note {
+                        Note::Stuck(goal, _) => goals.all[*goal].0 == Goal::Timelock,
+                        Note::Fault(fault) => fault.kind == FaultKind::Error && options.timelock && options.keep_going,
+                        Note::Found(_) => false,
+                    };
                 if is_late { Some(Stop::Decided) } else { judge.take(space, id, note) }
             });
             if is_late {

@@ -98,6 +98,8 @@ pub struct Search<'e> {
     next: usize,
     next_level: usize,
     batch_size: usize,
+    /// The work that does not count towards compiling.
+    discounted: u64,
     chunks: Vec<Chunk>,
 }
 
@@ -149,19 +151,24 @@ impl<'e> Search<'e> {
             next: 0,
             next_level: store.len(),
             batch_size: 16,
+            discounted: 0,
             chunks: (0..CHUNKS * rayon::current_num_threads()).map(|_| Chunk::default()).collect(),
             space: Space { engine, layout, store },
         })
     }
 
     pub fn is_worth_compiling(&self) -> bool {
-        self.space.engine.is_worth_compiling(self.progress.states + self.progress.transitions)
+        self.space.engine.is_worth_compiling(self.work() - self.discounted)
+    }
+
+    fn work(&self) -> u64 {
+        self.progress.states + self.progress.transitions
     }
 
     /// Searches, and gives each note to `judge`, those nearest the start first, until that or a limit stops it.
     pub fn run<J: Job>(&mut self, job: &J, mut judge: impl FnMut(&Space, Id, J::Note) -> Option<Stop>) -> Stop {
         loop {
-            let is_native = self.is_worth_compiling();
+            let (is_native, begun) = (self.is_worth_compiling(), self.work());
             let program = Program::new(
                 self.space.engine,
                 &self.space.layout,
@@ -180,7 +187,13 @@ impl<'e> Search<'e> {
                         return Stop::MemoryLimit;
                     }
                     Err(Break::Misfits(misfits)) => match self.space.widen(&misfits) {
-                        Ok(()) => break,
+                        Ok(()) => {
+                            // A layout that changes again and again would be compiled again and again.
+                            if !self.space.engine.is_worth_compiling(self.work() - begun) {
+                                (self.discounted, self.batch_size) = (self.work(), 16);
+                            }
+                            break;
+                        }
                         Err(full) => return full.into(),
                     },
                 }

@@ -2,10 +2,12 @@
 
 mod worker;
 
+use std::sync::Arc;
+
 use itertools::Itertools;
 use tioa_lang::eval::Result;
 use tioa_lang::ir::{Binder, Expr, Kind, Local, Source, Stmt};
-use tioa_lang::{Action, Num, State, Value};
+use tioa_lang::{Action, Num, State, Type, Value};
 use tioa_translate::{Fairness, Machine};
 pub use worker::{Packer, Worker};
 
@@ -55,6 +57,27 @@ fn scale(machine: &Machine) -> Scale {
     Scale(scale.get().into())
 }
 
+/// Puts the sets, multisets and maps in a value in order.
+fn sort(ty: &Type, value: &mut Value) {
+    let Value::List(items) = value else { return };
+    let (items, parts) = (Arc::make_mut(items), ty.parts());
+    match ty {
+        Type::Tuple(_) => parts.into_iter().zip(items).for_each(|(ty, item)| sort(ty, item)),
+        Type::Union(_) if let Value::Atom(case) = items[0] => sort(parts[case as usize], &mut items[1]),
+        Type::Array(index, entry) if !index.is_finite() => {
+            sort(entry, &mut items[0]);
+            sort(&Type::Map(index.clone(), entry.clone()), &mut items[1]);
+        }
+        Type::Map(..) => sort(&Type::Set(Type::tuple(parts.into_iter().cloned()).into()), value),
+        _ => {
+            items.iter_mut().for_each(|item| sort(parts[parts.len() - 1], item));
+            if matches!(ty, Type::Set(_) | Type::Mset(_)) {
+                items.sort_unstable();
+            }
+        }
+    }
+}
+
 /// Whether some binder runs through so many values that even one state is slow to evaluate.
 fn has_long_loops(machine: &Machine) -> bool {
     let is_long = |binder: &Binder| {
@@ -88,7 +111,20 @@ impl<'m> Engine<'m> {
         let (heap, mut words) = (&mut Heap::default(), Vec::new());
         self.scale.flatten_row(self.shape.parts(), &state, heap, &mut words);
         symmetry.canonicalise(&mut words, heap, &mut Colouring::default());
-        self.scale.row(self.shape.parts(), &words, heap)
+        self.state(&words, heap)
+    }
+
+    /// The state that some words stand for.
+    pub fn state(&self, words: &[i64], heap: &Heap) -> State {
+        let mut state = self.scale.row(self.shape.parts(), words, heap);
+        // Renaming sorts lists by their words, which puts exotic numbers out of order.
+        if self.symmetry.is_some() && self.shape.has_lists {
+            state
+                .iter_mut()
+                .zip(&self.machine.system.variables)
+                .for_each(|(value, variable)| sort(&variable.ty, value));
+        }
+        state
     }
 
     /// The machine's start states.

@@ -44,7 +44,7 @@ impl<'p> Packer<'p> {
 
     pub fn unpack(&mut self, packed: &[u64]) -> State {
         let words = self.layout.unpack(packed, &mut self.heap);
-        self.engine.scale.row(self.engine.shape.parts(), &self.heap.words[words], &self.heap)
+        self.engine.state(&self.heap.words[words], &self.heap)
     }
 }
 

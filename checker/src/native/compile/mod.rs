@@ -36,7 +36,7 @@ use super::jit::{Function, Module};
 use super::runtime::Helper;
 use super::{Runtime, Status, WIDEST};
 use crate::engine::Engine;
-use crate::flat::{Heap, Shape};
+use crate::flat::{Heap, LIMIT, Shape};
 use crate::pack::Layout;
 
 /// The most expression nodes that unrolling builds for one function, and the most instructions in one.
@@ -223,7 +223,8 @@ impl Compiler<'_> {
     /// The shape of a type. One that is too wide ends the compilation.
     fn shape(&mut self, ty: &Type) -> Shape {
         let shape = Shape::of(ty);
-        self.is_too_large |= shape.width > WIDEST;
+        let is_huge = |ty: &Type| ty.bounds().is_some_and(|(lo, hi)| lo <= -LIMIT || hi >= LIMIT);
+        self.is_too_large |= shape.width > WIDEST || ty.any(&is_huge);
         shape
     }
 
