@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 use tioa_lang::{Num, Selection};
+use tioa_simulator::Tolerances;
 
 use crate::command;
 
@@ -42,6 +43,8 @@ pub enum Command {
     Prove(command::prove::Args),
     /// Write a model in another form
     Translate(command::translate::Args),
+    /// Step a saved trace through a model, and name the first step that does not fit
+    Replay(command::replay::Args),
     /// List the bundled examples, or write them to a folder
     Examples(command::examples::Args),
 }
@@ -55,6 +58,7 @@ impl Command {
             Command::CheckSim(_) => "check-sim",
             Command::Prove(_) => "prove",
             Command::Translate(_) => "translate",
+            Command::Replay(_) => "replay",
             Command::Examples(_) => "examples",
         }
     }
@@ -67,6 +71,12 @@ pub struct Target {
     pub file: PathBuf,
     /// An instance, automaton or simulation in it [default: its first suitable instance, or else its last automaton]
     pub name: Option<String>,
+    #[command(flatten)]
+    pub settings: Settings,
+}
+
+#[derive(Args)]
+pub struct Settings {
     /// Set a parameter
     #[arg(short, long = "param", value_name = "NAME=EXPR", value_parser = parameter)]
     params: Vec<(String, String)>,
@@ -81,15 +91,10 @@ pub struct Target {
     pub only: Vec<String>,
 }
 
-impl Target {
-    pub fn selection(&self) -> Selection {
-        Selection {
-            name: self.name.clone(),
-            params: self.params.clone(),
-            sizes: self.sizes.clone(),
-            only: self.only.clone(),
-            until: self.until.clone(),
-        }
+impl Settings {
+    pub fn selection(&self, name: Option<String>) -> Selection {
+        let (params, sizes, only) = (self.params.clone(), self.sizes.clone(), self.only.clone());
+        Selection { name, params, sizes, only, until: self.until.clone() }
     }
 
     /// Whether a check that runs by default is wanted.
@@ -99,6 +104,12 @@ impl Target {
 
     pub fn names(&self, check: &str) -> bool {
         self.only.iter().any(|name| name == check)
+    }
+}
+
+impl Target {
+    pub fn selection(&self) -> Selection {
+        self.settings.selection(self.name.clone())
     }
 }
 
@@ -125,6 +136,33 @@ pub struct Sampling {
     /// The most steps in a run [default: 1,000, or a million with a time bound or a schedule]
     #[arg(long, value_name = "N")]
     pub max_steps: Option<u64>,
+    /// Show a violation's run as it was found, without looking for a shorter one
+    #[arg(long)]
+    pub no_shrink: bool,
+    #[command(flatten)]
+    pub accuracy: Accuracy,
+}
+
+/// How closely the adaptive solver follows a flow.
+#[derive(Args)]
+pub struct Accuracy {
+    /// The relative tolerance for flows that are not linear [default: 1e-10]
+    #[arg(long, value_name = "X", value_parser = |text: &str| tolerance(text, 1e-14))]
+    rtol: Option<f64>,
+    /// Their absolute tolerance [default: 1e-12]
+    #[arg(long, value_name = "X", value_parser = |text: &str| tolerance(text, 1e-100))]
+    atol: Option<f64>,
+}
+
+impl Accuracy {
+    pub fn tolerances(&self) -> Tolerances {
+        let Tolerances { relative, absolute } = Tolerances::default();
+        Tolerances { relative: self.rtol.unwrap_or(relative), absolute: self.atol.unwrap_or(absolute) }
+    }
+}
+
+fn tolerance(text: &str, least: f64) -> Result<f64, String> {
+    text.parse().ok().filter(|x| (least..=0.1).contains(x)).ok_or(format!("expected a number from {least:e} to 0.1"))
 }
 
 fn parameter(text: &str) -> Result<(String, String), &'static str> {
@@ -137,7 +175,7 @@ fn size(text: &str) -> Result<(String, u32), &'static str> {
     Ok((name, size.trim().parse().map_err(|_| "the size must be a whole number")?))
 }
 
-fn number(text: &str) -> Result<Num, &'static str> {
+pub fn number(text: &str) -> Result<Num, &'static str> {
     let (numer, denom) = text.split_once('/').unwrap_or((text, "1"));
     let part = |text: &str| {
         Num::parse(text.trim()).filter(|_| text.trim().starts_with(|c: char| c.is_ascii_digit() || c == '.'))

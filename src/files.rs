@@ -1,5 +1,6 @@
 //! Finding models, and writing results.
 
+use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -57,25 +58,53 @@ pub fn cannot_write(path: &Path, why: impl std::fmt::Display) -> Error {
     )
 }
 
-/// Writes a whole file or nothing, and never over the `model` that it was made from.
-pub fn write(path: &Path, bytes: &[u8], model: &Path) -> Result<(), Error> {
-    let target = path.canonicalize().unwrap_or(path.to_owned());
-    if on_disk(model).and_then(|model| model.canonicalize().ok()).as_ref() == Some(&target) {
-        return Err(cannot_write(path, "it is the model itself"));
-    }
-    let replace = || {
-        let existing = target.metadata().ok();
-        // A pipe or a device can be written to, but not replaced.
-        if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
-            return std::fs::write(&target, bytes);
+/// A file that takes the place of another only once it is whole.
+pub struct Draft {
+    path: PathBuf,
+    target: PathBuf,
+    file: tempfile::NamedTempFile,
+}
+
+impl Draft {
+    /// It is never the `model` that it is made from.
+    pub fn new(path: &Path, model: &Path) -> Result<Draft, Error> {
+        let target = path.canonicalize().unwrap_or(path.to_owned());
+        if on_disk(model).and_then(|model| model.canonicalize().ok()).as_ref() == Some(&target) {
+            return Err(cannot_write(path, "it is the model itself"));
         }
         let folder = target.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let mut file = tempfile::Builder::new()
-            .make_in(folder, |path| std::fs::File::create_new(path))
-            .map_err(|error| error.kind())?;
-        file.write_all(bytes)?;
-        existing.into_iter().try_for_each(|existing| file.as_file().set_permissions(existing.permissions()))?;
-        file.persist(&target).map(drop).map_err(|error| error.error)
-    };
-    replace().map_err(|error| cannot_write(path, error))
+        let folder = if target.exists() && !target.is_file() { &std::env::temp_dir() } else { folder };
+        let file = tempfile::Builder::new().make_in(folder, |path| File::create_new(path));
+        Ok(Draft { file: file.map_err(|error| cannot_write(path, error.kind()))?, path: path.to_owned(), target })
+    }
+
+    pub fn file(&self) -> &File {
+        self.file.as_file()
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn finish(self) -> Result<(), Error> {
+        let Draft { path, target, file } = self;
+        let replace = || match target.metadata() {
+            // A pipe or a device can be written to, but not replaced.
+            Ok(existing) if !existing.is_file() => {
+                std::io::copy(&mut file.reopen()?, &mut File::create(&target)?).map(drop)
+            }
+            existing => {
+                existing.into_iter().try_for_each(|existing| file.as_file().set_permissions(existing.permissions()))?;
+                file.persist(&target).map(drop).map_err(|error| error.error)
+            }
+        };
+        replace().map_err(|error| cannot_write(&path, error))
+    }
+}
+
+/// Writes a whole file or nothing, and never over the `model` that it was made from.
+pub fn write(path: &Path, bytes: &[u8], model: &Path) -> Result<(), Error> {
+    let draft = Draft::new(path, model)?;
+    draft.file().write_all(bytes).map_err(|error| cannot_write(path, error))?;
+    draft.finish()
 }

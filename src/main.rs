@@ -5,6 +5,7 @@ mod bundled;
 mod command;
 mod files;
 mod limits;
+mod outputs;
 mod report;
 
 use std::process::ExitCode;
@@ -43,6 +44,7 @@ fn run() -> ExitCode {
         Command::CheckSim(args) => command::check_sim::run(args, &mut reporter),
         Command::Prove(args) => command::prove::run(args, &mut reporter),
         Command::Translate(args) => command::translate::run(args, &mut reporter),
+        Command::Replay(args) => command::replay::run(args, &mut reporter),
         Command::Examples(args) => command::examples::run(args, &mut reporter),
     };
     reporter.finish(result)

@@ -3,6 +3,7 @@
 use std::ops::Bound;
 
 use tioa_lang::eval::Host;
+use tioa_lang::flow::Limit;
 use tioa_lang::ir::Local;
 use tioa_lang::{Num, Type, Value};
 
@@ -23,6 +24,16 @@ pub struct Chance {
 /// A stretch of numbers with finite ends.
 #[derive(Clone, Debug)]
 pub struct Window(pub Bound<Num>, pub Bound<Num>);
+
+impl Window {
+    /// The delays that a limit allows.
+    pub fn until(limit: &Limit) -> Window {
+        Window(
+            Bound::Included(Num::ZERO),
+            if limit.closed { Bound::Included } else { Bound::Excluded }(limit.time.clone()),
+        )
+    }
+}
 
 #[derive(Clone, Copy)]
 pub enum Place {

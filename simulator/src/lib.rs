@@ -18,14 +18,27 @@
 //! ```
 
 mod chance;
+mod flows;
 mod monitor;
 mod pairing;
 pub mod plot;
+mod prospect;
 mod random;
 mod recording;
+mod replay;
 mod report;
+mod run;
 mod runner;
 mod schedule;
+mod session;
+mod shrink;
+mod stops;
+mod tally;
+pub mod trace;
 
-pub use recording::{Ending, Recording};
-pub use report::{Options, Report, simulate};
+pub use flows::Tolerances;
+pub use recording::{Ending, Observer, Passage, Recording};
+pub use replay::replay;
+pub use report::{Options, Report, simulate, simulate_with, watch};
+pub use session::{Choices, Session, interact};
+pub use tally::Tally;

@@ -4,7 +4,7 @@ use tioa_lang::eval::{Exhaustive, Explanation, Result};
 use tioa_lang::flow::{Motion, Response, Stretch};
 use tioa_lang::ir::Expr;
 use tioa_lang::system::Formula;
-use tioa_lang::{Action, Evaluator, Fault, Num, State, System, Value, limits};
+use tioa_lang::{Action, Evaluator, Fault, Num, Span, State, System, Value, limits};
 
 use crate::runner::Setup;
 
@@ -18,6 +18,8 @@ pub struct Case {
     /// Whether time alone can change its conditions.
     moves: bool,
     done: bool,
+    /// The condition that seemed to break it, by a comparison that was too close to call.
+    close: Option<Span>,
 }
 
 #[derive(Clone)]
@@ -37,8 +39,11 @@ pub struct Breach {
     /// What to explain in the state in which it shows.
     pub false_there: Option<Expr>,
     pub cause: Option<Explanation>,
+    /// The condition, if the breach may be due to numerical error alone.
+    pub close: Option<Span>,
 }
 
+#[derive(Clone)]
 pub struct Monitor {
     cases: Vec<Case>,
 }
@@ -69,6 +74,7 @@ impl Case {
                     conditions,
                     kind,
                     done: false,
+                    close: None,
                 });
             }
         }
@@ -115,7 +121,7 @@ impl Case {
             _ => return None,
         };
         self.done = true;
-        Some((instant, Breach { property: self.property, summary, false_there, cause: None }))
+        Some((instant, Breach { property: self.property, summary, false_there, cause: None, close: self.close }))
     }
 }
 
@@ -151,7 +157,13 @@ impl Monitor {
                     let cause = evaluator
                         .across(state, |evaluator| evaluator.explain(&case.conditions[0], before, &system.sources));
                     let summary = format!("{} is false across `{}`", case.name, system.show_action(action));
-                    breaches.push(Breach { property: case.property, summary, false_there: None, cause: Some(cause) });
+                    breaches.push(Breach {
+                        property: case.property,
+                        summary,
+                        false_there: None,
+                        cause: Some(cause),
+                        close: None,
+                    });
                     case.done = true;
                 }
                 (Kind::Step, _) => {}
@@ -180,11 +192,16 @@ impl Monitor {
         }) {
             let mut sweep = motion.sweep(duration);
             for count in 0.. {
-                let Some((stretch, seen)) =
-                    sweep.next(evaluator, |evaluator, state| case.look(evaluator, state)).filter(|_| !case.done)
-                else {
-                    break;
-                };
+                let look = |evaluator: &mut Evaluator, state: &[Value]| case.look(evaluator, state);
+                let Some((stretch, seen)) = sweep.next(evaluator, look).filter(|_| !case.done) else { break };
+                let is_plain =
+                    matches!((&case.kind, &seen), (Kind::Invariant, Ok([true, _])) | (Kind::Reachable, Ok([false, _])));
+                if !is_plain && sweep.is_close(evaluator, &seen, look) {
+                    if matches!(case.kind, Kind::Reachable) {
+                        continue;
+                    }
+                    case.close = Some(case.conditions[0].span);
+                }
                 match seen.and_then(|seen| {
                     if count > limits::VALUES { Err(Fault::too_many_events(case.conditions[0].span)) } else { Ok(seen) }
                 }) {

@@ -12,6 +12,8 @@ use tioa_lang::{
 };
 
 use crate::chance::Chance;
+use crate::flows::{Flows, Tolerances, is_bound};
+use crate::prospect::Way;
 use crate::runner::shortest;
 use crate::schedule::{self, Director};
 
@@ -19,6 +21,8 @@ use crate::schedule::{self, Director};
 const REACH: usize = 2_000;
 const CHOICES: usize = 64;
 const PIECES: usize = 1_000;
+/// How many choices of the specification's rates are tried.
+const RATES: usize = 24;
 
 pub struct Mismatch {
     pub summary: String,
@@ -34,6 +38,9 @@ pub struct Pairing<'p> {
     simulation: &'p Simulation,
     specification: &'p System,
     evaluator: Evaluator<'p>,
+    flows: Flows<'p>,
+    /// Whether the specification has bounds on a rate, so that only some of its trajectories are tried.
+    drifts: bool,
     starts: tioa_lang::eval::Starts,
     /// Whether the search for the present answer has left something out.
     doubtful: bool,
@@ -58,7 +65,11 @@ struct Performance<'a, 'p> {
 }
 
 impl<'p> Pairing<'p> {
-    pub fn new(simulation: &'p Simulation, specification: &'p System) -> std::result::Result<Pairing<'p>, Error> {
+    pub fn new(
+        simulation: &'p Simulation,
+        specification: &'p System,
+        tolerances: Tolerances,
+    ) -> std::result::Result<Pairing<'p>, Error> {
         if simulation.direction == Direction::Backward {
             let error = Diagnostic::new(
                 Code::Unsupported,
@@ -71,6 +82,13 @@ impl<'p> Pairing<'p> {
             simulation,
             specification,
             evaluator: Evaluator::new(specification),
+            flows: Flows::new(specification, tolerances),
+            drifts: specification
+                .components
+                .iter()
+                .flat_map(|component| &component.trajdefs)
+                .flat_map(|trajdef| &trajdef.flows)
+                .any(is_bound),
             starts: specification.start_states()?,
             doubtful: false,
         })
@@ -255,7 +273,7 @@ impl<'p> Pairing<'p> {
         }
         let more = duration.sub(&elapsed).map_err(arithmetic)?.min(Num::ONE);
         let (why, cause) = self.simulation.why_not(None, &more, state);
-        let doubtful = self.doubtful || self.specification.what_stops_time(state).is_none();
+        let doubtful = self.doubtful || self.specification.what_stops_time_by(&mut self.flows, state).is_none();
         *state = Motion::new(state, &own).at(&more)?;
         *duration = elapsed.add(&more).map_err(arithmetic)?;
         Ok(Some(Mismatch { summary: format!("{what}, and {why}"), cause, doubtful }))
@@ -265,12 +283,14 @@ impl<'p> Pairing<'p> {
     fn attempts(&mut self, own: &[Mode], duration: &Num, state: &State) -> Result<Vec<Attempt>> {
         let mut attempts = Vec::new();
         for state in self.closure(vec![state.clone()])? {
-            let choices =
-                Mode::choices(Mode::of_system(&mut self.evaluator, self.specification, &state, duration)?, &Num::ZERO)
-                    .take(CHOICES)
-                    .collect_vec();
+            let mut choices = Vec::new();
+            for _ in 0..if self.drifts { RATES } else { 1 } {
+                let modes =
+                    Mode::of_system_by(&mut self.flows, &mut self.evaluator, self.specification, &state, duration)?;
+                choices.extend(Mode::choices(modes, &Num::ZERO).take(CHOICES));
+            }
             // It could also switch between them at any instant.
-            self.doubtful |= choices.len() > 1;
+            self.doubtful |= choices.len() > 1 || self.flows.has_stepped;
             for modes in choices {
                 let (limit, motion) = (shortest(&modes, duration), Motion::new(&state, own.iter().chain(&modes)));
                 let mut sweep = motion.sweep(&limit.time);
@@ -396,7 +416,7 @@ fn same_values(a: &[Value], b: &[Value]) -> bool {
 
 impl Performance<'_, '_> {
     fn obey(&mut self, command: &Command, args: &mut [Value], state: &mut State) -> Result<()> {
-        let Pairing { simulation, specification, evaluator, .. } = self.pairing;
+        let Pairing { simulation, specification, evaluator, flows, drifts, .. } = self.pairing;
         let blame = |span| Some(Explanation { span, values: Vec::new() });
         self.refused = match command {
             Command::Fire { target, span, .. } => {
@@ -410,16 +430,27 @@ impl Performance<'_, '_> {
                 }
             }
             Command::Follow(targets, span) => {
-                let duration = schedule::duration(args, *span)?;
-                match schedule::follow(evaluator, specification, targets, args, state, &duration)? {
-                    _ if duration.is_zero() => None,
-                    Some(modes) if shortest(&modes, &duration).allows(&duration) => {
-                        *state = Motion::new(state, &modes).at(&duration)?;
-                        self.waited = self.waited.add(&duration).map_err(|error| Fault::arithmetic(*span, error))?;
-                        None
+                let mut rest = schedule::duration(args, *span)?;
+                self.chance.choices += u64::from(*drifts);
+                loop {
+                    if rest.is_zero() {
+                        break None;
                     }
-                    _ => Some(simulation.why_not(None, &duration, state))
-                        .map(|(why, cause)| (why, cause.or(blame(*span)))),
+                    let instances = Mode::of_system_by(flows, evaluator, specification, state, &rest)?;
+                    let way = schedule::follow(specification, targets, args, instances).map(|modes| Way {
+                        limit: shortest(&modes, &rest),
+                        modes,
+                        switchable: false,
+                    });
+                    let Some(way) = way.filter(|way| way.limit.allows(&rest) || way.pauses()) else {
+                        let (why, cause) = simulation.why_not(None, &rest, state);
+                        break Some((why, cause.or(blame(*span))));
+                    };
+                    let (part, fault) = (if way.limit.allows(&rest) { &rest } else { &way.limit.time }, |error| {
+                        Fault::arithmetic(*span, error)
+                    });
+                    *state = Motion::new(state, &way.modes).at(part)?;
+                    (self.waited, rest) = (self.waited.add(part).map_err(fault)?, rest.sub(part).map_err(fault)?);
                 }
             }
             Command::Run(..) => None,

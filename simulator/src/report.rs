@@ -1,7 +1,7 @@
 //! Many runs, and the verdicts that they allow.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use itertools::Itertools;
@@ -10,8 +10,9 @@ use tioa_lang::outcome::{ERROR, Finding, Scope, TIMELOCK, Verdict};
 use tioa_lang::system::Formula;
 use tioa_lang::{Code, Diagnostic, Error, Span, Subject, Symbol, counted};
 
-use crate::runner::{Runner, Setup};
-use crate::{Ending, Recording};
+use crate::run::{Plan, examine, run};
+use crate::runner::Setup;
+use crate::{Ending, Observer, Recording, Tally, Tolerances};
 
 /// How many runs are started before their results are looked at.
 const BATCH: u64 = 64;
@@ -33,6 +34,12 @@ pub struct Options {
     pub timelock: bool,
     /// Whether to go on after the first violation.
     pub keep_going: bool,
+    /// Whether to look for a shorter run to each violation.
+    pub shrink: bool,
+    /// Whether to keep every step of a run in memory, however long it is.
+    pub keep_all: bool,
+    /// How closely flows are followed that are neither polynomial nor linear.
+    pub tolerances: Tolerances,
     /// The number of threads; 0 for one a core. The result does not depend on it.
     pub threads: usize,
     /// When to give up.
@@ -52,6 +59,9 @@ impl Default for Options {
             strict: false,
             timelock: true,
             keep_going: false,
+            shrink: true,
+            keep_all: false,
+            tolerances: Tolerances::default(),
             threads: 0,
             deadline: None,
             interrupt,
@@ -79,40 +89,29 @@ pub struct Report {
     pub run: Recording,
     /// What was odd on the way.
     pub warnings: Vec<Diagnostic>,
-}
-
-struct Outcome {
-    ending: Ending,
-    steps: u64,
-    verdicts: Vec<(Symbol, Verdict)>,
-    reached: Vec<(usize, bool)>,
-    warnings: Vec<Diagnostic>,
-    recording: Option<Recording>,
-}
-
-fn run(setup: &Setup, seed: u64, record: bool) -> Result<Outcome, Error> {
-    let mut runner = Runner::new(setup, seed, record)?;
-    let result = runner.begin().and_then(|()| match &setup.system.schedule {
-        Some(schedule) if setup.scheduled => runner.run_schedule(schedule),
-        _ => runner.run_at_random(),
-    });
-    if let Some(refusal) = runner.refusal {
-        return Err(setup.system.error(refusal));
-    }
-    let ending = result.err().unwrap_or(Ending::Finished);
-    let recording = runner.recording.map(|recording| Recording { ending, printed: runner.chance.printed, ..recording });
-    Ok(Outcome {
-        ending,
-        steps: runner.steps.min(setup.max_steps),
-        verdicts: runner.verdicts,
-        reached: runner.monitor.reached(),
-        warnings: runner.warnings,
-        recording,
-    })
+    /// When each rule fired, over all runs.
+    pub fired: Vec<Tally>,
+    /// For each violation, the seed of the run that found it.
+    pub seeds: Vec<(Symbol, u64)>,
 }
 
 /// Runs an automaton, or the two sides of a forward simulation together.
 pub fn simulate(subject: &Subject, options: &Options) -> Result<Report, Error> {
+    simulate_with(subject, options, None)
+}
+
+/// Makes the runs with some seeds again, and shows each to an observer.
+pub fn watch(subject: &Subject, options: &Options, seeds: &[u64], observer: &mut dyn Observer) -> Result<(), Error> {
+    let setup = Setup::new(subject, options)?;
+    seeds.iter().try_for_each(|seed| run(&setup, Plan { seed: *seed, ..Plan::default() }, Some(observer)).map(drop))
+}
+
+/// Like [`simulate`]. The last run that the observer sees is [`Report::run`], whole.
+pub fn simulate_with(
+    subject: &Subject,
+    options: &Options,
+    mut observer: Option<&mut dyn Observer>,
+) -> Result<Report, Error> {
     let setup = &Setup::new(subject, options)?;
     let system = &setup.system;
     let pool = rayon::ThreadPoolBuilder::new().num_threads(options.threads).stack_size(64 << 20).build();
@@ -128,25 +127,50 @@ pub fn simulate(subject: &Subject, options: &Options) -> Result<Report, Error> {
         steps: 0,
         run: Recording::default(),
         warnings: Vec::new(),
+        fired: vec![Tally::default(); system.rules.len()],
+        seeds: Vec::new(),
     };
-    let (mut reached, mut shown, mut complete): (Vec<(usize, bool)>, _, _) = (Vec::new(), false, true);
+    let (mut reached, mut complete, mut has_integrated): (Vec<(usize, bool)>, _, _) = (Vec::new(), true, false);
+    // Whether the run that is shown has a violation, if anything went wrong in it.
+    let mut shown = None;
     let mut cut_short = [(Ending::Timelock, 0), (Ending::StepLimit, 0)];
     'runs: for batch in &(0..options.runs).chunks(BATCH as usize) {
         let seeds = batch.map(|number| options.seed.wrapping_add(number)).collect_vec();
-        let outcomes: Vec<_> =
-            pool.install(|| seeds.par_iter().map(|seed| run(setup, *seed, *seed == options.seed)).collect());
+        let first = Mutex::new(observer.as_deref_mut());
+        let make = |&seed: &u64| {
+            let records = seed == options.seed;
+            let observer = first.lock().ok().and_then(|mut first| first.take_if(|_| records));
+            run(setup, Plan { seed, records, ..Plan::default() }, observer.map(|observer| observer as _))
+        };
+        let outcomes: Vec<_> = pool.install(|| seeds.par_iter().map(make).collect());
         for (outcome, seed) in outcomes.into_iter().zip(seeds) {
             let mut outcome = outcome?;
-            let is_news = |(name, verdict): &(Symbol, Verdict)| {
+            let is_news = |(name, verdict): &&(Symbol, Verdict)| {
                 report.findings.iter().all(|known| known.name != *name || supersedes(verdict, &known.verdict))
             };
+            let (news, violated) =
+                (outcome.verdicts.iter().filter(is_news), |(_, verdict): &(_, Verdict)| verdict.is_violated());
+            let (is_violated, names) = (news.clone().any(violated), news.map(|(name, _)| name.clone()).collect_vec());
+            let is_shown = shown < Some(is_violated);
             // A run is recorded only when it turns out to matter, by making it again.
-            if outcome.recording.is_none() && outcome.verdicts.iter().any(is_news) {
-                outcome = pool.install(|| run(setup, seed, true))?;
+            if (is_violated || outcome.recording.is_none() && !names.is_empty())
+                && outcome.ending != Ending::Interrupted
+            {
+                let observer = observer.as_deref_mut().filter(|_| is_shown);
+                outcome = pool.install(|| examine(setup, seed, &names, observer.map(|observer| observer as _)))?;
             }
-            if let Some(recording) = outcome.recording.filter(|_| !shown) {
-                (report.run, shown) = (recording, !outcome.verdicts.is_empty());
+            if let Some(recording) = outcome.recording.filter(|_| is_shown) {
+                (report.run, shown) = (recording, (!names.is_empty()).then(|| outcome.verdicts.iter().any(violated)));
             }
+            report.seeds.extend(
+                outcome
+                    .verdicts
+                    .iter()
+                    .filter(|found| violated(found) && names.contains(&found.0))
+                    .map(|(name, _)| (name.clone(), seed)),
+            );
+            report.fired.iter_mut().zip(outcome.fired).for_each(|(all, more)| *all = all.and(more));
+            has_integrated |= outcome.has_integrated;
             report.add(outcome.verdicts, outcome.warnings);
             (report.runs, report.steps) = (report.runs + 1, report.steps + outcome.steps);
             reached = outcome
@@ -174,7 +198,8 @@ pub fn simulate(subject: &Subject, options: &Options) -> Result<Report, Error> {
         }
     }
     if complete {
-        report.conclude(setup, &reached, cut_short.map(|(_, count)| count));
+        let reach = if has_integrated { Scope::Sampled } else { Scope::Exact };
+        report.conclude(setup, (&reached, reach), cut_short.map(|(_, count)| count));
     }
     Ok(report)
 }
@@ -200,14 +225,19 @@ impl Report {
     }
 
     /// What no run refuted holds for those runs, if a finite run can speak for it.
-    fn conclude(&mut self, setup: &Setup, reached: &[(usize, bool)], [timelocked, too_long]: [u64; 2]) {
+    fn conclude(
+        &mut self,
+        setup: &Setup,
+        (reached, reach): (&[(usize, bool)], Scope),
+        [timelocked, too_long]: [u64; 2],
+    ) {
         let failed = self.findings.iter().any(|finding| *finding.name == *ERROR);
         for (at, finding) in
             self.findings.iter_mut().enumerate().filter(|(_, finding)| matches!(finding.verdict, Verdict::Unchecked))
         {
             finding.verdict = match setup.system.properties.get(at).map(|property| &property.formula) {
                 Some(Formula::Reachable(_)) if reached.iter().all(|(property, seen)| *property != at || *seen) => {
-                    Verdict::Holds(Scope::Exact)
+                    Verdict::Holds(reach)
                 }
                 Some(Formula::Reachable(_) | Formula::Eventually(_) | Formula::LeadsTo(_, _, None)) => {
                     Verdict::Unchecked

@@ -2,19 +2,21 @@
 
 use itertools::Itertools;
 use tioa_lang::eval::{Explanation, Starts};
-use tioa_lang::flow::{Limit, Mode, Motion};
+use tioa_lang::flow::{Limit, Mode, Motion, Slot};
 use tioa_lang::ir::{Expr, Kind};
-use tioa_lang::outcome::{ERROR, Event, Step, Verdict};
+use tioa_lang::outcome::{ERROR, Event, Step, Trace, Verdict};
 use tioa_lang::system::Side;
 use tioa_lang::{
-    Action, Diagnostic, Error, Evaluator, Fault, FaultKind, Num, Simulation, State, Subject, Symbol, System,
+    Action, Diagnostic, Error, Evaluator, Fault, FaultKind, Num, Simulation, Span, State, Subject, Symbol, System,
 };
 
 use crate::chance::Chance;
+use crate::flows::{Flows, is_bound, require_room};
 use crate::monitor::{Breach, Case, Monitor};
 use crate::pairing::Pairing;
 use crate::recording::{Passage, Recording};
-use crate::{Ending, Options};
+use crate::shrink::Move;
+use crate::{Ending, Observer, Options, Tally};
 
 /// The default limits on the actions of a run: without a time bound, and with one.
 const STEPS: u64 = 1_000;
@@ -36,17 +38,22 @@ pub struct Setup<'s> {
     pub scheduled: bool,
     /// Whether time matters, to either side.
     pub timed: bool,
+    /// Whether some rate has bounds, and is chosen.
+    pub drifts: bool,
+    /// If so, the real numbers in the variables that flow.
+    flowing: Vec<Slot>,
 }
 
 impl<'s> Setup<'s> {
     pub fn new(subject: &'s Subject, options: &'s Options) -> Result<Setup<'s>, Error> {
-        let (mut system, pair) = match subject {
+        let (mut system, mut pair) = match subject {
             Subject::Automaton(system) => (system.clone(), None),
             Subject::Simulation(simulation) => (
                 simulation.system.side(Side::Implementation),
                 Some((simulation, simulation.system.side(Side::Specification))),
             ),
         };
+        [&mut system].into_iter().chain(pair.as_mut().map(|(_, specification)| specification)).for_each(require_room);
         let mut lengths = Vec::new();
         system.visit_exprs(&mut |e| {
             lengths.extend(
@@ -64,6 +71,7 @@ impl<'s> Setup<'s> {
             .collect_vec();
         let flows =
             system.components.iter().flat_map(|component| &component.trajdefs).flat_map(|trajdef| &trajdef.flows);
+        let drifts = flows.clone().any(is_bound);
         let flowing = flows
             .filter_map(|flow| if let Kind::Var(var) = flow.place.root().kind { Some(var) } else { None })
             .unique()
@@ -95,6 +103,11 @@ impl<'s> Setup<'s> {
             }),
             scheduled,
             timed,
+            drifts,
+            flowing: (crate::plot::numbers(&system).into_iter())
+                .filter(|cell| drifts && flowing.iter().any(|var| var.0 == cell.variable))
+                .map(|cell| (cell.variable, cell.path))
+                .collect(),
             system,
         })
     }
@@ -106,6 +119,7 @@ pub type Flow<T = ()> = Result<T, Ending>;
 pub struct Runner<'r> {
     pub setup: &'r Setup<'r>,
     pub evaluator: Evaluator<'r>,
+    pub flows: Flows<'r>,
     pub chance: Chance,
     pub time: Num,
     pub state: State,
@@ -114,6 +128,13 @@ pub struct Runner<'r> {
     pairing: Option<Pairing<'r>>,
     /// The steps so far, if they are wanted.
     pub recording: Option<Recording>,
+    observer: Option<&'r mut dyn Observer>,
+    /// The scheduler's moves so far, if they are wanted.
+    pub moves: Option<Vec<Move>>,
+    /// When each rule has fired.
+    pub fired: Vec<Tally>,
+    /// Why the run may be due to numerical error from here on.
+    pub doubt: Option<String>,
     /// What is violated or left in doubt, by name.
     pub verdicts: Vec<(Symbol, Verdict)>,
     pub warnings: Vec<Diagnostic>,
@@ -122,7 +143,13 @@ pub struct Runner<'r> {
 }
 
 impl<'r> Runner<'r> {
-    pub fn new(setup: &'r Setup, seed: u64, record: bool) -> Result<Runner<'r>, Error> {
+    /// `room` is the most steps to keep, if any.
+    pub fn new(
+        setup: &'r Setup,
+        seed: u64,
+        room: Option<usize>,
+        observer: Option<&'r mut dyn Observer>,
+    ) -> Result<Runner<'r>, Error> {
         let (mut evaluator, mut chance) = (Evaluator::new(&setup.system), Chance::new(seed));
         chance.plain = true;
         let state = evaluator.start(&setup.system, &mut chance)?;
@@ -131,9 +158,10 @@ impl<'r> Runner<'r> {
         let pairing = setup
             .pair
             .as_ref()
-            .map(|(simulation, specification)| Pairing::new(simulation, specification))
+            .map(|(simulation, specification)| Pairing::new(simulation, specification, setup.options.tolerances))
             .transpose()?;
-        let (monitor, recording) = (Monitor::new(setup), record.then(|| Recording { seed, ..Recording::default() }));
+        let (monitor, recording) =
+            (Monitor::new(setup), room.map(|room| Recording { seed, room, ..Recording::default() }));
         Ok(Runner {
             setup,
             evaluator,
@@ -144,6 +172,11 @@ impl<'r> Runner<'r> {
             monitor,
             pairing,
             recording,
+            observer,
+            flows: Flows::new(&setup.system, setup.options.tolerances),
+            moves: None,
+            fired: vec![Tally::default(); setup.system.rules.len()],
+            doubt: None,
             verdicts: Vec::new(),
             warnings,
             refusal: None,
@@ -153,20 +186,53 @@ impl<'r> Runner<'r> {
     /// Checks and records the first state.
     pub fn begin(&mut self) -> Flow {
         let matched = self.pairing.as_mut().map(|pairing| pairing.start(&mut self.state, &mut self.chance));
+        self.observer.iter_mut().for_each(|observer| observer.begin());
         self.record(Event::Start, None);
         self.judge(matched)?;
         self.watch(None)
     }
 
+    fn is_watched(&self) -> bool {
+        self.recording.is_some() || self.observer.is_some()
+    }
+
     fn record(&mut self, event: Event, passage: Option<Passage>) {
-        if let Some(recording) = &mut self.recording {
-            recording.steps.push((Step { time: self.time.clone(), event, state: self.state.clone() }, passage));
+        if self.is_watched() {
+            let step = Step { time: self.time.clone(), event, state: self.state.clone() };
+            self.observer.iter_mut().for_each(|observer| observer.step(&step, passage.as_ref()));
+            if let Some(recording) = &mut self.recording {
+                recording.push(step, passage);
+            }
         }
     }
 
+    /// Notes that the run has just turned on a comparison that was too close to call.
+    pub fn doubt(&mut self, span: Span) {
+        self.doubt.get_or_insert_with(|| {
+            let text = self.setup.system.sources.text(span);
+            format!("at time {}, `{text}` compares numbers that are too close to tell apart", self.time.decimal())
+        });
+    }
+
+    /// Notes whether a delay in these modes ends at a limit that is in doubt.
+    pub fn mind(&mut self, modes: &[Mode], delay: &Num) {
+        if let Some(mode) = modes.iter().find(|mode| mode.is_close && mode.limit.time <= *delay) {
+            self.doubt(mode.limit.cause);
+        }
+    }
+
+    /// A violation counts only if nothing before it was in doubt.
+    fn conclude(&mut self, name: &str, verdict: impl FnOnce(Trace) -> Verdict) {
+        let verdict = verdict(self.recording.as_ref().map(Recording::trace).unwrap_or_default());
+        let doubt = self.doubt.as_ref().filter(|_| verdict.is_violated());
+        self.verdicts.push((
+            name.into(),
+            doubt.map_or(verdict, |why| Verdict::Inconclusive(format!("a run seems to break it, but {why}"))),
+        ));
+    }
+
     pub fn violation(&mut self, name: &str, summary: String, cause: Option<Explanation>) {
-        let trace = self.recording.as_ref().map(Recording::trace).unwrap_or_default();
-        self.verdicts.push((name.into(), Verdict::violated(trace, summary, cause)));
+        self.conclude(name, |trace| Verdict::violated(trace, summary, cause));
     }
 
     /// Ends the run at a fault in the present state.
@@ -174,8 +240,8 @@ impl<'r> Runner<'r> {
         if fault.kind == FaultKind::Unsupported {
             self.refusal = Some(fault.diagnostic());
         } else {
-            let trace = self.recording.as_ref().map(Recording::trace).unwrap_or_default();
-            self.verdicts.push((ERROR.into(), Verdict::of_fault(fault, trace, &self.setup.system)));
+            let system = &self.setup.system;
+            self.conclude(ERROR, |trace| Verdict::of_fault(fault, trace, system));
         }
         Ending::Failed
     }
@@ -193,6 +259,14 @@ impl<'r> Runner<'r> {
 
     fn breach(&mut self, breach: Breach) -> Flow {
         let system = &self.setup.system;
+        if let Some(span) = breach.close {
+            // The run is as real as before, so only this property is in doubt.
+            let outer = self.doubt.take();
+            self.doubt(span);
+            self.violation(&system.properties[breach.property].name, breach.summary, None);
+            self.doubt = outer;
+            return Ok(());
+        }
         let cause =
             breach.cause.or(breach.false_there.map(|e| self.evaluator.explain(&e, &self.state, &system.sources)));
         self.violation(&system.properties[breach.property].name, breach.summary, cause);
@@ -238,6 +312,7 @@ impl<'r> Runner<'r> {
         let before = std::mem::replace(&mut self.state, next);
         let matched =
             self.pairing.as_mut().map(|pairing| pairing.action(&action, &before, &mut self.state, &mut self.chance));
+        self.fired[action.rule] = self.fired[action.rule].and(Tally::of(self.time.to_f64()));
         self.record(Event::Action(action.clone()), None);
         self.judge(matched)?;
         self.watch(Some((&before, &action)))
@@ -249,37 +324,53 @@ impl<'r> Runner<'r> {
             return Ok(());
         }
         let (motion, origin) = (Motion::new(&self.state, modes), self.time.clone());
-        let trajdefs = modes.iter().map(|mode| mode.trajdef).collect_vec();
         let move_to = |this: &mut Self, instant: &Num| {
             this.state = this.attempt(motion.at(instant))?;
             let bound = this.setup.system.time_bound.as_ref();
             let time = origin.add(instant).unwrap_or_default();
             this.time = bound.filter(|bound| time.compare(bound).is_eq()).cloned().unwrap_or(time);
-            Ok(this.recording.is_some().then(|| Passage { motion: motion.clone(), trajdefs: trajdefs.clone() }))
+            let trajdefs = || modes.iter().map(|mode| mode.trajdef).collect();
+            Ok(this.is_watched().then(|| Passage { motion: motion.clone(), trajdefs: trajdefs() }))
         };
+        let mut before = self.pairing.is_some().then(|| self.state.clone());
         for (instant, found) in self.monitor.along(&mut self.evaluator, &self.setup.system, &origin, &motion, duration)
         {
-            let passage = move_to(self, &instant)?;
-            self.record(Event::Delay, passage);
-            self.attempt(found).and_then(|breach| self.breach(breach))?;
-            self.recording.iter_mut().for_each(|recording| _ = recording.steps.pop());
+            // This is a step of the run only if the run ends here.
+            let (passage, observer) = (move_to(self, &instant)?, self.observer.take());
+            self.record(Event::Delay, passage.clone());
+            let result = self.attempt(found).and_then(|breach| self.breach(breach));
+            self.recording.iter_mut().for_each(Recording::pop);
+            self.observer = observer;
+            result.inspect_err(|_| self.record(Event::Delay, passage))?;
         }
-        let mut before = self.state.clone();
         let mut reached = duration.clone();
-        let matched = self
-            .pairing
-            .as_mut()
-            .map(|pairing| pairing.delay(&self.setup.system, modes, &mut reached, &mut before, &mut self.chance));
+        let pair = self.pairing.as_mut().zip(before.as_mut());
+        let matched = pair
+            .map(|(pairing, state)| pairing.delay(&self.setup.system, modes, &mut reached, state, &mut self.chance));
         if reached.is_finite() {
             let passage = move_to(self, &reached)?;
-            if matched.is_some() {
-                self.state = before;
+            self.state = before.unwrap_or(std::mem::take(&mut self.state));
+            if self.setup.drifts {
+                for (variable, path) in &self.setup.flowing {
+                    let value = self.state[*variable].at(path);
+                    if let Some(short) = value.as_num().and_then(shortened) {
+                        *self.state[*variable].at_mut(path) = short.into();
+                    }
+                }
+                self.time = shortened(&self.time).unwrap_or(self.time.clone());
             }
             self.record(Event::Delay, passage);
+            self.mind(modes, &reached);
         }
         self.judge(matched)?;
         if duration.is_finite() { Ok(()) } else { Err(Ending::Quiet) }
     }
+}
+
+/// Each change of rate makes exact times longer, and would make each step slower than the last.
+fn shortened(n: &Num) -> Option<Num> {
+    (n.as_ratio().is_none() && n.is_finite() && !n.is_float() && !n.is_integer())
+        .then(|| Num::float(n.to_f64()).ok())?
 }
 
 /// How long all the modes allow.

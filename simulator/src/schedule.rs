@@ -1,15 +1,15 @@
 //! Carrying out `fire` and `follow`, for a schedule or for a `proof` block.
 
-use std::ops::Bound;
-
 use itertools::Itertools;
 use tioa_lang::eval::{Host, Result};
-use tioa_lang::flow::Mode;
+use tioa_lang::flow::{Limit, Mode};
 use tioa_lang::ir::{Command, Local, Stmt, Target};
 use tioa_lang::{Action, Code, Diagnostic, Evaluator, Fault, FaultKind, Num, Span, State, System, Type, Value};
 
 use crate::Ending;
 use crate::chance::{Chance, Place, Window};
+use crate::flows::Rates;
+use crate::prospect::Way;
 use crate::runner::{Flow, Runner, shortest};
 
 /// How often an effect is run again when its `ensuring` rejects the choices.
@@ -60,30 +60,25 @@ pub fn fire(
 
 /// The modes that a `follow` names, and for the other instances those that last longest. None if one cannot start.
 pub fn follow(
-    evaluator: &mut Evaluator,
     system: &System,
     targets: &[Target],
     mut indices: &[Value],
-    state: &State,
-    duration: &Num,
-) -> Result<Option<Vec<Mode>>> {
+    instances: Vec<Vec<Mode>>,
+) -> Option<Vec<Mode>> {
     let targets =
         targets.iter().map(|target| (target, indices.split_off(..target.indices).unwrap_or_default())).collect_vec();
-    let modes = system.instances().zip(Mode::of_system(evaluator, system, state, duration)?).map(
-        |((number, own), mut modes)| {
-            let trajdefs = &system.components[number].trajdefs;
-            let meant = targets
-                .iter()
-                .filter(|(target, indices)| target.components.contains(&number) && own.starts_with(indices));
-            if let Some(named) =
-                meant.filter_map(|(target, _)| trajdefs.iter().position(|trajdef| trajdef.name == target.name)).next()
-            {
-                modes.retain(|mode| mode.trajdef == Some(named));
-            }
-            modes.into_iter().rev().max_by(|a, b| a.limit.compare(&b.limit))
-        },
-    );
-    Ok(modes.collect())
+    let modes = system.instances().zip(instances).map(|((number, own), mut modes)| {
+        let trajdefs = &system.components[number].trajdefs;
+        let meant =
+            targets.iter().filter(|(target, indices)| target.components.contains(&number) && own.starts_with(indices));
+        if let Some(named) =
+            meant.filter_map(|(target, _)| trajdefs.iter().position(|trajdef| trajdef.name == target.name)).next()
+        {
+            modes.retain(|mode| mode.trajdef == Some(named));
+        }
+        modes.into_iter().rev().max_by(|a, b| a.limit.compare(&b.limit))
+    });
+    modes.collect()
 }
 
 /// The duration of a `follow`.
@@ -165,17 +160,7 @@ impl Runner<'_> {
             Command::Follow(targets, span) => {
                 let (wanted, left) = (self.attempt(duration(args, *span))?, self.time_left());
                 let planned = wanted.clone().min(left.clone());
-                let modes = follow(&mut self.evaluator, system, targets, args, &self.state, &planned);
-                let modes = self.attempt(modes)?;
-                let limit =
-                    modes.as_ref().map_or(tioa_lang::flow::Limit::at(Num::ZERO), |modes| shortest(modes, &planned));
-                let open = Window(Bound::Included(Num::ZERO), Bound::Excluded(limit.time.clone()));
-                let delay = if limit.closed || !limit.time.is_finite() {
-                    limit.time.clone()
-                } else {
-                    self.chance.inside(&open, Place::Last, &self.time).unwrap_or_default()
-                };
-                self.wait(&modes.unwrap_or_default(), &delay)?;
+                let (delay, limit) = self.follow(targets, args, &planned)?;
                 match limit.fault {
                     Some(fault) => Err(self.fail(&fault)),
                     None if delay.compare(&planned).is_lt() && wanted.is_finite() => self.skip(
@@ -188,11 +173,35 @@ impl Runner<'_> {
                         ),
                         "the schedule goes on from there",
                     ),
-                    None if wanted > left && delay == left => Err(Ending::TimeBound),
+                    None if wanted > left && delay.compare(&left).is_eq() => Err(Ending::TimeBound),
                     None => Ok(()),
                 }
             }
             Command::Run(..) => Ok(()),
+        }
+    }
+
+    /// Follows trajdefs for as much of a time as they allow. It gives how long that was, and the last limit.
+    pub fn follow(&mut self, targets: &[Target], indices: &[Value], planned: &Num) -> Flow<(Num, Limit)> {
+        let mut passed = Num::ZERO;
+        if self.setup.drifts {
+            self.flows.rates = Rates::Random(self.chance.rng.fork());
+        }
+        loop {
+            let rest = planned.sub(&passed).unwrap_or_default();
+            let modes = follow(&self.setup.system, targets, indices, self.modes(&rest)?);
+            let limit = modes.as_ref().map_or(Limit::at(Num::ZERO), |modes| shortest(modes, &rest));
+            let way = Way { modes: modes.unwrap_or_default(), limit, switchable: false };
+            let delay = match way.limit.time.is_finite() {
+                true => self.chance.inside(&Window::until(&way.limit), Place::Last, &self.time).unwrap_or_default(),
+                false => Num::INFINITY,
+            };
+            self.wait(&way.modes, &delay)?;
+            passed = passed.add(&delay).unwrap_or_default();
+            if !way.pauses() {
+                return Ok((passed, way.limit));
+            }
+            self.count()?;
         }
     }
 

@@ -8,12 +8,13 @@ use itertools::Itertools;
 use tioa_checker::{Options, Progress, Report};
 use tioa_lang::outcome::{DEADLOCK, TIMELOCK};
 use tioa_lang::system::Side;
-use tioa_lang::{System, counted, grouped};
+use tioa_lang::{Selection, System, counted, grouped};
 
 use super::Result;
 use crate::args::{Grid, Target};
 use crate::files;
 use crate::limits::{Effort, Space, interrupt};
+use crate::outputs::Outputs;
 use crate::report::Reporter;
 
 #[derive(clap::Args)]
@@ -25,6 +26,8 @@ pub struct Args {
     deadlock: bool,
     #[command(flatten)]
     search: Search,
+    #[command(flatten)]
+    outputs: Outputs,
 }
 
 /// The flags of an exhaustive search.
@@ -41,13 +44,17 @@ pub struct Search {
 pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
     let model = files::load(&args.target.file, reporter)?;
     let system = model.system(&args.target.selection())?;
+    let files = args.outputs.open(&args.target.file, args.target.name.as_ref())?;
+    files.pens(&system, &Selection::default())?;
     // From the first word of the report on, Ctrl-C ends it properly.
     interrupt();
     reporter.begin(&model, &system);
-    let (timelock, deadlock) = (args.target.wants(TIMELOCK), args.deadlock || args.target.names(DEADLOCK));
-    args.search.run(&system, "state", reporter, |options| {
+    let (timelock, deadlock) =
+        (args.target.settings.wants(TIMELOCK), args.deadlock || args.target.settings.names(DEADLOCK));
+    let report = args.search.run(&system, "state", reporter, |options| {
         tioa_checker::check(&system, &Options { timelock, deadlock, ..options })
-    })
+    })?;
+    files.show(&system, &args.target.selection(), &report.findings, reporter)
 }
 
 impl Search {
@@ -58,7 +65,7 @@ impl Search {
         noun: &'static str,
         reporter: &mut Reporter,
         search: impl FnOnce(Options) -> Result<Report>,
-    ) -> Result {
+    ) -> Result<Report> {
         let bar = if reporter.is_json() { ProgressBar::hidden() } else { ProgressBar::new_spinner() };
         let (shown, started) = (bar.clone(), Instant::now());
         let progress = move |progress: Progress| {
@@ -98,7 +105,7 @@ impl Search {
         reporter.set("step", report.step.as_ref().map(ToString::to_string));
         reporter.findings(system, &report.findings);
         statistics(system, noun, &report, started.elapsed(), reporter);
-        Ok(())
+        Ok(report)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use tioa_lang::outcome::Verdict;
+use tioa_lang::outcome::{Finding, Verdict};
 use tioa_lang::system::Direction;
 use tioa_lang::{Code, Simulation, Subject};
 
@@ -11,6 +11,7 @@ use super::prove::Solving;
 use super::{Result, sim};
 use crate::args::{Sampling, Target};
 use crate::files;
+use crate::outputs::Outputs;
 use crate::report::Reporter;
 
 /// The default number of paired runs of a hybrid model.
@@ -31,12 +32,15 @@ pub struct Args {
     solving: Solving,
     #[command(flatten, next_help_heading = "For a model that no time grid fits")]
     sampling: Sampling,
+    #[command(flatten)]
+    outputs: Outputs,
 }
 
 pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
     let model = files::load(&args.target.file, reporter)?;
     let selection = model.with_default_name(&args.target.selection(), true)?;
     let simulation = model.simulation_of(&selection)?;
+    let files = args.outputs.open(&args.target.file, args.target.name.as_ref())?;
     reporter.begin(&model, &simulation.system);
     if !args.no_proof && args.search.grid.step.is_none() {
         let options = args.solving.options(&args.search.effort, PROOF_LIMIT, reporter);
@@ -45,13 +49,13 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
         match tioa_prover::prove(&model, &selection, &tioa_prover::Options { explain: false, deadline, ..options }) {
             Ok(proof) if proof.conclusions.iter().all(|c| matches!(c.finding.verdict, Verdict::Holds(_))) => {
                 reporter.proof(&proof, false);
-                return Ok(());
+                return files.show(&simulation.system, &selection, &[], reporter);
             }
             Err(error) if error.diagnostics[0].code == Code::Usage => return Err(error),
             _ => reporter.note("found no proof by induction, so exploring; `tempo prove` shows what is missing"),
         }
     }
-    match args
+    let findings = match args
         .search
         .run(&simulation.system, "pair", reporter, |options| tioa_checker::check_simulation(&simulation, &options))
     {
@@ -61,13 +65,14 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
                 && simulation.direction == Direction::Forward =>
         {
             reporter.note(&format!("{}; trying random paired runs instead", error.diagnostics[0].message));
-            sample(args, simulation, reporter)
+            sample(args, &simulation, reporter)?
         }
-        result => result,
-    }
+        result => result?.findings,
+    };
+    files.show(&simulation.system, &selection, &findings, reporter)
 }
 
-fn sample(args: &Args, simulation: Simulation, reporter: &mut Reporter) -> Result {
+fn sample(args: &Args, simulation: &Simulation, reporter: &mut Reporter) -> Result<Vec<Finding>> {
     let options = tioa_simulator::Options {
         runs: args.sampling.runs.unwrap_or(RUNS),
         random: true,
@@ -82,5 +87,5 @@ fn sample(args: &Args, simulation: Simulation, reporter: &mut Reporter) -> Resul
             tioa_simulator::simulate(&Subject::Simulation(Simulation { proof: None, ..simulation.clone() }), &options)?;
     }
     sim::report(&simulation.system, &report, options.seed, false, reporter);
-    Ok(())
+    Ok(report.findings)
 }

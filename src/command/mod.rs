@@ -3,9 +3,11 @@
 pub mod check;
 pub mod check_sim;
 pub mod examples;
+mod interactive;
 pub mod lint;
 pub mod prove;
+pub mod replay;
 pub mod sim;
 pub mod translate;
 
-type Result<T = ()> = std::result::Result<T, tioa_lang::Error>;
+pub type Result<T = ()> = std::result::Result<T, tioa_lang::Error>;

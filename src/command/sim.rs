@@ -1,25 +1,24 @@
 //! `tempo sim`
 
-use std::path::{Path, PathBuf};
-
+use itertools::Itertools;
 use tioa_lang::outcome::{TIMELOCK, Verdict};
-use tioa_lang::{Code, Diagnostic, Run, Subject, System, counted};
-use tioa_simulator::plot::{self, Format};
-use tioa_simulator::{Ending, Options, Report};
+use tioa_lang::{Code, Diagnostic, Run, Selection, Subject, System, counted, grouped};
+use tioa_simulator::{Ending, Options, Report, Tally};
 
-use super::Result;
+use super::{Result, interactive};
 use crate::args::{Sampling, Target};
 use crate::files;
 use crate::limits::{Effort, interrupt};
+use crate::outputs::{Files, Outputs};
 use crate::report::{Reporter, usage};
+
+/// The most runs in one picture.
+const OVERLAID: u64 = 50;
 
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
     target: Target,
-    /// Draw the run, as SVG or PNG [default: the model's name with `.svg`]
-    #[arg(long, value_name = "FILE", require_equals = true)]
-    plot: Option<Option<PathBuf>>,
     #[command(flatten)]
     sampling: Sampling,
     /// Ignore schedules and the `simulate` block
@@ -33,6 +32,11 @@ pub struct Args {
     full: bool,
     #[command(flatten)]
     effort: Effort,
+    /// Choose each step yourself; `help` lists the commands
+    #[arg(short, long, conflicts_with_all = ["json", "runs"])]
+    interactive: bool,
+    #[command(flatten)]
+    outputs: Outputs,
 }
 
 pub fn options(sampling: &Sampling, effort: &Effort) -> Options {
@@ -40,6 +44,8 @@ pub fn options(sampling: &Sampling, effort: &Effort) -> Options {
         seed: sampling.seed,
         runs: sampling.runs.unwrap_or(1),
         max_steps: sampling.max_steps,
+        shrink: !sampling.no_shrink,
+        tolerances: sampling.accuracy.tolerances(),
         keep_going: effort.keep_going,
         threads: effort.threads(),
         deadline: effort.deadline(),
@@ -49,26 +55,24 @@ pub fn options(sampling: &Sampling, effort: &Effort) -> Options {
 }
 
 pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
-    let picture =
-        args.plot.clone().map(|path| path.unwrap_or(format!("{}.svg", files::stem(&args.target.file)).into()));
-    let picture = picture.map(|path| format_of(&path).map(|format| (path, format))).transpose()?;
-    if let Some(name) = args.target.name.as_ref().filter(|name| picture.is_some() && format_of(Path::new(name)).is_ok())
-    {
-        return Err(usage(&format!("to name the picture, write `--plot={name}`")));
-    }
+    let open = || args.outputs.open(&args.target.file, args.target.name.as_ref());
+    open()?;
     reporter.show_whole_runs(args.full);
     let model = files::load(&args.target.file, reporter)?;
     let selection = args.target.selection();
-    let block = if args.random || selection.name.is_some() { None } else { model.runs(&selection)? };
+    let block =
+        if args.random || args.interactive || selection.name.is_some() { None } else { model.runs(&selection)? };
     let runs =
         block.map_or_else(|| model.subject_of(&selection).map(|subject| vec![Run::Subject(Ok(subject.into()))]), Ok)?;
     let options = Options {
         random: args.random,
         strict: args.strict,
-        timelock: args.target.wants(TIMELOCK),
+        keep_all: args.full,
+        timelock: args.target.settings.wants(TIMELOCK),
         ..options(&args.sampling, &args.effort)
     };
-    let mut last: Option<(Box<Subject>, Report)> = None;
+    // The files of the last run, or of the first that went wrong.
+    let mut shown: Option<(Files, bool)> = None;
     for run in runs {
         let subject = match run {
             Run::Print(line) => {
@@ -88,43 +92,96 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
             Run::Subject(subject) => subject?,
         };
         reporter.begin(&model, subject.system());
-        let mut result = tioa_simulator::simulate(&subject, &options)?;
-        for finding in result
-            .findings
-            .iter_mut()
-            .filter(|finding| matches!(finding.verdict, Verdict::Unchecked) && args.target.names(&finding.name))
-        {
+        let files = open()?;
+        if args.interactive {
+            return interactive::run((&model, &args.target), &subject, &options, files, reporter);
+        }
+        let mut result = simulate(&subject, &selection, &options, &files)?;
+        for finding in result.findings.iter_mut().filter(|finding| {
+            matches!(finding.verdict, Verdict::Unchecked) && args.target.settings.names(&finding.name)
+        }) {
             finding.verdict = Verdict::Inconclusive("no run settled it; `tempo check` explores them all".to_owned());
         }
         report(subject.system(), &result, options.seed, options.runs == 1, reporter);
-        let violated = |report: &Report| report.findings.iter().any(|finding| finding.verdict.is_violated());
-        let stop = violated(&result) && !options.keep_going || result.run.ending == Ending::Interrupted;
-        last = last.filter(|(_, earlier)| violated(earlier)).or(Some((subject, result)));
-        if stop {
+        let is_violated = result.findings.iter().any(|finding| finding.verdict.is_violated());
+        shown = shown.filter(|(_, was_violated)| *was_violated).or(Some((files, is_violated)));
+        if is_violated && !options.keep_going || result.run.ending == Ending::Interrupted {
             break;
         }
     }
-    let Some((subject, result)) = last else { return Err(usage("the `simulate` block ran nothing")) };
-    if let Some((path, format)) = picture {
-        let failure = result
-            .findings
-            .iter()
-            .find(|finding| finding.verdict.is_violated() && !options.keep_going)
-            .map(|finding| &*finding.name);
-        let bytes = plot::render(subject.system(), &result.run, failure, format)
-            .map_err(|error| files::cannot_write(&path, error))?;
-        files::write(&path, &bytes, &args.target.file)?;
-        reporter.say(format!("wrote {}", path.display()));
-        reporter.set("plot", path.display().to_string());
-    }
-    Ok(())
+    shown.ok_or_else(|| usage("the `simulate` block ran nothing"))?.0.keep(reporter)
 }
 
-fn format_of(path: &Path) -> Result<Format> {
-    match path.extension().map(|extension| extension.to_ascii_lowercase()) {
-        Some(extension) if extension == "svg" => Ok(Format::Svg),
-        Some(extension) if extension == "png" => Ok(Format::Png),
-        _ => Err(files::cannot_write(path, "a plot's name must end in `.svg` or `.png`")),
+/// Simulates, and fills the files.
+fn simulate(subject: &Subject, selection: &Selection, options: &Options, files: &Files) -> Result<Report> {
+    let mut pens = files.pens(subject.system(), selection)?;
+    let report = tioa_simulator::simulate_with(subject, options, (!files.is_empty()).then_some(&mut pens))?;
+    if let Some(sketch) = pens.0.as_mut().filter(|_| report.run.ending != Ending::Interrupted) {
+        let others = (0..report.runs).map(|run| options.seed.wrapping_add(run)).filter(|seed| *seed != report.run.seed);
+        tioa_simulator::watch(
+            subject,
+            options,
+            &others.take(OVERLAID as usize - 1).collect_vec(),
+            &mut sketch.background(),
+        )?;
+    }
+    let failure = report.findings.iter().find(|finding| finding.verdict.is_violated() && !options.keep_going);
+    files.fill(pens, failure.map(|finding| &*finding.name), None)?;
+    Ok(report)
+}
+
+/// The command that was given, for just the run with one seed.
+fn repeat(seed: u64) -> String {
+    let (mut words, mut given) =
+        (vec!["tempo".to_owned()], std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()));
+    while let Some(word) = given.next() {
+        match word.split_once('=').map_or(word.as_str(), |(flag, _)| flag) {
+            "--runs" | "--seed" if !word.contains('=') => _ = given.next(),
+            "--runs" | "--seed" | "--json" => {}
+            _ if word.chars().all(|c| c.is_alphanumeric() || "-_./=,:".contains(c)) => words.push(word),
+            _ => words.push(format!("'{}'", word.replace('\'', r"'\''"))),
+        }
+    }
+    // Only `sim` makes one run by default.
+    format!(
+        "{} --seed {seed}{}",
+        words.join(" "),
+        if words.iter().any(|word| word == "check-sim") { " --runs 1" } else { "" }
+    )
+}
+
+/// How often each action fired, and when.
+fn statistics(system: &System, report: &Report, reporter: &mut Reporter) {
+    let own = || {
+        system.rules.iter().zip(&report.fired).filter(|(rule, _)| rule.side == tioa_lang::system::Side::Implementation)
+    };
+    let total = |name: &str| {
+        own().filter(|(rule, _)| *rule.name == *name).fold(Tally::default(), |sum, (_, more)| sum.and(*more))
+    };
+    let tallies = own().map(|(rule, _)| &*rule.name).unique().map(|name| (name, total(name))).collect_vec();
+    let times = |tally: &Tally| {
+        [("earliest", tally.earliest), ("mean", tally.mean), ("latest", tally.latest), ("deviation", tally.deviation())]
+    };
+    let has_times = |tally: &Tally| tally.count > 0 && system.is_timed();
+    let json = |tally: &Tally| {
+        let times =
+            times(tally).into_iter().filter(|_| has_times(tally)).map(|(key, time)| (key.to_owned(), time.into()));
+        [("count".to_owned(), tally.count.into())].into_iter().chain(times).collect::<serde_json::Map<_, _>>().into()
+    };
+    reporter.set(
+        "actions",
+        tallies.iter().map(|(name, tally)| ((*name).to_owned(), json(tally))).collect::<serde_json::Map<_, _>>(),
+    );
+    let heads = ["action", "fired"]
+        .into_iter()
+        .chain(times(&Tally::default()).map(|(key, _)| key).into_iter().filter(|_| system.is_timed()));
+    let rows = tallies.iter().map(|(name, tally)| {
+        let digits = (3.0 - tally.latest.log10().floor()).clamp(0.0, 9.0) as usize;
+        let times = times(tally).into_iter().filter(|_| has_times(tally)).map(|(_, time)| format!("{time:.digits$}"));
+        [(*name).to_owned(), grouped(tally.count)].into_iter().chain(times).collect()
+    });
+    if !tallies.is_empty() {
+        reporter.table(&[heads.map(str::to_owned).collect()].into_iter().chain(rows).collect_vec());
     }
 }
 
@@ -164,6 +221,25 @@ pub fn report(system: &System, report: &Report, seed: u64, show_run: bool, repor
         counted(report.runs, "run"),
         counted(report.steps, "step")
     ));
+    statistics(system, report, reporter);
+    if let Some(before) = report.run.shrunk_from {
+        let after =
+            trace.steps.iter().filter(|step| matches!(step.event, tioa_lang::outcome::Event::Action(_))).count();
+        (after < before).then(|| {
+            reporter.say(format!(
+                "The run is shrunk from {} to {after}; `--no-shrink` keeps it whole.",
+                counted(before, "action")
+            ))
+        });
+    }
+    for (at, (name, seed)) in report.seeds.iter().enumerate() {
+        reporter.say(format!(
+            "To repeat {}: {}",
+            if report.seeds.len() > 1 { format!("`{name}`") } else { "it".to_owned() },
+            repeat(*seed)
+        ));
+        (at == 0).then(|| reporter.set("repeat", repeat(*seed)));
+    }
     reporter.set("seed", report.run.seed);
     reporter.add("runs", report.runs);
     reporter.add("steps", report.steps);

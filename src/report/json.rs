@@ -63,6 +63,9 @@ pub fn finding(system: &System, finding: &Finding) -> Value {
             if let Some(step) = counterexample.trace.repeats_after {
                 object["loop"] = step.into();
             }
+            if let Some((before, steps)) = counterexample.trace.gap {
+                object["omitted"] = json!({"before": before, "steps": steps});
+            }
             object["trace"] = trace(system, &counterexample.trace);
         }
     }

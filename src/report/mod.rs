@@ -2,7 +2,7 @@
 
 mod json;
 mod proof;
-mod text;
+pub mod text;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -118,6 +118,21 @@ impl Reporter {
         self.say(text::wrapped(format!("{label} "), items));
     }
 
+    /// Rows under a heading, with all but the first column set to the right.
+    pub fn table(&self, rows: &[Vec<String>]) {
+        let width = |column: usize| {
+            rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0)
+        };
+        for (at, row) in rows.iter().enumerate() {
+            let cell = |(column, cell): (usize, &String)| {
+                if column == 0 { format!("  {cell:0$}", width(0)) } else { format!("  {cell:>0$}", width(column)) }
+            };
+            let (line, style): (String, _) =
+                (row.iter().enumerate().map(cell).collect(), if at == 0 { BOLD } else { Style::new() });
+            self.say(format!("{style}{line}{style:#}"));
+        }
+    }
+
     /// A field of the JSON.
     pub fn set(&mut self, key: &str, value: impl Into<Value>) {
         self.fields.insert(key.to_owned(), value.into());
@@ -150,6 +165,14 @@ impl Reporter {
         }
     }
 
+    /// An error that the user can go on after.
+    pub fn mistake(&self, error: &Error) {
+        error
+            .diagnostics
+            .iter()
+            .for_each(|diagnostic| _ = writeln!(anstream::stderr(), "{}", diagnostic.render(&error.sources, true)));
+    }
+
     /// What the model's `print` statements said.
     pub fn printed(&mut self, lines: &[String]) {
         lines.iter().for_each(|line| self.say(line));
@@ -175,7 +198,7 @@ impl Reporter {
             self.say(text::findings(
                 findings,
                 on_grid,
-                if self.whole_runs || self.command != "sim" { usize::MAX } else { 60 },
+                if self.whole_runs || !matches!(&*self.command, "sim" | "replay") { usize::MAX } else { 60 },
             ));
         }
         for &(system, finding) in findings {

@@ -1,7 +1,7 @@
 //! Results and runs as text for people.
 
 use itertools::Itertools;
-use tioa_lang::outcome::{Counterexample, DEADLOCK, ERROR, Event, Finding, Scope, TIMELOCK, Trace, Verdict};
+use tioa_lang::outcome::{Counterexample, DEADLOCK, ERROR, Event, Finding, REPLAY, Scope, TIMELOCK, Trace, Verdict};
 use tioa_lang::system::Cell;
 use tioa_lang::{Num, System, counted};
 
@@ -37,7 +37,8 @@ pub fn wrapped(start: String, items: impl Iterator<Item = String>) -> String {
 pub fn trace(system: &System, trace: &Trace, most: usize) -> String {
     let cells = system.cells().into_iter().flat_map(Cell::entries).collect_vec();
     let steps = &trace.steps;
-    let hidden = if steps.len() > most { most / 3..steps.len() - most * 2 / 3 } else { 0..0 };
+    let (gap, omitted) = trace.gap.unwrap_or_default();
+    let hidden = if steps.len() > most { most / 3..steps.len() - most * 2 / 3 } else { gap..gap };
     let rows = (0..steps.len()).filter(|at| !hidden.contains(at)).map(|at| {
         let (step, before) = (&steps[at], at.checked_sub(1).map(|before| &steps[before]));
         let what = match (&step.event, before) {
@@ -63,7 +64,11 @@ pub fn trace(system: &System, trace: &Trace, most: usize) -> String {
     let mut lines = vec![format!("  {BOLD}{:>time$}  {:action$}  changes{BOLD:#}", "time", "step")];
     for (at, when, what, changes) in rows {
         if at == hidden.end && at > 0 {
-            lines.push(format!("  {:>time$}  ... {}; `--full` shows them", "", counted(hidden.len(), "more step")));
+            lines.push(format!(
+                "  {:>time$}  ... {}; `--full` shows them",
+                "",
+                counted(hidden.len() as u64 + omitted, "more step")
+            ));
         }
         let overflow =
             if length(&what) > action { format!("\n{:width$}", "", width = time + action + 4) } else { String::new() };
@@ -76,8 +81,11 @@ pub fn trace(system: &System, trace: &Trace, most: usize) -> String {
 }
 
 /// A number, rounded if it is long.
-fn short(n: &Num) -> String {
-    Some(n.decimal()).filter(|exact| exact.len() <= 24 || n.is_integer()).unwrap_or_else(|| format!("≈{}", n.to_f64()))
+pub fn short(n: &Num) -> String {
+    let rounded = || {
+        format!("≈{:?}", format!("{:.9e}", n.to_f64()).parse().unwrap_or(f64::NAN)).trim_end_matches(".0").to_owned()
+    };
+    Some(n.decimal()).filter(|exact| !n.is_float() && (exact.len() <= 12 || n.is_integer())).unwrap_or_else(rounded)
 }
 
 fn detail(system: &System, finding: &Finding, on_grid: bool) -> String {
@@ -98,7 +106,8 @@ fn detail(system: &System, finding: &Finding, on_grid: bool) -> String {
     };
     match (&finding.verdict, finding.witness.as_ref().and_then(|witness| witness.steps.last())) {
         (Verdict::Holds(_), Some(last)) => format!("a run gets there at time {} (exact)", last.time.decimal()),
-        (Verdict::Holds(_), _)
+        (Verdict::Holds(_), _) if *finding.name == *REPLAY => "every step fits the model".to_owned(),
+        (Verdict::Holds(Scope::Exact), _)
             if system.properties.iter().any(|property| {
                 property.name == finding.name && matches!(property.formula, tioa_lang::system::Formula::Reachable(_))
             }) =>
@@ -116,15 +125,20 @@ fn detail(system: &System, finding: &Finding, on_grid: bool) -> String {
 }
 
 pub fn counterexample(system: &System, found: &Counterexample, most: usize) -> String {
-    let red = Standing::Violated.style();
     let run = (!found.trace.steps.is_empty()).then(|| trace(system, &found.trace, most));
+    run.into_iter().chain([format!("\n{}", cause(system, found))]).join("\n")
+}
+
+/// What is wrong at the end of a counterexample.
+pub fn cause(system: &System, found: &Counterexample) -> String {
+    let red = Standing::Violated.style();
     let cause = found.cause.as_ref().map(|cause| {
         let values = (!cause.values.is_empty()).then(|| {
             wrapped("  where ".to_owned(), cause.values.iter().map(|(term, value)| format!("{term} = {value}")))
         });
         system.sources.excerpt(cause.span, "", true).into_iter().chain(values).join("\n")
     });
-    run.into_iter().chain([format!("\n{red}{}{red:#}", found.summary)]).chain(cause).join("\n")
+    [format!("{red}{}{red:#}", found.summary)].into_iter().chain(cause).join("\n")
 }
 
 /// The counterexamples, and then a line for each finding.

@@ -16,6 +16,7 @@ pub enum Code {
     ForeignSyntax = 6,
     Limit = 7,
     Unwritable = 8,
+    BadTrace = 9,
     UnknownName = 101,
     Duplicate = 102,
     Ambiguous = 103,

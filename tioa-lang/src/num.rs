@@ -138,6 +138,13 @@ impl Num {
         None
     }
 
+    /// A short decimal above `lo`, and no greater than `hi` but for rounding.
+    pub fn short_between(lo: f64, hi: f64) -> Option<Num> {
+        let power = Some((hi - lo).log10().floor() - 1.0).filter(|power| power.is_finite())?;
+        let units = Some((hi / 10f64.powf(power)).floor()).filter(|units| units.abs() < 1e15)?;
+        Num::from(units as i64).mul(&Num::from(10).pow(&(power as i64).into()).ok()?).ok()
+    }
+
     /// Reads a decimal such as `12`, `0.1` or `1e-6`, exactly.
     pub fn parse(text: &str) -> Option<Num> {
         let (digits, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
@@ -321,7 +328,10 @@ impl Num {
         match &self.0 {
             Repr::Small(n, d) => Ok(n.div_euclid((*d).into()).into()),
             _ => {
-                let floor = Num::from(self.to_rational().ok_or(NumError::Undefined)?.floor());
+                let floor = match self.0 {
+                    Repr::Float(x, _) if x.0.abs() < 1e18 => Num::from(x.0.floor() as i64),
+                    _ => Num::from(self.to_rational().ok_or(NumError::Undefined)?.floor()),
+                };
                 let next = floor.add(&Num::ONE)?;
                 Ok(if self.compare(&next).is_eq() { next } else { floor })
             }
@@ -354,6 +364,11 @@ impl Num {
 
     /// The power: exact for an integer exponent.
     pub fn pow(&self, exponent: &Num) -> Result {
+        if let (Repr::Small(n @ 1.., 1), Some(power @ -64..=64)) = (&self.0, exponent.as_i64())
+            && let Some(whole) = n.checked_pow(power.unsigned_abs() as u32)
+        {
+            return Ok(if power < 0 { Num::ratio(1, whole.into()) } else { whole.into() });
+        }
         let base = self.to_rational().filter(|_| exponent.is_finite()).ok_or(NumError::Undefined)?;
         if self.is_zero() && exponent.sign().is_lt() {
             return Err(NumError::DivideByZero);
@@ -373,9 +388,15 @@ impl Num {
 
     /// The square root: exact when it is rational.
     pub fn sqrt(&self) -> Result {
+        match self.0 {
+            Repr::Float(x, _) if x.0 > 0.0 => return self.apply(f64::sqrt),
+            Repr::Small(n @ 0.., d) if (n.isqrt().pow(2), d.isqrt().pow(2)) != (n, d) => return self.apply(f64::sqrt),
+            Repr::Small(n @ 0.., d) => return Ok(Num(Repr::Small(n.isqrt(), d.isqrt()))),
+            _ => {}
+        }
         let r = self.to_rational().filter(|r| !r.is_negative()).ok_or(NumError::Undefined)?;
         let root = BigRational::new_raw(r.numer().sqrt(), r.denom().sqrt());
-        if !self.is_float() && &root * &root == r { Ok(root.into()) } else { self.apply(f64::sqrt) }
+        if &root * &root == r { Ok(root.into()) } else { self.apply(f64::sqrt) }
     }
 
     /// The number as people like to read it: `1.5` for 3/2, but `1/3`. Exact for an exact number.
@@ -403,6 +424,13 @@ impl Ord for Num {
             (Repr::Infinite { .. }, _) => self.sign(),
             (_, Repr::Infinite { .. }) => other.sign().reverse(),
             (Repr::Float(a, _), Repr::Float(b, _)) => a.cmp(b),
+            // Rounding keeps the order, and the conversion of a small fraction rounds at most twice.
+            _ if let (a, b) = (self.to_f64(), other.to_f64())
+                && (a - b).abs() > 4.0 * f64::EPSILON * a.abs() + f64::MIN_POSITIVE
+                && (a - b).is_finite() =>
+            {
+                a.total_cmp(&b)
+            }
             _ => self.to_rational().cmp(&other.to_rational()),
         }
     }

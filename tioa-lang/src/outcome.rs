@@ -9,6 +9,8 @@ pub const TIMELOCK: &str = "timelock";
 pub const DEADLOCK: &str = "deadlock";
 /// The result for a simulated run with infinitely many actions in finite time.
 pub const ZENO: &str = "zeno";
+/// The result for a saved trace.
+pub const REPLAY: &str = "replay";
 /// The result for run errors.
 pub const ERROR: &str = "error";
 
@@ -123,6 +125,8 @@ pub struct Trace {
     pub steps: Vec<Step>,
     /// If it goes on for ever: the step after which the rest repeats.
     pub repeats_after: Option<usize>,
+    /// If it is too long to keep whole: the position before which some steps are left out, and how many.
+    pub gap: Option<(usize, u64)>,
 }
 
 impl Trace {

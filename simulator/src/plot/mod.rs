@@ -1,15 +1,47 @@
-//! Pictures of a run: its continuous variables, its modes and its actions, on one time axis.
+//! Pictures of runs: variables, components and actions on one time axis, or one variable against another.
 
-mod data;
 mod draw;
+mod figure;
+mod line;
+mod sketch;
 
 use std::sync::Once;
 
-use data::Figure;
+use figure::Figure;
 use plotters::prelude::*;
-use tioa_lang::System;
+pub use sketch::Sketch;
+use tioa_lang::system::Cell;
+use tioa_lang::{System, Type};
 
-use crate::Recording;
+use crate::{Observer, Recording};
+
+/// What a picture shows.
+#[derive(Clone, Debug, Default)]
+pub struct Contents {
+    /// The variables, or parts of them. By default those that flow, and the small discrete ones.
+    pub variables: Vec<String>,
+    /// For a phase plot: the number across, and the number up.
+    pub phase: Option<[String; 2]>,
+}
+
+/// The cells of a state, with arrays and tuples taken apart.
+fn leaves(system: &System) -> Vec<Cell> {
+    fn split(cell: Cell) -> Vec<Cell> {
+        let Type::Tuple(fields) = &cell.ty else { return vec![cell] };
+        let part = |(at, field): (usize, &tioa_lang::Field)| Cell {
+            name: format!("{}.{}", cell.name, field.name),
+            path: [cell.path.clone(), vec![at]].concat(),
+            ty: field.ty.clone(),
+            ..cell
+        };
+        fields.iter().enumerate().map(part).flat_map(Cell::entries).flat_map(split).collect()
+    }
+    system.cells().into_iter().flat_map(Cell::entries).flat_map(split).collect()
+}
+
+pub(crate) fn numbers(system: &System) -> Vec<Cell> {
+    leaves(system).into_iter().filter(|cell| cell.ty.is_numeric()).collect()
+}
 
 /// A kind of picture file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,18 +57,31 @@ pub type Error = Box<dyn std::error::Error + Send + Sync>;
 
 /// The bytes of a picture of a run. `failure` names what goes wrong at its end.
 pub fn render(system: &System, run: &Recording, failure: Option<&str>, format: Format) -> Result<Vec<u8>, Error> {
+    let mut sketch = Sketch::new(system, &Contents::default()).map_err(|error| error.message)?;
+    sketch.begin();
+    run.steps().for_each(|(step, passage)| sketch.step(step, passage.as_ref()));
+    sketch.render(failure, format)
+}
+
+impl Sketch<'_> {
+    /// The bytes of its picture. `failure` names what goes wrong at the end of the run.
+    pub fn render(&self, failure: Option<&str>, format: Format) -> Result<Vec<u8>, Error> {
+        encode(&Figure::of(self), failure, format)
+    }
+}
+
+fn encode(figure: &Figure, failure: Option<&str>, format: Format) -> Result<Vec<u8>, Error> {
     static FONT: Once = Once::new();
     // A bundled font makes the layout the same on every machine.
     FONT.call_once(|| _ = plotters::style::register_font(draw::FONT, FontStyle::Normal, dejavu::sans::regular()));
-    let figure = Figure::of(system, run);
-    let (width, height) = draw::size(&figure);
+    let (width, height) = draw::size(figure);
     // The drawing library knows only whole pixels, so both kinds are drawn larger and then scaled down.
     match format {
         Format::Svg => {
             let mut text = String::new();
             draw::draw(
                 &SVGBackend::with_string(&mut text, (10 * width, 10 * height)).into_drawing_area(),
-                &figure,
+                figure,
                 failure,
                 10,
             )?;
@@ -48,7 +93,7 @@ pub fn render(system: &System, run: &Recording, failure: Option<&str>, format: F
             let mut large = vec![0; 12 * width * height];
             draw::draw(
                 &BitMapBackend::with_buffer(&mut large, (2 * width as u32, 2 * height as u32)).into_drawing_area(),
-                &figure,
+                figure,
                 failure,
                 4,
             )?;

@@ -17,7 +17,7 @@ use crate::ir::{Binder, Expr, FunctionId, Kind, Local, Stmt};
 use crate::model::Item;
 use crate::model::typed::{Arg, Automaton, Instance};
 use crate::outcome::{DEADLOCK, ERROR, TIMELOCK, ZENO};
-use crate::system::{Answer, Solver};
+use crate::system::{Answer, Formula, Property, Solver};
 use crate::{Code, Diagnostic, Model, Simulation, Span, Symbol, System};
 
 type Result<T> = std::result::Result<T, Diagnostic>;
@@ -49,6 +49,8 @@ struct Request<'a> {
     span: Span,
     /// Whether it is for a proof: see [`Model::general`].
     general: bool,
+    /// An expression over the state, which becomes the last property.
+    watched: Option<&'a Expr>,
 }
 
 struct Builder<'m> {
@@ -165,6 +167,11 @@ fn build(model: &Model, request: &Request) -> Result<Subject> {
     builder.check_only(only)?;
     builder.rules()?;
     builder.at = 0;
+    if let Some(e) = request.watched {
+        let (formula, span) = (Formula::Invariant(builder.expr(e)?), e.span);
+        let cases = Binder::default();
+        builder.system.properties.push(Property { name: "".into(), cases, formula, premise: None, using: None, span });
+    }
     if !request.general {
         builder.bounds(request)?;
         builder.system.schedule =

@@ -104,7 +104,22 @@ impl Model {
     /// also those of a simulation's sides, and no time bound, constraint or schedule. The binders in its properties and
     /// its mapping are left unsolved.
     pub fn general(&self, selection: &Selection) -> Result<Subject, Error> {
-        self.build(selection, self.find(selection, None)?, None, true)
+        self.build(selection, self.find(selection, None)?, None, true, None)
+    }
+
+    /// An expression over the state of what a selection names, and a system with the same variables to evaluate it in.
+    pub fn expression(&self, selection: &Selection, text: &str) -> Result<(Expr, System), Error> {
+        let (item, mut model, mut report) = (self.find(selection, None)?, self.clone(), Vec::new());
+        let syntax = parse_argument(&model.sources.add("expression".to_owned(), text.to_owned()), &mut report);
+        report.into_iter().for_each(|diagnostic| model.emit(diagnostic));
+        let scope = self.subject(self.underlying(item)).unwrap_or_default().scope.clone();
+        let e = syntax.map(|syntax| model.infer(&mut Context::state(&scope), &syntax, &crate::Type::Never));
+        model.conclude()?;
+        let mut system = model.build(selection, item, None, false, e.as_ref())?.system().clone();
+        match system.properties.pop().map(|property| property.formula) {
+            Some(crate::system::Formula::Invariant(watched)) if e.is_some() => Ok((watched, system)),
+            _ => Err(self.usage("expected an expression".to_owned())),
+        }
     }
 
     /// What the `simulate` block does, if there is one.
@@ -205,7 +220,7 @@ impl Model {
     }
 
     fn select(&self, selection: &Selection, item: Item, run: Option<(Vec<Arg>, Span)>) -> Result<Subject, Error> {
-        self.build(selection, item, run, false)
+        self.build(selection, item, run, false, None)
     }
 
     fn build(
@@ -214,6 +229,7 @@ impl Model {
         item: Item,
         run: Option<(Vec<Arg>, Span)>,
         general: bool,
+        watched: Option<&Expr>,
     ) -> Result<Subject, Error> {
         let instance = if let Item::Instance(number) = item { Some(&self.instances[number]) } else { None };
         let target = self.underlying(item);
@@ -271,7 +287,7 @@ impl Model {
                 return Err(Error::new(error.suggest(name, &self.abstract_types), &self.sources));
             }
         }
-        super::build(model, &Request { target, subject, args, instance, selection, span, general }).map_err(
+        super::build(model, &Request { target, subject, args, instance, selection, span, general, watched }).map_err(
             |mut error| {
                 let instances = self
                     .instances

@@ -1,18 +1,17 @@
-//! Solving the flows of trajdefs.
+//! The ways to let time pass from a state, and the trajectories that they make.
 
 use std::cmp::Ordering;
 
 use itertools::Itertools;
 
-use super::probe::{Probe, moving, poly};
-use super::{Poly, Stretch, Sweep};
+use super::probe::moving;
+use super::{ClosedForm, Integrator, Poly, Solution, Stretch, Sweep};
 use crate::eval::{Explanation, Result};
-use crate::ir::Kind;
-use crate::system::{Component, Flow, Law, Trajdef};
-use crate::{Evaluator, Fault, FaultKind, Num, NumError, Span, State, System, Value};
+use crate::system::Component;
+use crate::{Evaluator, Fault, Num, NumError, Span, State, System, Value};
 
-/// The numbers that move, each with its variable, its place there and its course.
-type Courses = Vec<(usize, Vec<usize>, Poly)>;
+/// A mode pauses after its conditions have been approximated over this many stretches.
+const APPROXIMATIONS: usize = 256;
 
 /// How long time may pass.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -51,30 +50,33 @@ pub struct Mode {
     pub trajdef: Option<usize>,
     /// How long it may be followed.
     pub limit: Limit,
-    courses: Courses,
+    /// Whether that limit is only as far as it has been worked out.
+    pub pauses: bool,
+    /// Whether that limit may be due to numerical error alone: see [`Sweep::is_close`].
+    pub is_close: bool,
+    solution: Solution,
 }
 
 impl Mode {
     /// The rest of it, once `time` has passed.
     pub fn after(&self, time: &Num) -> std::result::Result<Mode, NumError> {
-        let courses = self
-            .courses
-            .iter()
-            .map(|(var, path, course)| Ok((*var, path.clone(), course.shifted(time)?)))
-            .try_collect()?;
+        let exact =
+            self.solution.exact.iter().map(|(var, path, course)| Ok((*var, path.clone(), course.shifted(time)?)));
+        let numerical = self.solution.numerical.iter().map(|(course, origin)| (course.clone(), origin + time.to_f64()));
         Ok(Mode {
-            trajdef: self.trajdef,
             limit: Limit { time: self.limit.time.sub(time)?, ..self.limit.clone() },
-            courses,
+            solution: Solution { exact: exact.try_collect()?, numerical: numerical.collect() },
+            ..*self
         })
     }
 
     /// Whether both move every variable in the same way.
     pub fn same_course(&self, other: &Mode) -> bool {
         let moving = |mode: &'_ Mode| {
-            mode.courses.iter().filter(|(.., course)| course.degree() > 0).cloned().sorted().collect_vec()
+            mode.solution.exact.iter().filter(|(.., course)| course.degree() > 0).cloned().sorted().collect_vec()
         };
-        moving(self) == moving(other)
+        std::ptr::eq(self, other)
+            || [self, other].iter().all(|mode| mode.solution.numerical.is_empty()) && moving(self) == moving(other)
     }
 
     /// Each way to pick one mode for every instance, among those that move differently and allow `duration`.
@@ -97,9 +99,22 @@ impl Mode {
         state: &State,
         horizon: &Num,
     ) -> Result<Vec<Vec<Mode>>> {
+        Mode::of_system_by(&mut ClosedForm, evaluator, system, state, horizon)
+    }
+
+    /// Like [`Mode::of_system`], for any flows that an integrator can solve.
+    pub fn of_system_by(
+        integrator: &mut dyn Integrator,
+        evaluator: &mut Evaluator,
+        system: &System,
+        state: &State,
+        horizon: &Num,
+    ) -> Result<Vec<Vec<Mode>>> {
         system
             .instances()
-            .map(|(number, indices)| Mode::all(evaluator, &system.components[number], indices, state, horizon))
+            .map(|(number, indices)| {
+                Mode::all_by(integrator, evaluator, &system.components[number], indices, state, horizon)
+            })
             .collect()
     }
 
@@ -112,46 +127,88 @@ impl Mode {
         state: &State,
         horizon: &Num,
     ) -> Result<Vec<Mode>> {
+        Mode::all_by(&mut ClosedForm, evaluator, component, indices, state, horizon)
+    }
+
+    /// Like [`Mode::all`], for any flows that an integrator can solve.
+    pub fn all_by(
+        integrator: &mut dyn Integrator,
+        evaluator: &mut Evaluator,
+        component: &Component,
+        indices: &[Value],
+        state: &State,
+        horizon: &Num,
+    ) -> Result<Vec<Mode>> {
         evaluator.bind(&component.members.vars, indices);
+        let mode = |trajdef, solution| Mode {
+            trajdef,
+            limit: Limit::at(horizon.clone()),
+            pauses: false,
+            is_close: false,
+            solution,
+        };
         let mut modes = Vec::new();
         for (number, trajdef) in component.trajdefs.iter().enumerate() {
             if evaluator.test(&trajdef.invariant, state)? {
-                let courses = solve(evaluator, trajdef, state)?;
-                modes.push(Mode { trajdef: Some(number), limit: Limit::at(horizon.clone()), courses });
+                modes.push(mode(Some(number), integrator.solve(evaluator, trajdef, state)?));
             }
         }
         if component.trajdefs.is_empty() {
-            modes.push(Mode { trajdef: None, limit: Limit::at(horizon.clone()), courses: Vec::new() });
+            modes.push(mode(None, Solution::default()));
         }
-        for mode in &mut modes {
-            let motion = Motion::new(state, [&*mode]);
-            let trajdef = mode.trajdef.map(|number| &component.trajdefs[number]);
-            let stops = trajdef.map(|trajdef| &trajdef.stop).into_iter().chain(&component.urgent);
-            let conditions = stops.map(|stop| (stop, true)).chain(trajdef.map(|trajdef| (&trajdef.invariant, false)));
-            for (condition, ends) in conditions.filter(|(condition, ends)| condition.as_bool() != Some(!ends)) {
-                let look = |evaluator: &mut Evaluator, state: &[Value]| Ok(evaluator.test(condition, state)? == ends);
-                let Some((stretch, seen)) = motion.sweep(&mode.limit.time).find(evaluator, look) else { continue };
-                let fault = seen.err();
-                // The last state may satisfy a stop condition, but must satisfy the invariant.
-                let closed = ends || fault.is_some() || matches!(stretch, Stretch::Between(..));
-                let limit = Limit { time: stretch.start().clone(), closed, cause: condition.span, fault };
-                if limit.compare(&mode.limit).is_lt()
-                    || limit.compare(&mode.limit).is_eq() && mode.limit.cause == Span::default()
-                {
-                    mode.limit = limit;
+        modes.iter_mut().for_each(|mode| mode.find_limit(evaluator, component, state));
+        Ok(modes)
+    }
+
+    fn find_limit(&mut self, evaluator: &mut Evaluator, component: &Component, state: &State) {
+        let trajdef = self.trajdef.map(|number| &component.trajdefs[number]);
+        let stops = trajdef.map(|trajdef| &trajdef.stop).into_iter().chain(&component.urgent);
+        let conditions = stops.map(|stop| (stop, true)).chain(trajdef.map(|trajdef| (&trajdef.invariant, false)));
+        let mut conditions = conditions.filter(|(condition, ends)| condition.as_bool() != Some(!ends)).collect_vec();
+        // A numerical course has an end of its own, which only a sweep finds.
+        if conditions.is_empty() && !self.solution.numerical.is_empty() {
+            conditions.extend(trajdef.map(|trajdef| (&trajdef.stop, true)));
+        }
+        let Some(motion) = (!conditions.is_empty()).then(|| Motion::new(state, [&*self])) else { return };
+        for (condition, ends) in conditions {
+            let look = |evaluator: &mut Evaluator, state: &[Value]| Ok(evaluator.test(condition, state)? == ends);
+            let mut sweep = motion.sweep(&self.limit.time);
+            let Some((stretch, seen)) = sweep.find_within(APPROXIMATIONS, evaluator, look) else {
+                if let Some(cut) = sweep.cut {
+                    (self.pauses, self.is_close) = (cut.fault.is_none(), false);
+                    self.limit = Limit { cause: if self.pauses { condition.span } else { cut.cause }, ..cut };
                 }
+                continue;
+            };
+            let is_close = sweep.is_close(evaluator, &seen.clone().map(|()| true), look);
+            let fault = seen.err();
+            // The last state may satisfy a stop condition, but must satisfy the invariant.
+            let closed = ends || fault.is_some() || matches!(stretch, Stretch::Between(..));
+            let limit = Limit { time: stretch.start().clone(), closed, cause: condition.span, fault };
+            let order = limit.compare(&self.limit);
+            if order.is_lt() || order.is_eq() && (self.limit.cause == Span::default() || self.pauses) {
+                (self.limit, self.pauses, self.is_close) = (limit, false, is_close);
             }
         }
-        Ok(modes)
     }
 }
 
 impl System {
     /// Why no time at all can pass in a state, if that is so.
     pub fn what_stops_time(&self, state: &State) -> Option<(String, Option<Explanation>)> {
+        self.what_stops_time_by(&mut ClosedForm, state)
+    }
+
+    /// Like [`System::what_stops_time`], for any flows that an integrator can solve.
+    pub fn what_stops_time_by(
+        &self,
+        integrator: &mut dyn Integrator,
+        state: &State,
+    ) -> Option<(String, Option<Explanation>)> {
         let evaluator = &mut Evaluator::new(self);
         self.instances().find_map(|(number, indices)| {
-            let modes = Mode::all(evaluator, &self.components[number], indices, state, &Num::ONE).ok()?;
+            let modes =
+                Mode::all_by(integrator, evaluator, &self.components[number], indices, state, &Num::ONE).ok()?;
             modes
                 .iter()
                 .all(|mode| mode.limit.time.is_zero())
@@ -193,97 +250,77 @@ impl System {
     }
 }
 
-/// Picard iteration, which reaches its fixed point exactly when the solution is a polynomial.
-fn solve(evaluator: &mut Evaluator, trajdef: &Trajdef, state: &State) -> Result<Courses> {
-    let mut flows: Vec<(&Flow, Num)> = Vec::new();
-    let mut courses = Vec::new();
-    for flow in &trajdef.flows {
-        let refuse = |message: &str| Fault::new(FaultKind::Unsupported, flow.span, message);
-        if matches!(flow.law, Law::RateAtLeast(_) | Law::RateAtMost(_)) {
-            return Err(refuse("bounds on a rate cannot be run yet; give the rate with `d(x) = ...`"));
-        }
-        let (Kind::Var(var), Some(path)) = (&flow.place.root().kind, evaluator.path(&flow.place, state)?) else {
-            return Err(refuse("an entry of a map, or of an array with infinitely many, cannot flow"));
-        };
-        // An infinite value stays as it is.
-        if let Some(start) = state[var.0].at(&path).as_num().filter(|start| start.is_finite()) {
-            courses.push((var.0, path, Poly::new(vec![start.clone()])));
-            flows.push((flow, start.clone()));
-        }
-    }
-    let constant = flows.iter().all(|(flow, _)| flow.law.expr().as_const().is_some());
-    let mut current = state.clone();
-    for _ in 0..=Poly::MAX_DEGREE + flows.len() {
-        let mut changed = None;
-        for ((flow, start), (var, path, course)) in flows.iter().zip(&mut courses) {
-            evaluator.probe = Some(Probe::new(Num::ZERO, true));
-            let value = evaluator.eval(flow.law.expr(), &current);
-            let switches = evaluator.probe.take().is_some_and(|probe| probe.finish() != Ok(None));
-            let value = poly(&value?).ok_or_else(|| Fault::error(flow.span, "this flow is infinite"))?;
-            if switches {
-                let message = "this flow changes its law along a trajectory; use one trajdef for each law";
-                return Err(Fault::new(FaultKind::Unsupported, flow.span, message));
-            }
-            let next = if let Law::Rate(_) = flow.law { value.integral(start) } else { Ok((*value).clone()) };
-            let next = next.map_err(|error| Fault::arithmetic(flow.span, error))?;
-            if next != *course {
-                changed = Some(flow.span);
-                *current[*var].at_mut(path) = moving(next.clone());
-                *course = next;
-            }
-        }
-        if changed.is_none() || constant {
-            return Ok(courses);
-        }
-        if courses.iter().any(|(.., course)| course.degree() >= Poly::MAX_DEGREE / 2) {
-            break;
-        }
-    }
-    let steepest = flows.iter().zip(&courses).max_by_key(|(_, (.., course))| course.degree());
-    let span = steepest.map_or(trajdef.span, |((flow, _), _)| flow.span);
-    Err(Fault::new(
-        FaultKind::Unsupported,
-        span,
-        "the solution of this flow is not a polynomial in time, so it cannot be run yet",
-    ))
-}
-
 /// A trajectory of the whole system.
 #[derive(Clone, Debug)]
 pub struct Motion {
-    /// The first state, with each number that moves as a [`Value::Moving`].
-    state: State,
-    courses: Courses,
+    /// The first state, with each number that moves exactly as a [`Value::Moving`].
+    pub(super) state: State,
+    pub(super) solution: Solution,
 }
 
 impl Motion {
     /// The trajectory from `state` on which each instance follows its mode.
     pub fn new<'m>(state: &State, modes: impl IntoIterator<Item = &'m Mode>) -> Motion {
-        let courses: Courses = modes.into_iter().flat_map(|mode| &mode.courses).cloned().collect();
-        let mut state = state.clone();
-        for (var, path, course) in &courses {
+        let (mut state, mut solution) = (state.clone(), Solution::default());
+        for mode in modes {
+            solution.exact.extend_from_slice(&mode.solution.exact);
+            solution.numerical.extend_from_slice(&mode.solution.numerical);
+        }
+        for (var, path, course) in &solution.exact {
             *state[*var].at_mut(path) = moving(course.clone());
         }
-        Motion { state, courses }
+        Motion { state, solution }
     }
 
     /// The state after `time`.
     pub fn at(&self, time: &Num) -> Result<State> {
-        let mut state = self.state.clone();
-        for (var, path, course) in &self.courses {
-            *state[*var].at_mut(path) =
-                course.at(time).map_err(|error| Fault::arithmetic(Span::default(), error))?.into();
+        let (mut state, fault) = (self.state.clone(), |error| Fault::arithmetic(Span::default(), error));
+        for (var, path, course) in &self.solution.exact {
+            *state[*var].at_mut(path) = course.at(time).map_err(fault)?.into();
+        }
+        for (course, origin) in &self.solution.numerical {
+            let (now, error) = (origin + time.to_f64(), 2.0 * time.error() + 8.0 * f64::EPSILON * time.to_f64());
+            let piece = course.piece(now - error);
+            let (point, step) = ((now - piece.start) / (piece.end - piece.start), error / (piece.end - piece.start));
+            for ((var, path), series) in course.slots().iter().zip(&piece.series) {
+                let value = series.at(point);
+                let error = series.noise + (series.at(point + step) - value).abs();
+                // A number that only dwindles must not become exactly zero.
+                let error = if series.is_flat() { error.min(value.abs() / 2.0) } else { error };
+                *state[*var].at_mut(path) = Num::within(value, error).map_err(fault)?.into();
+            }
         }
         Ok(state)
     }
 
-    /// The course of the number at this place, if it has one.
+    /// The course of the number at this place, if it has an exact one.
     pub fn course(&self, variable: usize, path: &[usize]) -> Option<&Poly> {
-        self.courses.iter().find(|(var, at, _)| *var == variable && at == path).map(|(.., course)| course)
+        self.solution.exact.iter().find(|(var, at, _)| *var == variable && at == path).map(|(.., course)| course)
+    }
+
+    /// Whether every number moves at a steady rate.
+    pub fn is_straight(&self) -> bool {
+        self.is_exact() && self.solution.exact.iter().all(|(.., course)| course.degree() < 2)
+    }
+
+    /// Whether no number is integrated numerically.
+    pub fn is_exact(&self) -> bool {
+        self.solution.numerical.is_empty()
+    }
+
+    /// The instants before `end` at which a numerical course goes on to its next piece, in order.
+    pub fn joints(&self, end: f64) -> Vec<f64> {
+        let joints = self.solution.numerical.iter().flat_map(|(course, origin)| {
+            let pieces = std::iter::successors(Some(course.piece(*origin)), move |piece| {
+                (piece.last.is_none() && piece.end - origin < end).then(|| course.piece(piece.end))
+            });
+            pieces.map(move |piece| piece.end - origin)
+        });
+        joints.filter(|joint| *joint < end).sorted_by(f64::total_cmp).collect()
     }
 
     /// Its stretches from the start to `end`.
     pub fn sweep(&self, end: &Num) -> Sweep<'_> {
-        Sweep { state: &self.state, end: end.clone(), next: Some((Num::ZERO, false)) }
+        Sweep::new(self, end)
     }
 }

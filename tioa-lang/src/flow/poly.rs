@@ -4,13 +4,16 @@ use std::cmp::Ordering;
 
 use itertools::Itertools;
 
+use super::Series;
 use crate::{Num, NumError};
 
 type Result<T> = std::result::Result<T, NumError>;
 
 /// A polynomial with finite coefficients, lowest first. Only a constant may end in zero.
+///
+/// While a trajectory is examined, one may also be a [`Series`], and then has just its first value as a coefficient.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Poly(Vec<Num>);
+pub struct Poly(Vec<Num>, Option<Series>);
 
 impl Poly {
     /// The highest degree that is solved.
@@ -22,7 +25,15 @@ impl Poly {
         if coefficients.is_empty() {
             coefficients.push(Num::ZERO);
         }
-        Poly(coefficients)
+        Poly(coefficients, None)
+    }
+
+    pub(super) fn approximate(series: Series) -> Poly {
+        Poly(vec![Num::within(series.terms[0], series.noise).unwrap_or_default()], Some(series))
+    }
+
+    pub(super) fn series(&self) -> Option<&Series> {
+        self.1.as_ref()
     }
 
     /// Its coefficients, lowest first.
@@ -39,7 +50,7 @@ impl Poly {
     pub fn add_scaled(&self, other: &Poly, factor: &Num) -> Result<Poly> {
         let terms = self.0.iter().zip_longest(&other.0).map(|pair| {
             let (a, b) = pair.or(&Num::ZERO, &Num::ZERO);
-            a.add(&b.mul(factor)?)
+            if b.is_zero() { Ok(a.clone()) } else { a.add(&b.mul(factor)?) }
         });
         terms.collect::<Result<_>>().map(Poly::new)
     }
@@ -75,7 +86,10 @@ impl Poly {
 
     /// Its value at `t`.
     pub fn at(&self, t: &Num) -> Result<Num> {
-        self.0.iter().rev().try_fold(Num::ZERO, |sum, c| sum.mul(t)?.add(c))
+        if t.is_zero() {
+            return Ok(self.0[0].clone());
+        }
+        self.0.iter().rev().skip(1).try_fold(self.0[self.degree()].clone(), |sum, c| sum.mul(t)?.add(c))
     }
 
     /// Its sign at `t`, or just after.
@@ -91,7 +105,7 @@ impl Poly {
         let mut roots = match self.0.as_slice() {
             [] | [_] => Vec::new(),
             [c, b] => vec![c.neg().div(b)?],
-            [zero, rest @ ..] if zero.is_zero() => [vec![Num::ZERO], Poly(rest.to_vec()).roots()?].concat(),
+            [zero, rest @ ..] if zero.is_zero() => [vec![Num::ZERO], Poly(rest.to_vec(), None).roots()?].concat(),
             [c, b, a] => {
                 let discriminant = b.mul(b)?.sub(&a.mul(c)?.mul(&4.into())?)?;
                 if discriminant.sign().is_lt() {

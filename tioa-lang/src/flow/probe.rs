@@ -1,6 +1,6 @@
 //! Arithmetic on numbers that move, as seen from one instant.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::cmp::Ordering;
 use std::sync::Arc;
 
@@ -14,8 +14,15 @@ use crate::{Num, NumError, Span, Value};
 /// Each comparison is decided there, and notes when it will next come out differently. So one ordinary evaluation
 /// gives both a result and how long that result is sure to last.
 pub struct Probe {
-    time: Num,
-    after: bool,
+    pub(super) time: Num,
+    pub(super) after: bool,
+    /// The time that a series takes as 1, which is 0 if none may be made; and the point up to which they all hold.
+    pub(super) length: f64,
+    pub(super) window: Cell<f64>,
+    pub(super) approximated: Cell<bool>,
+    /// Whether a comparison was too close to call, and how such a one comes out.
+    pub(super) close: Cell<bool>,
+    pub(super) lean: Ordering,
     next: RefCell<Option<Num>>,
     /// A comparison could not be decided.
     failed: RefCell<Option<NumError>>,
@@ -29,13 +36,48 @@ pub fn poly(value: &Value) -> Option<Arc<Poly>> {
     }
 }
 
+fn is_series(value: &Value) -> bool {
+    matches!(value, Value::Moving(poly) if poly.series().is_some())
+}
+
 pub fn moving(poly: Poly) -> Value {
     if poly.degree() == 0 { Value::Num(poly.coefficients()[0].clone()) } else { Value::Moving(Arc::new(poly)) }
 }
 
 impl Probe {
-    pub fn new(time: Num, after: bool) -> Probe {
-        Probe { time, after, next: RefCell::new(None), failed: RefCell::new(None) }
+    /// `window` is the length of time for a series, and how much of that is wanted.
+    pub fn new(time: Num, after: bool, window: Option<(f64, f64)>) -> Probe {
+        let (length, window) = window.map_or((0.0, 0.0), |(length, wanted)| (length, wanted / length));
+        let (approximated, close, next, failed) = Default::default();
+        Probe { time, after, length, window: window.into(), approximated, close, lean: Ordering::Equal, next, failed }
+    }
+
+    pub fn leaning(self, lean: Ordering) -> Probe {
+        Probe { lean, ..self }
+    }
+
+    pub fn was_close(&self) -> bool {
+        self.close.get()
+    }
+
+    pub fn has_approximated(&self) -> bool {
+        self.approximated.get()
+    }
+
+    /// Notes that nothing is known beyond the window.
+    pub fn end_with_window(&self) {
+        self.change_at(self.window.get());
+    }
+
+    pub(super) fn note(&self, change: Num) {
+        let mut next = self.next.borrow_mut();
+        // Of two that agree but for rounding, the exact one is the better, and else the earlier.
+        let order = |next: &Num| {
+            change.compare(next).then(change.is_float().cmp(&next.is_float())).then_with(|| change.cmp(next))
+        };
+        if next.as_ref().is_none_or(|next| order(next).is_lt()) {
+            *next = Some(change);
+        }
     }
 
     /// The first later instant at which a comparison made so far changes.
@@ -47,13 +89,16 @@ impl Probe {
         if self.after
             && let Some(root) = poly.roots()?.into_iter().find(|root| root.compare(&self.time).is_gt())
         {
-            let mut next = self.next.borrow_mut();
-            // Of two that agree but for rounding, the exact one is the better.
-            if next.as_ref().is_none_or(|next| root.compare(next).then(root.is_float().cmp(&next.is_float())).is_lt()) {
-                *next = Some(root);
-            }
+            self.note(root);
         }
         poly.sign(&self.time, self.after)
+    }
+
+    fn decided(&self, sign: std::result::Result<Ordering, NumError>) -> Ordering {
+        sign.unwrap_or_else(|error| {
+            self.failed.replace(Some(error));
+            Ordering::Equal
+        })
     }
 
     pub fn order(&self, a: &Value, b: &Value) -> Ordering {
@@ -64,15 +109,18 @@ impl Probe {
             }
             (Value::Num(n), Value::Moving(_)) if !n.is_finite() => n.sign(),
             (Value::Moving(_), Value::Num(n)) if !n.is_finite() => n.sign().reverse(),
+            _ if (is_series(a) || is_series(b))
+                && let Some((a, b)) = self.series(a).zip(self.series(b)) =>
+            {
+                self.sign_of(&a.add_scaled(&b, -1.0))
+            }
+            (Value::Moving(poly), Value::Num(n)) if n.is_zero() => self.decided(self.sign(poly)),
             (Value::Moving(_), _) | (_, Value::Moving(_)) => {
                 let difference = poly(a)
                     .zip(poly(b))
                     .ok_or(NumError::Undefined)
                     .and_then(|(a, b)| a.add_scaled(&b, &Num::ONE.neg()));
-                difference.and_then(|difference| self.sign(&difference)).unwrap_or_else(|error| {
-                    self.failed.replace(Some(error));
-                    Ordering::Equal
-                })
+                self.decided(difference.and_then(|difference| self.sign(&difference)))
             }
             _ => a.cmp(b),
         }
@@ -89,7 +137,17 @@ impl Probe {
 
     /// An operator of which at least one operand moves.
     pub fn arithmetic(&self, op: Op, a: &Value, b: &Value, span: Span) -> Result<Value> {
-        let result = self.polynomial(op, a, b).map_err(|error| Fault::arithmetic(span, error))?;
+        let is_finite = |value: &Value| value.as_num().is_none_or(Num::is_finite);
+        let is_exact = !is_series(a) && !is_series(b) || !is_finite(a) || !is_finite(b);
+        let mut result = if is_exact { self.polynomial(op, a, b) } else { Ok(None) };
+        if result == Ok(None)
+            && self.length > 0.0
+            && let Some((a, b)) = self.series(a).zip(self.series(b))
+        {
+            let moving = |series| Value::Moving(Arc::new(Poly::approximate(series)));
+            result = self.approximate(op, a, b).map(|result| Some(result.map_or_else(Value::Num, moving)));
+        }
+        let result = result.map_err(|error| Fault::arithmetic(span, error))?;
         result.ok_or_else(|| {
             Fault::new(
                 FaultKind::Unsupported,

@@ -150,7 +150,7 @@ impl Model {
         (checked.into_iter().flatten().collect(), ty)
     }
 
-    pub(super) fn infer(&mut self, cx: &mut Context, syntax: &ast::Expr, hint: &Type) -> Expr {
+    pub(crate) fn infer(&mut self, cx: &mut Context, syntax: &ast::Expr, hint: &Type) -> Expr {
         let e = limits::deeper(|| self.node(cx, syntax, hint));
         if self.is_wrong(&e) { Model::wrong(syntax.span) } else { e.at(syntax.span) }
     }

@@ -1,0 +1,229 @@
+//! A numerical solution as pieces, each made when it is first asked for.
+//!
+//! A course is one *leg* of a trajectory: it pauses after some pieces. So a trajectory of any length takes the same
+//! memory, and times within a leg stay precise.
+
+use std::sync::{Arc, Mutex};
+
+use tioa_lang::flow::{Course, Piece, Series, Slot};
+use tioa_lang::{Fault, FaultKind, Num, Span};
+
+use super::Tolerances;
+use super::adaptive::Adaptive;
+use super::linear::Linear;
+use super::term::Term;
+
+/// The pieces in a leg: the least, and the most while their length is still changing.
+const LEG: usize = 32;
+const LONGEST_LEG: usize = 4_096;
+const LONGEST_PIECE: f64 = (1u64 << 40) as f64;
+/// The relative error of a piece's series; and the most that is put down to numerical error, which a number must be
+/// able to carry.
+const PRECISION: f64 = 1e-12;
+const NOISE: f64 = 1e-10;
+/// Beyond these, arithmetic on a series could overflow or underflow.
+const HUGE: f64 = 1e150;
+const TINY: f64 = 1e-150;
+
+#[derive(Debug)]
+pub enum Method {
+    Linear(Arc<Linear>),
+    Adaptive(Adaptive),
+}
+
+/// Ordinary differential equations, and the numbers of the state that are functions of their solution.
+#[derive(Debug)]
+pub struct Equations {
+    pub rates: Vec<Term>,
+    pub outputs: Vec<Term>,
+    pub slots: Vec<Slot>,
+    /// The flow of each output.
+    pub spans: Vec<Span>,
+    pub tolerances: Tolerances,
+    /// The time of the run at its start.
+    pub origin: f64,
+    /// The relative error of its start.
+    pub error: f64,
+}
+
+#[derive(Debug)]
+pub struct Leg {
+    equations: Equations,
+    front: Mutex<Front>,
+}
+
+/// How far it has got.
+#[derive(Debug)]
+struct Front {
+    method: Method,
+    pieces: Vec<Arc<Piece>>,
+    time: f64,
+    y: Vec<f64>,
+    /// The length to try next. For a linear flow it is a power of two.
+    length: f64,
+    /// The fastest rate at the start.
+    speed: f64,
+}
+
+fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
+    values.into_iter().fold(0.0, |most, value| if value.abs() <= most { most } else { value.abs() })
+}
+
+impl Leg {
+    pub fn new(equations: Equations, method: Method, y: Vec<f64>) -> Leg {
+        let length = match &method {
+            Method::Linear(linear) => Some(1.5 / linear.norm).filter(|length| length.is_finite()).unwrap_or(1.0),
+            Method::Adaptive(_) => f64::INFINITY,
+        };
+        let (length, speed) = (
+            length.min(LONGEST_PIECE).log2().floor().exp2(),
+            largest(equations.rates.iter().map(|rate| rate.value(&y))),
+        );
+        Leg { equations, front: Mutex::new(Front { method, pieces: Vec::new(), time: 0.0, y, length, speed }) }
+    }
+}
+
+impl Course for Leg {
+    fn slots(&self) -> &[Slot] {
+        &self.equations.slots
+    }
+
+    fn piece(&self, time: f64) -> Arc<Piece> {
+        let mut front = self.front.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+        while front.pieces.last().is_none_or(|last| last.end <= time && last.last.is_none()) {
+            let piece = front.advance(&self.equations);
+            front.pieces.push(Arc::new(piece));
+        }
+        front.pieces[front.pieces.partition_point(|piece| piece.end <= time).min(front.pieces.len() - 1)].clone()
+    }
+
+    fn span(&self) -> Span {
+        self.equations.spans[0]
+    }
+}
+
+impl Front {
+    fn advance(&mut self, equations: &Equations) -> Piece {
+        let start = self.time;
+        let reach = match &mut self.method {
+            Method::Linear(_) => Some(f64::INFINITY),
+            Method::Adaptive(adaptive) => adaptive.reach(&equations.rates, start, &self.y),
+        };
+        let Some(reach) = reach.filter(|reach| reach - start > 1e-14 * start) else { return self.give_up(equations) };
+        let mut samples = vec![0.0; Series::NODES * self.y.len()];
+        loop {
+            // A sliver must not be left over.
+            let (end, length) = if start + 1.5 * self.length < reach {
+                (start + self.length, self.length)
+            } else {
+                (reach, reach - start)
+            };
+            let (series, misfit) = self.fit(equations, length, &mut samples);
+            if !(misfit <= 1.0 || length <= 1e-11 * start.max(1e-30)) {
+                self.length = length / 2.0;
+                continue;
+            }
+            if !series.iter().all(|series| series.noise.is_finite() && series.magnitude() < HUGE) {
+                return self.give_up(equations);
+            }
+            let undefined =
+                |y: &[f64]| equations.rates.iter().chain(&equations.outputs).find_map(|term| term.undefined(y));
+            let failure = samples
+                .chunks(self.y.len().max(1))
+                .zip(Series::nodes())
+                .find_map(|(y, node)| Some((undefined(y)?, node)));
+            if let Some((span, node)) = failure.filter(|_| {
+                matches!(self.method, Method::Adaptive(_))
+                    || equations.outputs.iter().any(|term| term.degree().is_none())
+            }) {
+                let time = start + node * length;
+                let fault = Fault::new(
+                    FaultKind::Error,
+                    span,
+                    format!("this has no value by time {}", equations.origin + time),
+                );
+                return Piece { start, end, series, last: Some((Num::float(time).unwrap_or_default(), Some(fault))) };
+            }
+            // Twice the length makes the error about two thousand times as large.
+            self.length = (if misfit < 1e-3 { 2.0 } else { 1.0 } * self.length).min(LONGEST_PIECE);
+            let size = self.y.len();
+            self.y.copy_from_slice(&samples[(Series::NODES - 1) * size..]);
+            self.time = end;
+            let earlier = self.pieces.len().checked_sub(LEG / 2).map(|at| self.pieces[at].end - self.pieces[at].start);
+            let is_steady =
+                self.pieces.len() >= LEG && earlier.is_some_and(|earlier| (0.7..=4.0).contains(&(length / earlier)));
+            let pause = (is_steady || self.pieces.len() >= LONGEST_LEG)
+                .then(|| Num::short_between(start, end).or(Num::float(end).ok()))
+                .flatten();
+            return Piece { start, end, series, last: pause.map(|time| (time, None)) };
+        }
+    }
+
+    /// The outputs' series over a length of time, and the worst ratio of an error to what is allowed.
+    fn fit(&self, equations: &Equations, length: f64, samples: &mut [f64]) -> (Vec<Series>, f64) {
+        let (size, tolerances) = (self.y.len(), equations.tolerances);
+        let (rounding, relative, absolute) = match &self.method {
+            Method::Linear(linear) => {
+                linear.sample(&self.y, length, samples);
+                (
+                    (4.0 * f64::EPSILON * (1.0 + linear.norm * length)).min(NOISE),
+                    (equations.error + 1e-13).min(NOISE),
+                    TINY,
+                )
+            }
+            Method::Adaptive(adaptive) => {
+                let points = samples.chunks_mut(size).zip(Series::nodes());
+                points.for_each(|(y, node)| adaptive.at(self.time + node * length, y));
+                // Late in a leg, the instants themselves are rounded.
+                (4.0 * f64::EPSILON * (1.0 + self.time / length), NOISE, tolerances.absolute.min(NOISE))
+            }
+        };
+        samples[..size].copy_from_slice(&self.y);
+        let (floor, mut misfit) = (rounding * largest(samples.iter().copied()) + TINY, 0.0);
+        let series = equations.outputs.iter().map(|output| {
+            let mut series =
+                Series::through(&std::array::from_fn(|node| output.value(&samples[node * size..][..size])));
+            let magnitude = series.magnitude();
+            misfit = largest([
+                misfit,
+                (series.noise - 8.0 * f64::EPSILON * magnitude).max(0.0) / (PRECISION * magnitude + floor),
+            ]);
+            series.noise += relative * magnitude + absolute;
+            series
+        });
+        (series.collect(), misfit)
+    }
+
+    /// A last piece of no length, for a solution that cannot be followed further.
+    fn give_up(&self, equations: &Equations) -> Piece {
+        let (time, y) = (equations.origin + self.time, &self.y);
+        let speed = largest(equations.rates.iter().map(|rate| rate.value(y)));
+        let values = || equations.outputs.iter().map(|output| output.value(y));
+        let worst = values().enumerate().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs())).map_or(0, |(at, _)| at);
+        let undefined = equations.rates.iter().chain(&equations.outputs).find_map(|term| term.undefined(y));
+        let last = self.pieces.last().map_or(0.0, |piece| piece.end - piece.start);
+        // Only steps that shrink to nothing show that the growth takes a finite time.
+        let has_collapsed = last <= 1e-9 * self.time;
+        let is_wild = !speed.is_finite() || speed > 1e4 * self.speed || !largest(values()).is_finite();
+        let (kind, message) = match undefined {
+            Some(_) => (FaultKind::Error, format!("this has no value at time {time}")),
+            None if has_collapsed && is_wild => {
+                (FaultKind::Error, format!("the solution of this flow blows up at time {time:.9}"))
+            }
+            None if largest(values()) > HUGE.sqrt() => {
+                (FaultKind::Limit, format!("at time {time}, a flow outgrows the range of floats"))
+            }
+            None => (FaultKind::Limit, format!("at time {time}, the solver could not follow a flow any further")),
+        };
+        let fault = Fault::new(kind, undefined.unwrap_or(equations.spans[worst]), message);
+        let series = values()
+            .map(|value| Series::through(&[if value.is_finite() { value } else { 0.0 }; Series::NODES]))
+            .collect();
+        Piece {
+            start: self.time,
+            end: self.time + last.max(1.0),
+            series,
+            last: Some((Num::float(self.time).unwrap_or_default(), Some(fault))),
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! What the flows of one trajdef come to: polynomials where they are exact, and else pieces from an integrator.
+
+use std::sync::Arc;
+
+use super::probe::{Probe, moving, poly};
+use super::{Poly, Series};
+use crate::eval::Result;
+use crate::ir::Kind;
+use crate::system::{Flow, Law, Trajdef};
+use crate::{Evaluator, Fault, FaultKind, Num, Span, State};
+
+/// A number in a state: its variable, and its place there.
+pub type Slot = (usize, Vec<usize>);
+
+/// Solves the flows of trajdefs.
+pub trait Integrator {
+    /// The course of one trajdef from a state. Its component's indices are bound in the evaluator.
+    fn solve(&mut self, evaluator: &mut Evaluator, trajdef: &Trajdef, state: &State) -> Result<Solution>;
+}
+
+/// The integrator that takes only flows whose solutions are polynomials.
+pub struct ClosedForm;
+
+impl Integrator for ClosedForm {
+    fn solve(&mut self, evaluator: &mut Evaluator, trajdef: &Trajdef, state: &State) -> Result<Solution> {
+        Solution::exactly(evaluator, &trajdef.flows, state)
+    }
+}
+
+/// A numerical solution, which is worked out as far as it is asked for.
+pub trait Course: std::fmt::Debug + Send + Sync {
+    /// The numbers that it moves.
+    fn slots(&self) -> &[Slot];
+
+    /// The first piece that ends after a time, or else the last.
+    fn piece(&self, time: f64) -> Arc<Piece>;
+
+    /// The flow to blame for its end.
+    fn span(&self) -> Span;
+}
+
+/// A stretch of a [`Course`].
+#[derive(Debug)]
+pub struct Piece {
+    /// Its first instant, which its series take as 0.
+    pub start: f64,
+    /// Its last instant, which they take as 1.
+    pub end: f64,
+    /// One for each slot.
+    pub series: Vec<Series>,
+    /// If it is the last: how far the course goes, and what goes wrong there. With no fault it only pauses, and goes on
+    /// by being solved again.
+    pub last: Option<(Num, Option<Box<Fault>>)>,
+}
+
+/// How the numbers of one trajdef move.
+#[derive(Clone, Debug, Default)]
+pub struct Solution {
+    pub(super) exact: Vec<(usize, Vec<usize>, Poly)>,
+    /// Each with the time on it that counts as 0.
+    pub(super) numerical: Vec<(Arc<dyn Course>, f64)>,
+}
+
+impl Flow {
+    /// The number that it moves; none if that is infinite, and so stays as it is.
+    pub fn slot(&self, evaluator: &mut Evaluator, state: &State) -> Result<Option<Slot>> {
+        let (Kind::Var(var), Some(path)) = (&self.place.root().kind, evaluator.path(&self.place, state)?) else {
+            return Err(self.refuse("an entry of a map, or of an array with infinitely many, cannot flow"));
+        };
+        Ok(state[var.0].at(&path).as_num().is_some_and(Num::is_finite).then_some((var.0, path)))
+    }
+
+    fn refuse(&self, message: &str) -> Box<Fault> {
+        Fault::new(FaultKind::Unsupported, self.span, message)
+    }
+}
+
+impl Solution {
+    /// The same, with further numbers that move.
+    pub fn with(mut self, course: Arc<dyn Course>) -> Solution {
+        self.numerical.push((course, 0.0));
+        self
+    }
+
+    /// Picard iteration, which reaches its fixed point exactly when the solution is a polynomial.
+    pub fn exactly(evaluator: &mut Evaluator, all: &[Flow], state: &State) -> Result<Solution> {
+        let (mut flows, mut exact) = (Vec::with_capacity(all.len()), Vec::with_capacity(all.len()));
+        for flow in all {
+            if matches!(flow.law, Law::RateAtLeast(_) | Law::RateAtMost(_)) {
+                return Err(flow.refuse("bounds on a rate allow many courses; `tempo sim` samples them"));
+            }
+            let Some((var, path)) = flow.slot(evaluator, state)? else { continue };
+            let start = state[var].at(&path).as_num().cloned().unwrap_or_default();
+            let course = match (&flow.law, flow.law.expr().as_num().filter(|rate| rate.is_finite())) {
+                (Law::Rate(_), Some(rate)) => vec![start, rate.clone()],
+                _ => {
+                    flows.push((flow, start.clone(), exact.len()));
+                    vec![start]
+                }
+            };
+            exact.push((var, path, Poly::new(course)));
+        }
+        let mut current = if flows.is_empty() { Vec::new() } else { state.clone() };
+        for (var, path, course) in exact.iter().filter(|(.., course)| course.degree() > 0 && !flows.is_empty()) {
+            *current[*var].at_mut(path) = moving(course.clone());
+        }
+        for _ in 0..=Poly::MAX_DEGREE + flows.len() {
+            let mut changed = None;
+            for (flow, start, at) in &flows {
+                let (var, path, course) = &mut exact[*at];
+                evaluator.probe = Some(Probe::new(Num::ZERO, true, None));
+                let value = evaluator.eval(flow.law.expr(), &current);
+                let switches = evaluator.probe.take().is_some_and(|probe| probe.finish() != Ok(None));
+                let value = poly(&value?).ok_or_else(|| Fault::error(flow.span, "this flow is infinite"))?;
+                if switches {
+                    return Err(
+                        flow.refuse("this flow changes its law along a trajectory; use one trajdef for each law")
+                    );
+                }
+                let next = if let Law::Rate(_) = flow.law { value.integral(start) } else { Ok((*value).clone()) };
+                let next = next.map_err(|error| Fault::arithmetic(flow.span, error))?;
+                if next != *course {
+                    changed = Some(flow);
+                    *current[*var].at_mut(path) = moving(next.clone());
+                    *course = next;
+                }
+            }
+            match changed {
+                None => return Ok(Solution { exact, numerical: Vec::new() }),
+                Some(_) if exact.iter().any(|(.., course)| course.degree() >= Poly::MAX_DEGREE / 2) => break,
+                Some(_) => {}
+            }
+        }
+        let steepest = flows.iter().max_by_key(|(.., at)| exact[*at].2.degree()).map_or(&all[0], |(flow, ..)| flow);
+        Err(steepest.refuse("the solution of this flow is not a polynomial in time"))
+    }
+}
