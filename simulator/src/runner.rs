@@ -40,7 +40,7 @@ pub struct Setup<'s> {
     pub timed: bool,
     /// Whether some rate has bounds, and is chosen.
     pub drifts: bool,
-    /// If so, the real numbers in the variables that flow.
+    /// The real numbers in the variables that flow.
     flowing: Vec<Slot>,
 }
 
@@ -105,7 +105,7 @@ impl<'s> Setup<'s> {
             timed,
             drifts,
             flowing: (crate::plot::numbers(&system).into_iter())
-                .filter(|cell| drifts && flowing.iter().any(|var| var.0 == cell.variable))
+                .filter(|cell| flowing.iter().any(|var| var.0 == cell.variable))
                 .map(|cell| (cell.variable, cell.path))
                 .collect(),
             system,
@@ -350,7 +350,7 @@ impl<'r> Runner<'r> {
         if reached.is_finite() {
             let passage = move_to(self, &reached)?;
             self.state = before.unwrap_or(std::mem::take(&mut self.state));
-            if self.setup.drifts {
+            if self.setup.drifts || !motion.is_straight() {
                 for (variable, path) in &self.setup.flowing {
                     let value = self.state[*variable].at(path);
                     if let Some(short) = value.as_num().and_then(shortened) {
@@ -367,7 +367,7 @@ impl<'r> Runner<'r> {
     }
 }
 
-/// Each change of rate makes exact times longer, and would make each step slower than the last.
+/// Each change of rate, and each bounce, makes exact times longer, and would make each step slower than the last.
 fn shortened(n: &Num) -> Option<Num> {
     (n.as_ratio().is_none() && n.is_finite() && !n.is_float() && !n.is_integer())
         .then(|| Num::float(n.to_f64()).ok())?
