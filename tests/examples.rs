@@ -26,7 +26,7 @@ fn every_example_is_bundled_and_simulates_without_a_warning() {
 
 #[test]
 fn fischer_needs_a_wait_longer_than_a_write() {
-    tempo("check fischer").holds("Mutex", "grid").holds("timelock", "grid");
+    tempo("check fischer").holds("Mutex", "exact").holds("timelock", "exact");
     let report = tempo("check fischer -p settle=2 --only Mutex").violates("Mutex");
     // Each of two looks, claims and enters, and nothing else happens.
     assert_eq!(report.actions("Mutex").len(), 6);
@@ -37,7 +37,7 @@ fn fischer_needs_a_wait_longer_than_a_write() {
 fn the_race_reports_from_5_to_17_and_at_both_ends() {
     tempo("check-sim TTR-to-Spec").holds("InTime", "exact");
     tempo("check-sim TTR-to-Spec --no-proof").holds("InTime", "grid");
-    tempo("check TTR-to-Spec").holds("OnSchedule", "grid");
+    tempo("check TTR-to-Spec").holds("OnSchedule", "exact");
     tempo("check-sim TTR-to-Spec Plain").is("holds");
     let early = tempo("check-sim TTR-to-Spec Plain -p first=6").violates("Plainly");
     assert_eq!(early.last("Plainly")["action"], "report");
@@ -52,7 +52,7 @@ fn a_race_that_counts_on_after_the_flag_is_late() {
 
 #[test]
 fn the_detector_is_accurate_only_with_a_margin() {
-    tempo("check timeout").holds("Accuracy", "grid").holds("Completeness", "grid");
+    tempo("check timeout").holds("Accuracy", "exact").holds("Completeness", "exact");
     let report = tempo("check timeout -p patience=5 --only Accuracy").violates("Accuracy");
     assert!(!report.actions("Accuracy").contains(&"crash"));
 }
@@ -110,7 +110,7 @@ fn check_refuses_the_train_and_says_what_to_run() {
 
 #[test]
 fn fischer1_needs_its_timing_and_its_fairness() {
-    tempo("check lamport-fischer1").holds("Mutex", "grid").holds("Progress", "grid");
+    tempo("check lamport-fischer1").holds("Mutex", "exact").holds("Progress", "grid");
     tempo("check lamport-fischer1 -p delta=3 -p epsilon=2").violates("Mutex");
     let report = broken("lamport-fischer1", "confirm(t), free(t)}", "confirm(t)}", "check").violates("Progress");
     assert!(report.result("Progress")["loop"].is_u64());
@@ -118,7 +118,7 @@ fn fischer1_needs_its_timing_and_its_fairness() {
 
 #[test]
 fn fischer2_has_a_waiting_bound_and_a_zeno_setting() {
-    let report = tempo("check lamport-fischer2").holds("Prompt", "grid");
+    let report = tempo("check lamport-fischer2").holds("Prompt", "exact");
     let tightest = report.result("Prompt")["bound"].as_str().unwrap();
     let stated = "within 4 * delta + 2 * gamma - epsilon";
     broken("lamport-fischer2", stated, &format!("within {tightest}"), "check --step 1/2").is("holds");
@@ -128,7 +128,7 @@ fn fischer2_has_a_waiting_bound_and_a_zeno_setting() {
 
 #[test]
 fn flooding_needs_a_timeout_that_grows_with_distance() {
-    tempo("check lamport-leader").holds("Agreed", "grid");
+    tempo("check lamport-leader").holds("Agreed", "exact");
     broken("lamport-leader", " + slack + hops[n] * delay;", ";", "check Line --step 1").violates("Agreed");
 }
 
@@ -176,7 +176,7 @@ fn naiad_needs_what_is_unsent_to_stay_upright() {
 fn a_translated_machine_has_the_same_states_and_verdicts() {
     for (flags, verdict) in [("", "holds"), ("-p patience=5", "violated")] {
         let machine = Folder::new().run(&format!("translate timeout --to machine {flags}")).stdout;
-        let original = tempo(&format!("check timeout --keep-going {flags}")).is(verdict);
+        let original = tempo(&format!("check timeout --engine grid --keep-going {flags}")).is(verdict);
         assert_eq!(on(&machine, "check --keep-going").is(verdict).states(), original.states());
     }
 }

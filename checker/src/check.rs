@@ -1,292 +1,262 @@
-//! Checking an automaton's properties: the search, and the verdicts that it allows.
+//! Checking an automaton: with zones where they apply and stay few, and on the grid for the rest.
+//!
+//! Neither engine knows beforehand whether it will finish, so they take turns of growing length. A turn is measured in
+//! work and not in time, so the same engine answers on every machine.
 
 use itertools::Itertools;
 use tioa_lang::outcome::{DEADLOCK, ERROR, Finding, Scope, TIMELOCK, Verdict};
-use tioa_lang::system::Formula;
-use tioa_lang::{Code, Diagnostic, Error, Fault, FaultKind, System};
-use tioa_translate::{Check, Machine};
+use tioa_lang::{Code, Diagnostic, Error, Span, Symbol, System};
 
-use crate::engine::Engine;
-use crate::explore::{Goal, Goals, Note};
-use crate::progress::Way;
-use crate::replay::{Run, Via, replay};
-use crate::report::scope;
-use crate::search::{Search, Space};
-use crate::store::Id;
-use crate::{Options, Report, Stop, barrier, temporal, witness};
+use crate::zones::{Inquiry, Obstacle, Question, Turn, is_observed};
+use crate::{Engine, Options, Report, Stop, Zones, grid};
 
-/// How many states that are stuck on the grid are examined in dense time, since that is slow.
-const ATTEMPTS: usize = 200;
+/// The first turn of the zones, in their measure of work, and of the grid, in states. Each is a fraction of a second.
+const ZONE_TURN: u64 = 200_000;
+const GRID_TURN: u64 = 2_000_000;
+const GROWTH: u64 = 6;
 
 /// Checks a system's properties and looks for run errors, and for timelocks and deadlocks if the options say so.
 pub fn check(system: &System, options: &Options) -> Result<Report, Error> {
-    options.with_enough_memory(system, |translation| {
-        let machine = Machine::new(system, &translation)?;
-        let engine = Engine::new(&machine, options.compile, options.reduce);
-        let starts = engine.starts().map_err(|fault| system.refuse(&fault))?;
-        let mut may_defer = engine.shape.has_lists;
-        loop {
-            let goals = Goals::of(&machine, options, may_defer);
-            let mut search = Search::new(&engine, &starts, temporal::is_needed(&machine), options)
-                .map_err(|full| full.error(system))?;
-            let (mut judge, mut is_late) = (Judge::new(system, &engine, &goals, options), false);
-            let stop = search.run(&goals, |space, id, note| {
-                // An earlier state may have deferred to this one. A second search gives that its own answer.
-                is_late = may_defer
-                    && match &note {
-                        Note::Stuck(goal, _) => goals.all[*goal].0 == Goal::Timelock,
-                        Note::Fault(fault) => fault.kind == FaultKind::Error && options.timelock && options.keep_going,
-                        Note::Found(_) => false,
-                    };
-                if is_late { Some(Stop::Decided) } else { judge.take(space, id, note) }
-            });
-            if is_late {
-                may_defer = false;
-                continue;
-            }
-            return Ok(Report {
-                stop: judge.conclude(&search, stop),
-                findings: judge.findings,
-                progress: search.progress,
-                step: machine.grid.as_ref().filter(|grid| grid.has_clocks).map(|grid| grid.step.clone()),
-                symmetric: engine.symmetry.as_ref().map_or(Vec::new(), |symmetry| symmetry.types.clone()),
-                fired: search.fired[machine.actions()].to_vec(),
-                warnings: judge.warnings,
-            });
-        }
-    })
+    let flows = system.components.iter().flat_map(|component| &component.trajdefs).flat_map(|trajdef| &trajdef.flows);
+    // With no clocks, the grid leaves out nothing.
+    if options.engine == Engine::Grid
+        || options.engine == Engine::Auto && (options.step.is_some() || flows.count() == 0)
+    {
+        return grid::check(system, options);
+    }
+    let starts = system.start_states()?;
+    let is_bounded = system.constraint.is_some() || system.time_bound.is_some() || !starts.partial.is_empty();
+    let kinds = system.properties.iter().map(|property| is_observed(system, property)).collect_vec();
+    let of_kind = |is_observed| kinds.iter().positions(move |kind| *kind == Some(is_observed));
+    let (plain, timelock) = (of_kind(false).collect_vec(), options.timelock && !is_bounded);
+    let is_needed = !plain.is_empty() || timelock || kinds.is_empty() && !options.timelock && !options.deadlock;
+    let groups = is_needed
+        .then_some((plain, false))
+        .into_iter()
+        .chain(of_kind(true).map(|at| (vec![at], false)))
+        .chain(timelock.then_some((Vec::new(), true)));
+    let questions = groups
+        .map(|(properties, is_exact)| Question::new(system, &starts.states, properties, is_exact, options.reduce))
+        .collect_vec();
+    let mut contest = Contest::new(system, options, &questions, if is_bounded { Scope::Bounded } else { Scope::Exact });
+    contest.warnings = starts.partial;
+    options.pool(system)?.install(|| contest.run())
 }
 
-/// Keeps the verdicts.
-struct Judge<'j> {
-    system: &'j System,
-    engine: &'j Engine<'j>,
-    goals: &'j Goals,
-    options: &'j Options,
-    /// One for each claim, and then the built-in checks.
+struct Contest<'c> {
+    system: &'c System,
+    options: &'c Options,
+    scope: Scope,
+    /// Each with whether it is still going.
+    inquiries: Vec<(&'c Question, Inquiry<'c>, bool)>,
     findings: Vec<Finding>,
     warnings: Vec<Diagnostic>,
-    /// The first step that could not be taken.
-    fault: Option<Box<Fault>>,
-    /// How many states that are stuck on the grid could not be shown to be stuck in dense time.
-    failed_attempts: usize,
+    obstacle: Option<Obstacle>,
+    /// Why an inquiry stopped early.
+    stop: Option<Stop>,
+    /// The claims that zones have settled.
+    settled: Vec<Symbol>,
 }
 
-impl<'j> Judge<'j> {
-    fn new(system: &'j System, engine: &'j Engine, goals: &'j Goals, options: &'j Options) -> Judge<'j> {
-        let built_in = [(TIMELOCK, options.timelock), (DEADLOCK, options.deadlock)]
-            .into_iter()
-            .filter(|(_, wanted)| *wanted)
-            .map(|(name, _)| name);
-        let names = engine.machine.claims.iter().map(|claim| &*claim.name).chain(built_in);
-        let findings = names.map(|name| Finding::new(name, Verdict::Unchecked)).collect();
-        Judge {
+impl<'c> Contest<'c> {
+    fn new(
+        system: &'c System,
+        options: &'c Options,
+        questions: &'c [Result<Question, Span>],
+        scope: Scope,
+    ) -> Contest<'c> {
+        let built_in =
+            [(TIMELOCK, options.timelock), (DEADLOCK, options.deadlock)].into_iter().filter(|(_, wanted)| *wanted);
+        let mut names = system
+            .properties
+            .iter()
+            .map(|property| &*property.name)
+            .chain(built_in.map(|(name, _)| name))
+            .collect_vec();
+        names.extend(names.is_empty().then_some(ERROR));
+        Contest {
             system,
-            engine,
-            goals,
             options,
-            findings,
-            warnings: engine.machine.warnings(),
-            fault: None,
-            failed_attempts: 0,
+            scope,
+            inquiries: questions
+                .iter()
+                .flatten()
+                .map(|question| (question, Inquiry::new(system, question, scope), true))
+                .collect(),
+            findings: names.into_iter().map(|name| Finding::new(name, Verdict::Unchecked)).collect(),
+            warnings: Vec::new(),
+            obstacle: questions.iter().find_map(|question| question.as_ref().err().copied().map(Obstacle::Text)),
+            stop: None,
+            settled: Vec::new(),
         }
     }
 
-    fn finding(&mut self, name: &str) -> &mut Finding {
-        let at = self.findings.iter().position(|finding| *finding.name == *name).unwrap_or(self.findings.len());
-        if at == self.findings.len() {
-            self.findings.push(Finding::new(name, Verdict::Unchecked));
-        }
-        &mut self.findings[at]
+    fn is_open(&self, name: &str) -> bool {
+        self.findings.iter().any(|finding| *finding.name == *name && matches!(finding.verdict, Verdict::Unchecked))
     }
 
-    /// Takes a note from the search, and says whether to stop.
-    fn take(&mut self, space: &Space, id: Id, note: Note) -> Option<Stop> {
-        let (engine, machine) = (self.engine, self.engine.machine);
-        let run = || {
-            replay(engine, &space.path(id).into_iter().map(|state| (state, Via::Any)).collect_vec()).map(|(run, _)| run)
-        };
-        match note {
-            Note::Found(goal) | Note::Stuck(goal, _) if !self.goals.is_open(goal) => return None,
-            Note::Found(goal) => self.found(goal, run),
-            Note::Stuck(goal, way) => self.stuck(goal, way, run),
-            Note::Fault(fault) if fault.kind == FaultKind::Forgotten => return Some(Stop::Fault(fault)),
-            Note::Fault(_) if self.fault.is_some() => return None,
-            Note::Fault(fault) if fault.kind == FaultKind::Error => {
-                self.finding(ERROR).verdict =
-                    run().and_then(|run| witness::error(machine, &run, &fault)).unwrap_or_else(witness::unconfirmed);
-                let is_real = self.finding(ERROR).verdict.is_violated();
-                self.fault = Some(if is_real {
-                    fault
-                } else {
-                    Fault::new(FaultKind::Limit, fault.span, "some steps could not be taken")
-                });
+    /// Whether nothing more is wanted.
+    fn is_over(&self) -> bool {
+        let is_violated = self.findings.iter().any(|finding| finding.verdict.is_violated());
+        matches!(self.stop, Some(Stop::Timeout | Stop::Interrupted))
+            || is_violated && !self.options.keep_going
+            || !self.findings.iter().any(|finding| matches!(finding.verdict, Verdict::Unchecked))
+    }
+
+    fn record(&mut self, finding: Finding) {
+        match self.findings.iter_mut().find(|known| known.name == finding.name) {
+            Some(known) => *known = finding,
+            None => self.findings.push(finding),
+        }
+    }
+
+    /// Lets each inquiry go on until it has done so much work, and says whether any has more to do.
+    fn zones(&mut self, work: u64) -> bool {
+        for at in 0..self.inquiries.len() {
+            let (question, is_first_going) = (self.inquiries[at].0, self.inquiries[0].2);
+            // The finer search for timelocks waits for the plain one, which often makes it needless.
+            self.inquiries[at].2 &=
+                !question.is_exact || self.is_open(TIMELOCK) && self.obstacle.is_none() && self.stop.is_none();
+            if self.is_over() || !self.inquiries[at].2 || question.is_exact && at > 0 && is_first_going {
+                continue;
             }
-            // A limit would most likely be met again and again.
-            Note::Fault(fault) => return Some(Stop::Fault(fault)),
-        }
-        let violated = self.findings.iter().any(|finding| finding.verdict.is_violated());
-        let decided =
-            self.findings.iter().all(|finding| matches!(finding.verdict, Verdict::Violated(_) | Verdict::Holds(_)));
-        (violated && !self.options.keep_going || decided).then_some(Stop::Decided)
-    }
-
-    fn found(&mut self, goal: usize, run: impl Fn() -> Option<Run>) {
-        let machine = self.engine.machine;
-        self.goals.close(goal);
-        match self.goals.all[goal].0 {
-            Goal::Case { claim, case, .. } => {
-                let (property, values) = (&machine.source.properties[claim], &machine.claims[claim].cases[case].values);
-                let (Formula::Invariant(e) | Formula::Reachable(e)) = &property.formula else { return };
-                let (e, wanted) = (property.for_case(e, values), matches!(property.formula, Formula::Reachable(_)));
-                let all_found = self.open_cases(claim).next().is_none();
-                let finding = &mut self.findings[claim];
-                match run().and_then(|run| witness::until(machine, &run, &e, wanted)) {
-                    None => finding.verdict = witness::unconfirmed(),
-                    Some(run) if !wanted => {
-                        finding.verdict =
-                            witness::false_at_end(&machine.source, &run, &e, format!("`{}` is false", property.name))
-                    }
-                    // A run is a run in dense time too, whatever the bounds.
-                    Some(run) if all_found && matches!(finding.verdict, Verdict::Unchecked) => {
-                        (finding.verdict, finding.witness) = (Verdict::Holds(Scope::Exact), Some(run.trace(None)));
-                    }
-                    Some(_) => {}
+            let (_, inquiry, is_going) = &mut self.inquiries[at];
+            let (before, turn) = (inquiry.findings.len(), inquiry.go_on(work, self.options));
+            let mut findings = inquiry.findings[before..].to_vec();
+            *is_going = matches!(turn, Turn::Paused);
+            self.warnings.append(&mut inquiry.warnings);
+            match turn {
+                Turn::GaveUp(obstacle) => self.obstacle = Some(obstacle),
+                Turn::Stopped(Stop::Exhausted) if self.is_open(ERROR) => {
+                    findings.push(Finding::new(ERROR, Verdict::Holds(self.scope)))
                 }
+                Turn::Paused | Turn::Stopped(Stop::Exhausted | Stop::Decided) => {}
+                Turn::Stopped(stop) => self.stop = Some(stop),
             }
-            Goal::Step { claim, .. } => {
-                let verdict =
-                    run().and_then(|run| witness::step(&machine.source, &run, &machine.source.properties[claim]));
-                self.findings[claim].verdict = verdict.unwrap_or_else(witness::unconfirmed);
-            }
-            _ => {}
+            self.settled.extend(findings.iter().map(|finding| finding.name.clone()));
+            findings.into_iter().for_each(|finding| self.record(finding));
         }
+        !self.is_over() && self.inquiries.iter().any(|(.., is_going)| *is_going)
     }
 
-    /// The cases of a claim for which nothing has been found.
-    fn open_cases(&self, of: usize) -> impl Iterator<Item = usize> + use<'j> {
-        let goals = self.goals;
-        goals.all.iter().enumerate().filter_map(move |(at, (goal, _))| match goal {
-            Goal::Case { claim, case, .. } if *claim == of && goals.is_open(at) => Some(*case),
-            _ => None,
-        })
+    /// Checks on the grid what is still open.
+    fn grid(&self, max_states: Option<u64>) -> Result<Report, Error> {
+        let properties =
+            self.system.properties.iter().filter(|property| self.is_open(&property.name)).cloned().collect();
+        let (timelock, deadlock) = (self.is_open(TIMELOCK), self.is_open(DEADLOCK));
+        let used: u64 = self.inquiries.iter().map(|(_, inquiry, _)| inquiry.progress().bytes).sum();
+        let max_memory = self.options.max_memory.map(|most| most.saturating_sub(used).max(most / 4));
+        let max_states = max_states.into_iter().chain(self.options.max_states).min();
+        grid::check(
+            &System { properties, ..self.system.clone() },
+            &Options { timelock, deadlock, max_states, max_memory, ..self.options.clone() },
+        )
     }
 
-    fn stuck(&mut self, goal: usize, way: Way, run: impl Fn() -> Option<Run>) {
-        let machine = self.engine.machine;
-        let is_timelock = self.goals.all[goal].0 == Goal::Timelock;
-        let verdict = match way {
-            Way::Shut if is_timelock => run().and_then(|run| witness::timelock(&machine.source, &run)).unwrap_or_else(witness::unconfirmed),
-            Way::ShutOnGrid if is_timelock => {
-                let attempt = machine.grid.as_ref().filter(|_| self.failed_attempts < ATTEMPTS);
-                attempt.and_then(|grid| barrier::timelock(self.system, &run()?, &grid.step)).unwrap_or_else(|| {
-                    self.failed_attempts += 1;
-                    Verdict::Inconclusive("from some state no whole tick can ever follow, but a shorter delay or a value off the grid may help; try a finer `--step`".to_owned())
-                })
-            }
-            Way::Shut | Way::ShutOnGrid => run().and_then(|run| witness::deadlock(self.system, &run)).unwrap_or_else(|| {
-                self.failed_attempts += 1;
-                Verdict::Inconclusive("from some state no action can fire on the grid, but one may between its points; try a finer `--step`".to_owned())
-            }),
-            Way::Open | Way::Unknown => Verdict::Inconclusive("the search for a way out of some state met a run error or grew too large".to_owned()),
-        };
-        // Another state may yet settle what the grid leaves open here.
-        if verdict.is_violated()
-            || way == Way::Unknown
-            || way == Way::Shut
-            || !is_timelock && self.failed_attempts > ATTEMPTS
-        {
-            self.goals.close(goal);
+    fn run(mut self) -> Result<Report, Error> {
+        if self.options.engine == Engine::Zones {
+            self.zones(u64::MAX);
+            return self.report(None);
         }
-        self.finding(if is_timelock { TIMELOCK } else { DEADLOCK }).verdict = verdict;
-    }
-
-    /// Settles what the end of the search allows, and gives the reason for that end.
-    fn conclude(&mut self, search: &Search, stop: Stop) -> Stop {
-        let (machine, space) = (self.engine.machine, &search.space);
-        let mut stop = self.fault.clone().filter(|_| stop == Stop::Exhausted).map_or(stop, Stop::Fault);
-        let explored = matches!(&stop, Stop::Exhausted | Stop::StateLimit)
-            || matches!(&stop, Stop::Fault(fault) if fault.kind == FaultKind::Error);
-        let mut graph_stop = None;
-        if explored {
-            match temporal::check(self.system, search, self.options, &mut self.findings, stop == Stop::Exhausted) {
-                Ok(warnings) => self.warnings.extend(warnings),
-                Err((id, Stop::Fault(fault))) => {
-                    graph_stop = self.take(space, id, Note::Fault(fault.clone())).or(Some(Stop::Fault(fault)))
-                }
-                Err((_, other)) => graph_stop = Some(other),
+        let (mut work, mut states) = (ZONE_TURN, GRID_TURN);
+        loop {
+            let is_going = self.zones(work);
+            if self.is_over() {
+                return self.report(None);
             }
-        }
-        stop = graph_stop.unwrap_or(stop);
-        let doubt = stop.doubt(self.system, search.progress.states);
-        for at in 0..self.findings.len() {
-            let missing = machine.claims.get(at).and_then(|claim| {
-                self.open_cases(at)
-                    .map(|case| &claim.cases[case])
-                    .find(|case| matches!(case.check, Check::Reachable(_)))
+            let found = self.grid(is_going.then_some(states));
+            let is_cut = found.as_ref().is_ok_and(|report| {
+                report.stop == Stop::StateLimit && self.options.max_states.is_none_or(|most| states < most)
             });
-            let verdict = &mut self.findings[at].verdict;
-            *verdict = match (&doubt, missing) {
-                _ if !matches!(verdict, Verdict::Unchecked) => continue,
-                (Some(doubt), _) => Verdict::Inconclusive(doubt.clone()),
-                _ if stop != Stop::Exhausted => continue,
-                (None, None) => Verdict::Holds(scope(machine)),
-                (None, Some(case)) => unreachable(machine, &machine.source.properties[at].case_name(&case.values), at),
+            if is_going && is_cut {
+                (work, states) = (work.saturating_mul(GROWTH), states.saturating_mul(GROWTH));
+                continue;
+            }
+            // What the grid has settled may be worth a little more time. What it cannot settle is worth any.
+            match &found {
+                Ok(report) if report.stop == Stop::Exhausted => self.zones(work + report.progress.transitions / 32),
+                Ok(report) if matches!(report.stop, Stop::Decided | Stop::Timeout | Stop::Interrupted) => false,
+                Ok(report) if report.findings.iter().any(|finding| finding.verdict.is_violated()) => false,
+                _ => self.zones(u64::MAX),
+            };
+            return match found {
+                Err(error) if self.settled.is_empty() && self.stop.is_none() => Err(error),
+                found => self.report(Some(found)),
             };
         }
-        if self.findings.is_empty() {
-            self.findings
-                .push(Finding::new(ERROR, doubt.map_or(Verdict::Holds(scope(machine)), Verdict::Inconclusive)));
-        }
-        if stop == Stop::Exhausted {
-            self.warn_of_vacuity(&search.fired);
-        }
-        stop
     }
 
-    fn warn_of_vacuity(&mut self, fired: &[u64]) {
-        let machine = self.engine.machine;
-        let within = match scope(machine) {
-            Scope::Exact => "",
-            Scope::Grid => " on the grid",
-            _ => " within the bounds",
+    fn report(mut self, grid: Option<Result<Report, Error>>) -> Result<Report, Error> {
+        let (system, largest) = (
+            self.system,
+            self.inquiries.iter().map(|(_, inquiry, _)| inquiry).rev().max_by_key(|inquiry| inquiry.progress().states),
+        );
+        if let (Engine::Zones, Some(Obstacle::Text(span)), true) =
+            (self.options.engine, &self.obstacle, self.settled.is_empty())
+        {
+            let error = Diagnostic::new(Code::Unsupported, *span, "zones cannot follow this use of time");
+            return Err(system.error(
+                error
+                    .help("zones need clocks of rate 1, and bounds on one clock or on the difference of two")
+                    .help("`--engine grid` takes more"),
+            ));
+        }
+        let progress = largest.map(Inquiry::progress).unwrap_or_default();
+        let is_going = self.inquiries.iter().any(|(.., is_going)| *is_going) && grid.is_some();
+        let doubt = self.stop.as_ref().and_then(|stop| stop.doubt(system, progress.states));
+        let why = self
+            .obstacle
+            .as_ref()
+            .map(|obstacle| obstacle.describe(system))
+            .or(doubt.clone())
+            .or(is_going.then(|| "the zones grew too many".to_owned()));
+        let mut report = Report {
+            findings: Vec::new(),
+            stop: self.stop.clone().unwrap_or(if self.findings.iter().any(|finding| finding.verdict.is_violated()) {
+                Stop::Decided
+            } else {
+                Stop::Exhausted
+            }),
+            progress,
+            step: None,
+            symmetric: largest.map(Inquiry::symmetric).unwrap_or_default(),
+            fired: largest.map(Inquiry::fired).unwrap_or_default(),
+            warnings: Vec::new(),
+            zones: None,
         };
-        // A transition has a rule in each component that it is part of.
-        let by_text = machine
-            .source
-            .rules
-            .iter()
-            .zip(fired)
-            .into_grouping_map_by(|(rule, _)| (rule.span, &rule.name))
-            .fold(0, |sum, _, (_, count)| sum + count);
-        for ((span, name), _) in by_text.into_iter().filter(|(_, count)| *count == 0).sorted() {
-            self.warnings.push(Diagnostic::new(Code::Vacuous, span, format!("`{name}` never fires{within}")));
-        }
-        for (at, (goal, _)) in self.goals.all.iter().enumerate() {
-            if let Goal::Premise { claim, .. } = goal
-                && let (Some((_, span)), true) = (machine.claims[*claim].premise, self.goals.is_open(at))
-            {
-                let message = format!(
-                    "the premise of `{}` is never true{within}, so it holds vacuously",
-                    machine.claims[*claim].name
-                );
-                self.warnings.push(Diagnostic::new(Code::Vacuous, span, message));
+        let (used_grid, is_cut_short) = (matches!(grid, Some(Ok(_))), self.is_over() && doubt.is_none());
+        let unsettled = match grid {
+            Some(Ok(found)) => {
+                let wanted = found.findings.iter().filter(|finding| {
+                    self.is_open(&finding.name) || *finding.name == *ERROR && finding.verdict.is_violated()
+                });
+                wanted.cloned().collect_vec().into_iter().for_each(|finding| self.record(finding));
+                report = found;
+                None
             }
+            Some(Err(error)) => Some(error.diagnostics[0].message.clone()),
+            None if is_cut_short => None,
+            None => why.clone().or(Some("zones do not settle it; `--engine grid` may".to_owned())),
+        };
+        for finding in self.findings.iter_mut().filter(|finding| matches!(finding.verdict, Verdict::Unchecked)) {
+            finding.verdict = unsettled.clone().map_or(Verdict::Unchecked, Verdict::Inconclusive);
         }
-    }
-}
-
-/// Not finding a state shows that there is none only if the search covered every run.
-fn unreachable(machine: &Machine, name: &str, claim: usize) -> Verdict {
-    match scope(machine) {
-        Scope::Exact => {
-            let cause =
-                tioa_lang::eval::Explanation { span: machine.source.properties[claim].span, values: Vec::new() };
-            Verdict::violated(Default::default(), format!("no run reaches {name}"), Some(cause))
-        }
-        Scope::Grid => {
-            Verdict::Inconclusive(format!("no run on the grid reaches {name}, but one between its points may"))
-        }
-        _ => Verdict::Inconclusive(format!("no run within the bounds reaches {name}, but one beyond them may")),
+        // An action that fires only between the grid's points does fire.
+        let is_complete = self.inquiries.iter().any(|(_, inquiry, _)| {
+            inquiry
+                .findings
+                .iter()
+                .any(|finding| matches!(finding.verdict, Verdict::Holds(_)) && finding.witness.is_none())
+        });
+        let is_of_action = |warning: &Diagnostic| {
+            warning.code == Code::Vacuous && system.rules.iter().any(|rule| rule.span == warning.span)
+        };
+        report.warnings.retain(|warning| !is_complete || !is_of_action(warning));
+        report.warnings.splice(0..0, self.warnings);
+        Ok(Report {
+            findings: self.findings,
+            zones: Some(Zones { settled: self.settled, count: progress.states, obstacle: why, used_grid }),
+            ..report
+        })
     }
 }

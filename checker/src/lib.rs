@@ -1,4 +1,4 @@
-//! Explores every run of a timed I/O automaton on a time grid, to check its properties or a simulation relation.
+//! Explores every run of a timed I/O automaton with zones or on a time grid, to check its properties or a simulation relation.
 //!
 //! ```
 //! use tioa_checker::{Options, check};
@@ -22,6 +22,7 @@ mod check;
 mod engine;
 mod explore;
 mod flat;
+mod grid;
 mod native;
 mod pack;
 mod progress;
@@ -33,7 +34,8 @@ mod store;
 mod symmetry;
 mod temporal;
 mod witness;
+mod zones;
 
 pub use check::check;
-pub use report::{Options, Progress, Report, Stop};
+pub use report::{Engine, Options, Progress, Report, Stop, Zones};
 pub use simulation::check_simulation;

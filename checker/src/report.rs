@@ -11,9 +11,23 @@ use tioa_translate::Machine;
 /// The highest [`memory`](tioa_translate::Options::memory) that is tried.
 const MEMORY_LEVELS: u32 = 2;
 
+/// How to explore time.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Engine {
+    /// Zones where they apply and stay few, and the grid for the rest. With [`Options::step`], the grid.
+    #[default]
+    Auto,
+    /// Let time pass in steps.
+    Grid,
+    /// Keep time dense.
+    Zones,
+}
+
 /// How to search.
 #[derive(Clone)]
 pub struct Options {
+    /// The engine for an automaton. A simulation relation is always checked on the grid.
+    pub engine: Engine,
     /// The step of the time grid; by default it is chosen from the model.
     pub step: Option<Num>,
     /// Whether to look for states from which time can never go on.
@@ -45,6 +59,7 @@ pub struct Options {
 impl Default for Options {
     fn default() -> Options {
         Options {
+            engine: Engine::Auto,
             step: None,
             timelock: true,
             deadlock: false,
@@ -138,23 +153,38 @@ pub struct Report {
     pub fired: Vec<u64>,
     /// Reasons to think that a pass says less than it seems to.
     pub warnings: Vec<Diagnostic>,
+    /// What zones did, if they were tried.
+    pub zones: Option<Zones>,
+}
+
+/// The part that zones had in a check.
+#[derive(Clone, Debug)]
+pub struct Zones {
+    /// The claims that they settled.
+    pub settled: Vec<Symbol>,
+    /// How many the largest search kept.
+    pub count: u64,
+    /// Why they left something that they could otherwise settle.
+    pub obstacle: Option<String>,
+    /// Whether the grid did the rest. The report's other figures are then the grid's.
+    pub used_grid: bool,
 }
 
 impl Options {
+    pub(crate) fn pool(&self, system: &System) -> Result<rayon::ThreadPool, Error> {
+        rayon::ThreadPoolBuilder::new().num_threads(self.threads).stack_size(64 << 20).build().map_err(|error| {
+            let message = format!("cannot start the threads: {error}");
+            system.error(Diagnostic::new(tioa_lang::Code::Usage, Default::default(), message))
+        })
+    }
+
     /// Runs a search on its own threads, and again with a longer memory for as long as it finds that too short.
     pub(crate) fn with_enough_memory(
         &self,
         system: &System,
         search: impl Fn(tioa_translate::Options) -> Result<Report, Error> + Sync,
     ) -> Result<Report, Error> {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads).stack_size(64 << 20).build();
-        let pool = pool.map_err(|error| {
-            system.error(Diagnostic::new(
-                tioa_lang::Code::Usage,
-                Default::default(),
-                format!("cannot start the threads: {error}"),
-            ))
-        })?;
+        let pool = self.pool(system)?;
         let mut memory = 0;
         loop {
             let report = pool.install(|| {

@@ -3,15 +3,15 @@
 use std::collections::HashSet;
 
 use itertools::Itertools;
-use tioa_lang::eval::{Exhaustive, Plain};
-use tioa_lang::flow::{Mode, Motion};
+use tioa_lang::eval::{Exhaustive, Explanation, Plain};
+use tioa_lang::flow::{Mode, Motion, Response};
 use tioa_lang::ir::Expr;
-use tioa_lang::outcome::Verdict;
+use tioa_lang::outcome::{Scope, Verdict};
 use tioa_lang::system::{ActionKind, Formula, Property};
-use tioa_lang::{Evaluator, Fault, FaultKind, Num, System, Value};
+use tioa_lang::{Code, Diagnostic, Evaluator, Fault, FaultKind, Num, System, Value};
 use tioa_translate::Machine;
 
-use crate::replay::Run;
+use crate::replay::{Run, Sample};
 
 /// The verdict when the search and the reference evaluator disagree. Nothing is known then.
 pub fn unconfirmed() -> Verdict {
@@ -35,6 +35,55 @@ pub fn false_at_end(system: &System, run: &Run, e: &Expr, summary: String) -> Ve
         summary,
         Some(Evaluator::new(system).explain(e, &run.last().state, &system.sources)),
     )
+}
+
+/// A violation of `after p always q` in a run, and the run up to it.
+pub fn after(system: &System, run: &Run, name: &str, [p, q]: [&Expr; 2]) -> Option<(Verdict, Run)> {
+    let samples = run.observe(system, &[p, q]);
+    let is = |sample: &Sample, at: usize, wanted| sample.values.as_ref().is_ok_and(|values| values[at] == wanted);
+    let since = samples.iter().position(|sample| is(sample, 0, true))?;
+    let broken = samples[since..].iter().find(|sample| is(sample, 1, false))?;
+    let time = run.start_of(&samples[since]).decimal();
+    let summary = format!("{name} is false: its condition came true at time {time}, and now this is false");
+    let run = run.until(broken.step, &broken.stretch.instant());
+    Some((false_at_end(system, &run, q, summary), run))
+}
+
+/// Likewise, if `q` fails to follow some instant of `p` in time.
+pub fn overdue(system: &System, run: &Run, name: &str, [p, q]: [&Expr; 2], bound: &Num) -> Option<(Verdict, Run)> {
+    let mut response = Response::new(bound.clone());
+    let late =
+        run.observe(system, &[p, q]).into_iter().find_map(|sample| {
+            let values = sample.values.as_ref().ok()?;
+            Some(run.until(
+                sample.step,
+                &response.observe(&run.time_before(&sample), &sample.stretch, values[0], values[1])?,
+            ))
+        })?;
+    Some((Verdict::violated(late.trace(None), response.summary(name, [p, q], &system.sources), None), late))
+}
+
+/// Not finding a state shows that there is none only if the search covered every run.
+pub fn unreachable(scope: Scope, property: &Property, name: &str) -> Verdict {
+    match scope {
+        Scope::Exact => {
+            let cause = Explanation { span: property.span, values: Vec::new() };
+            Verdict::violated(Default::default(), format!("no run reaches {name}"), Some(cause))
+        }
+        Scope::Grid => {
+            Verdict::Inconclusive(format!("no run on the grid reaches {name}, but one between its points may"))
+        }
+        _ => Verdict::Inconclusive(format!("no run within the bounds reaches {name}, but one beyond them may")),
+    }
+}
+
+/// A warning for each transition that has never fired. `within` says which runs that is known of.
+pub fn idle_actions(system: &System, fired: &[u64], within: &str) -> Vec<Diagnostic> {
+    // A transition has a rule in each component that it is part of.
+    let by_text = system.rules.iter().zip(fired).into_grouping_map_by(|(rule, _)| (rule.span, &rule.name));
+    let idle = by_text.fold(0, |sum, _, (_, count)| sum + count).into_iter().filter(|(_, count)| *count == 0).sorted();
+    idle.map(|((span, name), _)| Diagnostic::new(Code::Vacuous, span, format!("`{name}` never fires{within}")))
+        .collect()
 }
 
 pub fn step(system: &System, run: &Run, property: &Property) -> Option<Verdict> {

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{HumanBytes, ProgressBar};
 use itertools::Itertools;
-use tioa_checker::{Options, Progress, Report};
+use tioa_checker::{Engine, Options, Progress, Report};
 use tioa_lang::outcome::{DEADLOCK, TIMELOCK};
 use tioa_lang::system::Side;
 use tioa_lang::{Selection, System, counted, grouped};
@@ -15,7 +15,7 @@ use crate::args::{Grid, Target};
 use crate::files;
 use crate::limits::{Effort, Space, interrupt};
 use crate::outputs::Outputs;
-use crate::report::Reporter;
+use crate::report::{Reporter, usage};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -24,10 +24,23 @@ pub struct Args {
     /// Also report states where no action can ever fire again
     #[arg(long)]
     deadlock: bool,
+    /// How to explore time
+    #[arg(long, value_name = "ENGINE", default_value = "auto")]
+    engine: EngineName,
     #[command(flatten)]
     search: Search,
     #[command(flatten)]
     outputs: Outputs,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum EngineName {
+    /// Zones where they apply and stay few, and the grid for the rest
+    Auto,
+    /// Let time pass in steps
+    Grid,
+    /// Keep time dense
+    Zones,
 }
 
 /// The flags of an exhaustive search.
@@ -42,6 +55,14 @@ pub struct Search {
 }
 
 pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
+    let engine = match args.engine {
+        EngineName::Zones if args.search.grid.step.is_some() => {
+            return Err(usage("`--step` is for the grid; zones have no step"));
+        }
+        EngineName::Auto => Engine::Auto,
+        EngineName::Grid => Engine::Grid,
+        EngineName::Zones => Engine::Zones,
+    };
     let model = files::load(&args.target.file, reporter)?;
     let system = model.system(&args.target.selection())?;
     let files = args.outputs.open(&args.target.file, args.target.name.as_ref())?;
@@ -52,7 +73,7 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
     let (timelock, deadlock) =
         (args.target.settings.wants(TIMELOCK), args.deadlock || args.target.settings.names(DEADLOCK));
     let report = args.search.run(&system, "state", reporter, |options| {
-        tioa_checker::check(&system, &Options { timelock, deadlock, ..options })
+        tioa_checker::check(&system, &Options { engine, timelock, deadlock, ..options })
     })?;
     files.show(&system, &args.target.selection(), &report.findings, reporter)
 }
@@ -101,6 +122,11 @@ impl Search {
             .filter(|_| system.is_timed())
             .map_or(String::new(), |bound| format!(", until time {}", bound.decimal()));
         let constraint = if system.constraint.is_some() { ", within its constraint" } else { "" };
+        let grid = match report.zones.as_ref().filter(|zones| !zones.settled.is_empty() || !zones.used_grid) {
+            Some(_) if grid.is_empty() => ", with zones".to_owned(),
+            Some(_) => format!(", with zones and{}", grid.trim_start_matches(',')),
+            None => grid,
+        };
         reporter.heading(format!("{}{grid}{until}{constraint}", system.title));
         reporter.set("step", report.step.as_ref().map(ToString::to_string));
         reporter.findings(system, &report.findings);
@@ -114,6 +140,8 @@ fn statistics(system: &System, noun: &str, report: &Report, elapsed: Duration, r
     let own = system.rules.iter().zip(&report.fired).filter(|(rule, _)| rule.side == Side::Implementation);
     let totals = own.clone().into_grouping_map_by(|(rule, _)| &*rule.name).fold(0, |sum, _, (_, count)| sum + count);
     let fired = own.map(|(rule, _)| &*rule.name).unique().map(|name| (name, totals[name])).collect_vec();
+    let only_zones = report.zones.as_ref().is_some_and(|zones| !zones.used_grid);
+    let noun = if only_zones { "zone" } else { noun };
     reporter.set("states", states);
     reporter.set("transitions", transitions);
     reporter.set("depth", depth);
@@ -133,7 +161,31 @@ fn statistics(system: &System, noun: &str, report: &Report, elapsed: Duration, r
         counted(transitions, "transition"),
         elapsed.as_secs_f64()
     ));
+    engines(report, reporter);
     if !fired.is_empty() {
         reporter.list("fired:", fired.iter().map(|(name, count)| format!("{name} {}", grouped(*count))));
+    }
+}
+
+/// Says which engine settled what.
+fn engines(report: &Report, reporter: &mut Reporter) {
+    let Some(zones) = &report.zones else { return reporter.set("engine", "grid") };
+    let settled = zones.settled.iter().map(ToString::to_string).collect_vec();
+    reporter.set(
+        "engine",
+        if !zones.used_grid {
+            "zones"
+        } else if settled.is_empty() {
+            "grid"
+        } else {
+            "both"
+        },
+    );
+    reporter.set("zones", serde_json::json!({"count": zones.count, "settled": settled, "obstacle": zones.obstacle}));
+    if zones.used_grid && !settled.is_empty() {
+        reporter.list(&format!("those are the grid's; {} settled", counted(zones.count, "zone")), settled.into_iter());
+    }
+    if let Some(obstacle) = zones.obstacle.as_ref().filter(|_| zones.used_grid) {
+        reporter.say(format!("the grid took over: {obstacle}"));
     }
 }

@@ -90,7 +90,11 @@ pub fn short(n: &Num) -> String {
 
 fn detail(system: &System, finding: &Finding, on_grid: bool) -> String {
     let bound = finding.bound.as_ref().map_or(String::new(), |bound| match bound.is_finite() {
-        true => format!("; the tightest bound{} is {}", if on_grid { " on the grid" } else { "" }, bound.decimal()),
+        true => format!(
+            "; the tightest bound{} is {}",
+            if on_grid && !matches!(finding.verdict, Verdict::Holds(Scope::Exact)) { " on the grid" } else { "" },
+            bound.decimal()
+        ),
         false => "; no bound holds".to_owned(),
     });
     let runs = |scope| match scope {

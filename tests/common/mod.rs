@@ -4,6 +4,8 @@
 #![allow(dead_code)]
 
 pub mod generate;
+pub mod peers;
+pub mod timed;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;

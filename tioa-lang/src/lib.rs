@@ -20,6 +20,7 @@
 //! ```
 
 mod bind;
+pub mod clocks;
 mod diagnostic;
 pub mod eval;
 pub mod flow;
@@ -28,6 +29,7 @@ pub mod limits;
 mod model;
 mod num;
 pub mod outcome;
+mod rename;
 mod show;
 mod source;
 mod syntax;
@@ -41,7 +43,7 @@ pub use eval::{Evaluator, Fault, FaultKind};
 pub use model::Model;
 pub use num::{Num, NumError};
 pub use source::{Location, Sources, Span};
-pub use syntax::{Disk, Files, may_be_keyword};
+pub use syntax::{Disk, Files, Word, WordKind, may_be_keyword, words};
 pub use system::{Action, Simulation, System};
 pub use types::{Enumeration, Field, Type};
 pub use value::{State, Value};

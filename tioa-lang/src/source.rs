@@ -83,6 +83,11 @@ impl Sources {
         Some(&self.files[after.checked_sub(1)?])
     }
 
+    /// The name and the text of each file. The first is the one that was asked for.
+    pub fn files(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.files.iter().map(|file| (&*file.name, &*file.text))
+    }
+
     /// The text of a span on one line, without its comments.
     pub fn text(&self, span: Span) -> String {
         let Some(file) = self.file(span) else { return String::new() };

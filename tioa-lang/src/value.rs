@@ -3,6 +3,7 @@
 use std::sync::{Arc, LazyLock};
 
 use crate::Num;
+use crate::clocks::Time;
 use crate::flow::Poly;
 
 /// A value. Each has exactly one form, so `==` is the language's equality.
@@ -30,6 +31,8 @@ pub enum Value {
     List(Arc<[Value]>),
     /// A number as a function of time. It occurs only while a trajectory is being examined.
     Moving(Arc<Poly>),
+    /// A number as a function of clocks. It occurs only where there is an [`Oracle`](crate::clocks::Oracle).
+    Time(Time),
 }
 
 /// The value of each variable of a system.

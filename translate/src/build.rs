@@ -10,7 +10,7 @@ use crate::clocks::{Clock, Clocks};
 use crate::forget::Resets;
 use crate::leaves::each_number;
 use crate::quotient::Quotient;
-use crate::tabulate::tabulate;
+use crate::tabulate::{Tables, tabulate};
 use crate::tick::Sampling;
 use crate::{Grid, Machine, Options, Passage, Probe, Result, grid};
 
@@ -25,18 +25,24 @@ pub struct Draft {
 impl Machine {
     /// Translates an automaton, with its properties.
     pub fn new(system: &System, options: &Options) -> std::result::Result<Machine, Error> {
-        Machine::translate(system, None, options)
+        Machine::translate(system, None, options, Tables::All)
+    }
+
+    /// Like [`Machine::new`], for a machine that will be written out.
+    pub(crate) fn readable(system: &System, options: &Options) -> std::result::Result<Machine, Error> {
+        Machine::translate(system, None, options, Tables::Plain)
     }
 
     /// Translates the two sides of a simulation, so that they share one grid and the mapping keeps its meaning.
     pub fn paired(simulation: &Simulation, options: &Options) -> std::result::Result<Machine, Error> {
-        Machine::translate(&simulation.system, Some(simulation), options)
+        Machine::translate(&simulation.system, Some(simulation), options, Tables::All)
     }
 
     fn translate(
         system: &System,
         simulation: Option<&Simulation>,
         options: &Options,
+        tables: Tables,
     ) -> std::result::Result<Machine, Error> {
         if options.step.as_ref().is_some_and(|step| step.sign().is_le() || !step.is_finite()) {
             return Err(system.error(Diagnostic::new(
@@ -47,12 +53,18 @@ impl Machine {
         }
         let starts = system.start_states()?;
         let machine =
-            build(system, simulation, options, starts.states).map_err(|diagnostic| system.error(diagnostic))?;
+            build(system, simulation, options, tables, starts.states).map_err(|diagnostic| system.error(diagnostic))?;
         Ok(Machine { partial: starts.partial, ..machine })
     }
 }
 
-fn build(source: &System, simulation: Option<&Simulation>, options: &Options, starts: Vec<State>) -> Result<Machine> {
+fn build(
+    source: &System,
+    simulation: Option<&Simulation>,
+    options: &Options,
+    tables: Tables,
+    starts: Vec<State>,
+) -> Result<Machine> {
     let mut draft = Draft::new(source, starts.clone())?;
     let mut source = source.clone();
     let mut bounds = Vec::new();
@@ -70,8 +82,8 @@ fn build(source: &System, simulation: Option<&Simulation>, options: &Options, st
     let mut relation = simulation.map(|simulation| draft.relation(simulation)).transpose()?;
     let constraint = source.constraint.clone().map(|e| draft.probe(e));
     source.locals = draft.system.locals.clone();
-    draft.system.visit_exprs(&mut |e| tabulate(&source, e));
-    draft.probes.iter_mut().for_each(|e| tabulate(&source, e));
+    draft.system.visit_exprs(&mut |e| tabulate(&source, tables, e));
+    draft.probes.iter_mut().for_each(|e| tabulate(&source, tables, e));
     let backward = simulation.is_some_and(|simulation| simulation.direction == Direction::Backward);
     let resets = if options.forget && !backward { Resets::find(&mut draft) } else { Resets::default() };
 
@@ -184,7 +196,7 @@ fn check_finite(system: &System, actions: usize) -> Result<()> {
 }
 
 impl Draft {
-    fn new(source: &System, starts: Vec<State>) -> Result<Draft> {
+    pub fn new(source: &System, starts: Vec<State>) -> Result<Draft> {
         let mut system =
             System { properties: Vec::new(), tasks: Vec::new(), constraint: None, schedule: None, ..source.clone() };
         system.components.iter_mut().for_each(|component| component.start.clear());
@@ -204,7 +216,7 @@ impl Draft {
     }
 
     /// Adds a variable for the time since the start.
-    fn add_now(&mut self) -> Expr {
+    pub fn add_now(&mut self) -> Expr {
         let (variable, component) = (self.system.variables.len(), self.system.components.len());
         self.system.components.push(Component { instances: vec![Vec::new()], ..Component::default() });
         self.system.variables.push(Variable { name: "now".into(), component, ty: Type::Real, span: Span::default() });

@@ -143,6 +143,15 @@ impl Clocks {
         Ok(found)
     }
 
+    /// The variable and path of each clock, if all go at rate 1 for ever. Else a flow that shows otherwise.
+    pub fn with_rate_one(system: &System) -> std::result::Result<Vec<(usize, Vec<usize>)>, Span> {
+        let clocks = Clocks::of(&mut system.clone()).map_err(|error| error.span)?.clocks;
+        match clocks.iter().find(|clock| clock.rates.iter().any(|rate| *rate != Num::ONE)) {
+            Some(other) => Err(system.variables[other.variable].span),
+            None => Ok(clocks.into_iter().map(|clock| (clock.variable, clock.path)).collect()),
+        }
+    }
+
     /// The clock that an expression reads, if it is one.
     pub fn read_by(&self, e: &Expr) -> Option<&Clock> {
         let (variable, path) = locate(e).filter(|_| e.ty.is_numeric())?;

@@ -22,15 +22,21 @@ mod analysis;
 mod build;
 mod claims;
 mod clocks;
+mod dense;
+pub mod export;
 mod forget;
 mod grid;
 mod leaves;
 mod machine;
+mod observer;
 mod print;
 mod quotient;
+mod symmetry;
 mod tabulate;
 mod tick;
 
+pub use dense::{Dense, Move, Role};
 pub use machine::{Case, Check, Claim, Fairness, Grid, Machine, Options, Passage, Probe, Relation, Watch};
+pub use observer::observe;
 
 type Result<T> = std::result::Result<T, tioa_lang::Diagnostic>;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use itertools::Itertools;
 use tioa_lang::eval::{self, Plain};
-use tioa_lang::ir::{Binder, Expr, Op, Stmt, Target};
+use tioa_lang::ir::{Binder, Expr, Local, Op, Stmt, Target};
 use tioa_lang::{Code, Diagnostic, Evaluator, Num, Span, State, Symbol, System, Value};
 
 /// How to translate.
@@ -186,6 +186,33 @@ impl Machine {
         self.actions().chain(self.grid.as_ref().map(|grid| grid.tick))
     }
 
+    /// The indices and arguments with which a rule's action belongs to a task. `None` matches anything.
+    pub fn patterns<'m>(&'m self, task: &'m Fairness, rule: usize) -> impl Iterator<Item = [&'m [Option<Value>]; 2]> {
+        let rule = self.source.rules.get(rule);
+        task.actions.iter().filter_map(move |(target, wanted)| {
+            let (indices, args) = wanted.split_at(target.indices);
+            rule.filter(|rule| rule.is(target) && (args.is_empty() || args.len() == rule.args.len()))
+                .map(|_| [indices, args])
+        })
+    }
+
+    /// For each task, the condition under which a rule's action belongs to it.
+    pub fn memberships(&self, number: usize) -> Vec<Expr> {
+        let rule = &self.system.rules[number];
+        let matches = |[indices, args]: [&[Option<Value>]; 2]| {
+            let own = rule.binder.vars[..rule.indices].iter().map(Local::read).zip(indices);
+            Expr::all(own.chain(rule.args.iter().cloned().zip(args)).filter_map(|(e, wanted)| {
+                let wanted = Expr::constant(wanted.clone()?, e.ty.clone());
+                Some(if wanted.as_const().is_some_and(|value| e.ty.holds(value)) {
+                    e.equals(wanted)
+                } else {
+                    Expr::bool(false)
+                })
+            }))
+        };
+        self.fairness.iter().map(|task| Expr::any(self.patterns(task, number).map(matches))).collect()
+    }
+
     /// Warnings that it does less than its source.
     pub fn warnings(&self) -> Vec<Diagnostic> {
         let chosen =
@@ -208,6 +235,12 @@ impl Machine {
             .flat_map(Expr::walk)
             .find(|e| matches!(e.as_op(), Some((Op::Agree, _))))
             .map(|e| e.span)
+    }
+
+    /// The warning for that, where nothing can try again with a longer memory.
+    pub fn guard_warning(&self) -> Option<Diagnostic> {
+        let message = "the machine remembers these times only for a while, and has a run error if that is too short";
+        Some(Diagnostic::new(Code::Coarse, self.guarded()?, message).help("`--until T` removes the limit"))
     }
 
     /// Whether a search of it covers less than every run on the grid.

@@ -8,10 +8,18 @@ use tioa_lang::{Evaluator, System, Type, Value, limits};
 /// The most entries in a table.
 const ENTRIES: usize = 512;
 
-pub fn tabulate(system: &System, e: &mut Expr) {
-    match table(system, e).or_else(|| table_of_call(system, e)) {
+/// Which tables to make.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Tables {
+    All,
+    /// Only those that are indexed by scalars, which a person can read.
+    Plain,
+}
+
+pub fn tabulate(system: &System, tables: Tables, e: &mut Expr) {
+    match table(system, tables, e).or_else(|| table_of_call(system, tables, e)) {
         Some(lookup) => *e = lookup,
-        None => limits::deeper(|| e.children_mut().into_iter().for_each(|child| tabulate(system, child))),
+        None => limits::deeper(|| e.children_mut().into_iter().for_each(|child| tabulate(system, tables, child))),
     }
 }
 
@@ -22,7 +30,7 @@ fn is_costly(e: &Expr) -> bool {
     }
 }
 
-fn table(system: &System, e: &Expr) -> Option<Expr> {
+fn table(system: &System, tables: Tables, e: &Expr) -> Option<Expr> {
     let reads_state = |e: &Expr, functions: &[Function]| {
         matches!(e.kind, Kind::Var(_)) || matches!(e.kind, Kind::Call(f, _) if functions[f.0].reads_state)
     };
@@ -38,6 +46,7 @@ fn table(system: &System, e: &Expr) -> Option<Expr> {
         })
     };
     let keys = e.free_locals().into_iter().map(read).collect::<Option<Vec<_>>>()?;
+    (tables == Tables::All || keys.iter().all(|key| key.ty.parts().is_empty())).then_some(())?;
     keys.iter()
         .try_fold(1usize, |entries, key| entries.checked_mul(key.ty.size()?))
         .filter(|entries| *entries <= ENTRIES)?;
@@ -47,7 +56,7 @@ fn table(system: &System, e: &Expr) -> Option<Expr> {
 }
 
 /// A call whose arguments have few values, though they may read the state.
-fn table_of_call(system: &System, e: &Expr) -> Option<Expr> {
+fn table_of_call(system: &System, tables: Tables, e: &Expr) -> Option<Expr> {
     let (Kind::Call(..), mut general) = (&e.kind, e.clone()) else { return None };
     let mut locals = system.locals.clone();
     let open = general.children_mut().into_iter().filter(|arg| arg.as_const().is_none());
@@ -55,7 +64,7 @@ fn table_of_call(system: &System, e: &Expr) -> Option<Expr> {
         .map(|arg| (locals.fresh("", arg.ty.clone(), arg.span), arg))
         .map(|(key, arg)| (key.id, std::mem::replace(arg, key.read())))
         .collect_vec();
-    let mut lookup = table(system, &general)?;
+    let mut lookup = table(system, tables, &general)?;
     args.into_iter().for_each(|(key, arg)| lookup.replace(key, &arg));
     Some(lookup)
 }

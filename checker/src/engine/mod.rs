@@ -2,13 +2,11 @@
 
 mod worker;
 
-use std::sync::Arc;
-
 use itertools::Itertools;
 use tioa_lang::eval::Result;
-use tioa_lang::ir::{Binder, Expr, Kind, Local, Source, Stmt};
-use tioa_lang::{Action, Num, State, Type, Value};
-use tioa_translate::{Fairness, Machine};
+use tioa_lang::ir::{Binder, Expr, Kind, Source, Stmt};
+use tioa_lang::{Action, Num, State, Value};
+use tioa_translate::Machine;
 pub use worker::{Packer, Worker};
 
 use crate::flat::{Heap, Scale, Shape};
@@ -57,27 +55,6 @@ fn scale(machine: &Machine) -> Scale {
     Scale(scale.get().into())
 }
 
-/// Puts the sets, multisets and maps in a value in order.
-fn sort(ty: &Type, value: &mut Value) {
-    let Value::List(items) = value else { return };
-    let (items, parts) = (Arc::make_mut(items), ty.parts());
-    match ty {
-        Type::Tuple(_) => parts.into_iter().zip(items).for_each(|(ty, item)| sort(ty, item)),
-        Type::Union(_) if let Value::Atom(case) = items[0] => sort(parts[case as usize], &mut items[1]),
-        Type::Array(index, entry) if !index.is_finite() => {
-            sort(entry, &mut items[0]);
-            sort(&Type::Map(index.clone(), entry.clone()), &mut items[1]);
-        }
-        Type::Map(..) => sort(&Type::Set(Type::tuple(parts.into_iter().cloned()).into()), value),
-        _ => {
-            items.iter_mut().for_each(|item| sort(parts[parts.len() - 1], item));
-            if matches!(ty, Type::Set(_) | Type::Mset(_)) {
-                items.sort_unstable();
-            }
-        }
-    }
-}
-
 /// Whether some binder runs through so many values that even one state is slow to evaluate.
 fn has_long_loops(machine: &Machine) -> bool {
     let is_long = |binder: &Binder| {
@@ -98,7 +75,7 @@ impl<'m> Engine<'m> {
             true if has_long_loops(machine) => 0,
             true => WORTH_COMPILING,
         };
-        Engine { machine, shape, scale, symmetry: symmetric.then(|| Symmetry::of(machine, scale)).flatten(), patience }
+        Engine { machine, shape, scale, symmetry: symmetric.then(|| Symmetry::of(machine)).flatten(), patience }
     }
 
     pub fn is_worth_compiling(&self, states_and_transitions: u64) -> bool {
@@ -119,10 +96,7 @@ impl<'m> Engine<'m> {
         let mut state = self.scale.row(self.shape.parts(), words, heap);
         // Renaming sorts lists by their words, which puts exotic numbers out of order.
         if self.symmetry.is_some() && self.shape.has_lists {
-            state
-                .iter_mut()
-                .zip(&self.machine.system.variables)
-                .for_each(|(value, variable)| sort(&variable.ty, value));
+            state.iter_mut().zip(&self.machine.system.variables).for_each(|(value, variable)| variable.ty.sort(value));
         }
         state
     }
@@ -132,41 +106,15 @@ impl<'m> Engine<'m> {
         self.machine.starts.iter().map(|start| self.machine.project(start, &Num::ZERO)).try_collect()
     }
 
-    /// The indices and arguments with which a rule's action belongs to a task. `None` matches anything.
-    fn patterns(&self, task: &'m Fairness, rule: usize) -> impl Iterator<Item = [&'m [Option<Value>]; 2]> {
-        let rule = self.machine.source.rules.get(rule);
-        task.actions.iter().filter_map(move |(target, wanted)| {
-            let (indices, args) = wanted.split_at(target.indices);
-            rule.filter(|rule| rule.is(target) && (args.is_empty() || args.len() == rule.args.len()))
-                .map(|_| [indices, args])
-        })
-    }
-
     pub fn tasks_of(&self, action: &Action) -> impl Iterator<Item = usize> {
         let agree = |wanted: &[Option<Value>], values: &[Value]| {
             wanted.iter().zip(values).all(|(wanted, value)| wanted.as_ref().is_none_or(|wanted| wanted == value))
         };
         self.machine.fairness.iter().positions(move |task| {
-            self.patterns(task, action.rule)
+            self.machine
+                .patterns(task, action.rule)
                 .any(|[indices, args]| agree(indices, &action.indices) && agree(args, &action.args))
         })
-    }
-
-    /// For each task, the condition under which a rule's action belongs to it.
-    pub fn memberships(&self, number: usize) -> Vec<Expr> {
-        let rule = &self.machine.system.rules[number];
-        let matches = |[indices, args]: [&[Option<Value>]; 2]| {
-            let own = rule.binder.vars[..rule.indices].iter().map(Local::read).zip(indices);
-            Expr::all(own.chain(rule.args.iter().cloned().zip(args)).filter_map(|(e, wanted)| {
-                let wanted = Expr::constant(wanted.clone()?, e.ty.clone());
-                Some(if wanted.as_const().is_some_and(|value| e.ty.holds(value)) {
-                    e.equals(wanted)
-                } else {
-                    Expr::bool(false)
-                })
-            }))
-        };
-        self.machine.fairness.iter().map(|task| Expr::any(self.patterns(task, number).map(matches))).collect()
     }
 }
 

@@ -126,6 +126,7 @@ pub fn check_simulation(simulation: &Simulation, options: &Options) -> Result<Re
             symmetric: Vec::new(),
             fired,
             warnings: machine.warnings(),
+            zones: None,
         })
     })
 }

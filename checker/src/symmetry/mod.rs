@@ -7,7 +7,6 @@
 //! Colours are hashes, but the result is always a renaming of the state. A collision could only leave two
 //! representatives where one would do.
 
-mod detect;
 mod domain;
 mod sites;
 
@@ -16,10 +15,10 @@ use sites::Sites;
 use tioa_lang::{Symbol, Type};
 use tioa_translate::Machine;
 
-use crate::flat::{Heap, Scale, Shape};
+use crate::flat::{Heap, Shape};
 
 #[inline]
-fn mix(a: u64, b: u64) -> u64 {
+pub fn mix(a: u64, b: u64) -> u64 {
     let fold = |a: u64, b: u64| {
         let product = u128::from(a) * u128::from(b);
         product as u64 ^ (product >> 64) as u64
@@ -63,15 +62,15 @@ pub struct Colouring {
 
 impl Symmetry {
     /// `None` if no type is symmetric.
-    pub fn of(machine: &Machine, scale: Scale) -> Option<Symmetry> {
-        let types = Some(detect::symmetric_types(machine, scale)).filter(|types| !types.is_empty())?;
+    pub fn of(machine: &Machine) -> Option<Symmetry> {
+        let types = Some(machine.symmetric_types()).filter(|types| !types.is_empty())?;
         let (mut first, mut offsets, none) = (Vec::new(), Offsets::default(), Offsets::default());
         for (name, size) in &types {
             offsets.0.push((name.clone(), first.len()));
             first.resize(first.len() + size, first.len());
         }
         let variables = machine.system.variables.iter().map(|variable| &variable.ty);
-        let mentioned = variables.clone().zip(detect::mentioned_variables(machine));
+        let mentioned = variables.clone().zip(machine.mentioned_variables());
         let sites =
             Sites::row(mentioned.map(|(ty, mentioned)| Sites::of(ty, if mentioned { &offsets } else { &none })));
         let (types, is_separable) = (types.into_iter().map(|(name, _)| name).collect(), sites.is_separable());

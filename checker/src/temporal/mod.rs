@@ -8,7 +8,6 @@ use cycles::FOR_EVER;
 use graph::{Edge, Graph, Node, Path};
 use itertools::Itertools;
 use tioa_lang::eval::Exhaustive;
-use tioa_lang::flow::Response;
 use tioa_lang::ir::Expr;
 use tioa_lang::outcome::{Finding, Verdict};
 use tioa_lang::system::Formula;
@@ -160,20 +159,9 @@ impl Question<'_> {
             |seen, edge| Some(seen || self.p(edge.to)),
             |node, seen| seen && !self.q(node),
         )?;
-        Some(self.confirm(&path, |run, samples| {
-            let since = samples.iter().position(|(_, p, _)| *p)?;
-            let (broken, ..) = samples[since..].iter().find(|(_, _, q)| !q)?;
-            let summary = format!(
-                "{} is false: its condition came true at time {}, and now this is false",
-                self.name,
-                run.start_of(&samples[since].0).decimal()
-            );
-            Some(witness::false_at_end(
-                &self.engine.machine.source,
-                &run.until(broken.step, &broken.stretch.instant()),
-                &self.q.1,
-                summary,
-            ))
+        let source = &self.engine.machine.source;
+        Some(self.confirm(&path, |run, _| {
+            Some(witness::after(source, run, &self.name, [&self.p.as_ref()?.1, &self.q.1])?.0)
         }))
     }
 
@@ -292,19 +280,11 @@ impl Question<'_> {
                 let spend =
                     |spent: u64, edge: Edge| Some(spent + graph.time(edge)).filter(|spent| too_slow(edge.to, *spent));
                 path.edges.extend(graph.shortest([(path.end(), 0)], spend, |_, spent| spent > allowed)?.edges);
-                Some(self.confirm(&path, |run, samples| self.overdue(run, samples, bound)))
+                let (source, conditions) = (&self.engine.machine.source, [&self.p.as_ref()?.1, &self.q.1]);
+                Some(
+                    self.confirm(&path, |run, _| Some(witness::overdue(source, run, &self.name, conditions, bound)?.0)),
+                )
             });
         (tightest, Some(late.unwrap_or_else(witness::unconfirmed)))
-    }
-
-    /// A violation, if in this run `q` fails to follow some instant of `p` in time.
-    fn overdue(&self, run: &Run, samples: &[(Sample, bool, bool)], bound: &Num) -> Option<Verdict> {
-        let mut response = Response::new(bound.clone());
-        samples.iter().find_map(|(sample, p, q)| {
-            let late = response.observe(&run.time_before(sample), &sample.stretch, *p, *q)?;
-            let summary =
-                response.summary(&self.name, [&self.p.as_ref()?.1, &self.q.1], &self.engine.machine.source.sources);
-            Some(Verdict::violated(run.until(sample.step, &late).trace(None), summary, None))
-        })
     }
 }

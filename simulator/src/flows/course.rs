@@ -128,9 +128,10 @@ impl Front {
             }
             let undefined =
                 |y: &[f64]| equations.rates.iter().chain(&equations.outputs).find_map(|term| term.undefined(y));
-let is_total = matches!(self.method, Method::Linear(_)) && equations.outputs.iter().all(|term| term.degree().is_some());
-let mut points = samples.chunks(self.y.len().max(1)).zip(Series::nodes()).take_while(|_| !is_total);
-if let Some((span, node)) = points.find_map(|(y, node)| Some((undefined(y)?, node))) {
+            let is_total = matches!(self.method, Method::Linear(_))
+                && equations.outputs.iter().all(|term| term.degree().is_some());
+            let mut points = samples.chunks(self.y.len().max(1)).zip(Series::nodes()).take_while(|_| !is_total);
+            if let Some((span, node)) = points.find_map(|(y, node)| Some((undefined(y)?, node))) {
                 let time = start + node * length;
                 let fault = Fault::new(
                     FaultKind::Error,

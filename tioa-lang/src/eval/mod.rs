@@ -7,11 +7,13 @@ mod region;
 mod run;
 
 use std::borrow::Cow;
+use std::cell::RefCell;
 use std::cmp::Ordering;
 
 pub use explain::Explanation;
 pub use run::{Exhaustive, Host, Plain, Starts};
 
+use crate::clocks::Oracle;
 use crate::flow::Probe;
 use crate::ir::{Expr, Function, Kind, Local, LocalId, Op, Quantifier};
 use crate::{Action, NumError, Span, System, Value, limits};
@@ -88,6 +90,8 @@ pub struct Evaluator<'a> {
     next: Option<Vec<Value>>,
     /// Set while values may be [`Value::Moving`].
     pub(crate) probe: Option<Probe>,
+    /// Set while values may be [`Value::Time`].
+    oracle: Option<RefCell<Oracle>>,
 }
 
 impl<'a> Evaluator<'a> {
@@ -97,7 +101,13 @@ impl<'a> Evaluator<'a> {
     }
 
     pub(crate) fn with(functions: &'a [Function]) -> Evaluator<'a> {
-        Evaluator { functions, frame: Vec::new(), steps: 0, calls: 0, next: None, probe: None }
+        Evaluator { functions, frame: Vec::new(), steps: 0, calls: 0, next: None, probe: None, oracle: None }
+    }
+
+    /// Its oracle. From the first call on, values may be [`Value::Time`].
+    #[inline]
+    pub fn oracle(&mut self) -> &mut Oracle {
+        self.oracle.get_or_insert_default().get_mut()
     }
 
     /// The value of an expression in a state.
@@ -151,6 +161,9 @@ impl<'a> Evaluator<'a> {
         match (a, b, &self.probe) {
             (Value::Num(a), Value::Num(b), _) => a.compare(b),
             (Value::List(a), Value::List(b), None) => self.order_items(a, b),
+            (Value::Time(_), ..) | (_, Value::Time(_), _) if let Some(oracle) = &self.oracle => {
+                oracle.borrow_mut().order(a, b)
+            }
             (_, _, None) => a.cmp(b),
             (_, _, Some(probe)) => probe.order(a, b),
         }
@@ -175,6 +188,12 @@ impl<'a> Evaluator<'a> {
             Kind::Op(Op::Implies, args) => Ok(!self.truth(&args[0], state)? || self.truth(&args[1], state)?),
             Kind::Op(Op::Compare(cmp), args) => {
                 let (a, b) = (self.read(&args[0], state)?, self.read(&args[1], state)?);
+                if let Some(oracle) = self.oracle.as_mut().map(RefCell::get_mut) {
+                    oracle.span = e.span;
+                    if matches!((&*a, &*b), (Value::Time(_), _) | (_, Value::Time(_))) {
+                        return Ok(oracle.compare(*cmp, &a, &b));
+                    }
+                }
                 Ok(cmp.holds(self.order(&a, &b)))
             }
             Kind::Over(quantifier @ (Quantifier::All | Quantifier::Exists), binder, body) => {

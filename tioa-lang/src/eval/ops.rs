@@ -17,6 +17,10 @@ fn spliced(items: &[Value], range: std::ops::Range<usize>, new: Option<Value>) -
     Value::list(items[..range.start].iter().cloned().chain(new).chain(items[range.end..].iter().cloned()))
 }
 
+fn has_clocks(value: &Value) -> bool {
+    value.any(&|part| matches!(part, Value::Time(_)))
+}
+
 fn characters(text: &str) -> Value {
     Value::list(text.chars().map(|c| Value::Atom(c as u32)))
 }
@@ -122,6 +126,7 @@ impl Evaluator<'_> {
                 arithmetic(op, a, b).map(Value::Num).map_err(|error| Fault::arithmetic(span, error))
             }
             (_, _, Some(probe)) => probe.arithmetic(op, a, b, span),
+            _ if let Some(oracle) = &self.oracle => Ok(oracle.borrow_mut().arithmetic(op, a, b, span)),
             _ => Err(Fault::error(span, "this is not a number")),
         }
     }
@@ -137,6 +142,10 @@ impl Evaluator<'_> {
         match &value {
             Value::Bool(_) | Value::Atom(_) => Some(value),
             _ if ty.holds(&value) => Some(value),
+            _ if let Some(oracle) = self.oracle.as_ref().filter(|_| has_clocks(&value)) => {
+                oracle.borrow_mut().refuse(Span::default());
+                None
+            }
             // A moving or rounded number is an integer when it equals its floor.
             Value::Moving(_) | Value::Num(_) if ty.is_integer() => {
                 let floor = self.number(Op::Floor, &value, &value, Span::default()).ok()?;
@@ -170,7 +179,11 @@ impl Evaluator<'_> {
         if !matches!(ty, Type::Seq(_)) {
             items.sort_by(|a, b| self.exact_order(a, b));
         }
-        if matches!(ty, Type::Set(_)) {
+        if matches!(ty, Type::Set(_)) && self.oracle.is_some() && items.iter().any(has_clocks) {
+            for item in std::mem::take(&mut items) {
+                items.extend(self.find_item(&items, &item).is_none().then_some(item));
+            }
+        } else if matches!(ty, Type::Set(_)) {
             items.dedup_by(|a, b| self.order(a, b).is_eq());
         }
         Value::List(items.into())
@@ -179,6 +192,11 @@ impl Evaluator<'_> {
     /// The order in which collections are kept, which must be transitive even for floats.
     fn exact_order(&self, a: &Value, b: &Value) -> Ordering {
         self.probe.as_ref().map_or_else(|| a.cmp(b), |probe| probe.order(a, b))
+    }
+
+    /// Where an item is among others that may have clocks, and so are sorted by their form and not by their value.
+    fn find_item(&self, items: &[Value], item: &Value) -> Option<usize> {
+        items.binary_search(item).ok().or_else(|| items.iter().position(|other| self.order(other, item).is_eq()))
     }
 
     fn find_key(&self, map: &Value, key: &Value) -> std::result::Result<usize, usize> {
@@ -284,6 +302,7 @@ impl Evaluator<'_> {
         let empty = |what: &str| Fault::error(e.span, format!("{what} is empty"));
         let ends = || left.first().zip(left.last()).ok_or_else(|| empty("the sequence"));
         Ok(match op {
+            Op::In if self.oracle.is_some() && right.contains(a) => Value::Bool(true),
             Op::In => Value::Bool(right.iter().any(|item| same(&item))),
             Op::Count => count(right.iter().filter(same).count()),
             Op::Size => count(left.len()),
@@ -293,6 +312,15 @@ impl Evaluator<'_> {
             Op::Union => self.collect(&e.ty, args.iter().flat_map(|arg| arg.items()).cloned().collect()),
             Op::Intersect => Value::list(merged().filter_map(EitherOrBoth::both).map(|(item, _)| item.clone())),
             Op::Difference => Value::list(merged().filter_map(EitherOrBoth::just_left).cloned()),
+            Op::Insert if self.oracle.is_some() => self.collect(&e.ty, right.iter().chain([a]).cloned().collect()),
+            Op::Delete if self.oracle.is_some() => {
+                self.find_item(right, a).map_or_else(|| b.clone(), |at| spliced(right, at..at + 1, None))
+            }
+            Op::Least | Op::Greatest if self.oracle.is_some() && !left.is_empty() => {
+                let is_better =
+                    |x, y| self.order(x, y) == if op == Op::Least { Ordering::Less } else { Ordering::Greater };
+                left.iter().fold(&left[0], |best, item| if is_better(item, best) { item } else { best }).clone()
+            }
             Op::Insert | Op::Delete => match (op, right.binary_search_by(|item| self.order(item, a))) {
                 (Op::Insert, Ok(_)) if matches!(e.ty, Type::Set(_)) => b.clone(),
                 (Op::Insert, Ok(at) | Err(at)) => spliced(right, at..at, Some(a.clone())),

@@ -62,7 +62,7 @@ impl Exhaustive {
     }
 
     /// Moves on to the next sequence of choices, if there is one.
-    fn advance(&mut self) -> bool {
+    pub fn advance(&mut self) -> bool {
         self.next = 0;
         while let Some((choice, count)) = self.trail.pop() {
             if choice + 1 < count {

@@ -8,6 +8,7 @@ mod lexer;
 mod load;
 mod parse;
 mod token;
+mod words;
 
 lalrpop_util::lalrpop_mod!(
     #[allow(clippy::all, reason = "generated")]
@@ -18,3 +19,4 @@ lalrpop_util::lalrpop_mod!(
 pub use keywords::may_be_keyword;
 pub use load::{Disk, Files, load};
 pub use parse::parse_argument;
+pub use words::{Word, WordKind, words};

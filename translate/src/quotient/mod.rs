@@ -37,6 +37,13 @@ pub struct Quotient {
     pub notes: Vec<(usize, String)>,
 }
 
+/// The places that seem to hold points in time.
+pub fn points(mut draft: Draft) -> Vec<Leaf> {
+    let now = draft.add_now();
+    shift::share_wall_clocks(&mut draft, &now);
+    shift::make_relative(&mut draft, &now, &Num::ONE)
+}
+
 fn class_at(shapes: &[Shape], variable: usize, path: &[usize]) -> Class {
     path.iter().fold(&shapes[variable], |shape, at| shape.part(*at)).classes()[0]
 }

@@ -37,7 +37,7 @@ struct Case<'r> {
 impl Unit<'_> {
     pub fn rule(&self, number: usize, pack: &Function) -> Option<Function> {
         let rule = &self.engine.machine.system.rules[number];
-        let marks = if self.marks { self.engine.memberships(number) } else { Vec::new() };
+        let marks = if self.marks { self.engine.machine.memberships(number) } else { Vec::new() };
         let case = |unroller: &mut Unroller, is_in_loop| Case {
             rule,
             effect: unroller.block(&rule.effect),

@@ -6,66 +6,73 @@
 use itertools::Itertools;
 use tioa_lang::ir::{Cmp, Expr, Kind, Local, Op, Stmt};
 use tioa_lang::{Symbol, System, Type};
-use tioa_translate::{Check, Machine};
 
-use super::{Offsets, Sites};
-use crate::flat::{Heap, Scale, Shape};
+use crate::{Check, Machine};
 
 /// Beyond this many elements, finding a representative costs more than it saves.
 const LARGEST: usize = 64;
 
-fn expressions<'m>(machine: &'m Machine, system: &'m System) -> impl Iterator<Item = &'m Expr> {
+pub fn expressions<'m>(system: &'m System, conditions: &'m [Expr]) -> impl Iterator<Item = &'m Expr> {
     let rules =
         system.rules.iter().flat_map(|rule| rule.binder.exprs().chain(Stmt::exprs(&rule.effect)).chain(&rule.args));
-    rules.chain(&machine.probes).chain(system.functions.iter().map(|function| &function.body)).flat_map(Expr::walk)
+    rules.chain(conditions).chain(system.functions.iter().map(|function| &function.body)).flat_map(Expr::walk)
 }
 
-/// For each variable, whether it can change or matter. One that cannot need not be renamed.
-pub fn mentioned_variables(machine: &Machine) -> Vec<bool> {
-    let mut mentioned = vec![false; machine.system.variables.len()];
-    for e in expressions(machine, &machine.system) {
-        if let Kind::Var(var) = e.kind {
-            mentioned[var.0] = true;
+impl Machine {
+    /// For each variable, whether it can change or matter.
+    pub fn mentioned_variables(&self) -> Vec<bool> {
+        let mut mentioned = vec![false; self.system.variables.len()];
+        for e in expressions(&self.system, &self.probes) {
+            if let Kind::Var(var) = e.kind {
+                mentioned[var.0] = true;
+            }
         }
+        mentioned
     }
-    mentioned
+
+    /// The abstract types whose elements a search may rename, each with its size.
+    pub fn symmetric_types(&self) -> Vec<(Symbol, usize)> {
+        // A cycle of representatives need not be fair to every process, nor a fair run a cycle of representatives.
+        if self
+            .claims
+            .iter()
+            .flat_map(|claim| &claim.cases)
+            .any(|case| matches!(case.check, Check::LeadsTo(_, _, None)))
+        {
+            return Vec::new();
+        }
+        // Rules beyond the actions and the tick carry the text of `step` properties.
+        let steps = self.system.rules.iter().enumerate().filter(|(number, _)| !self.moves().contains(number));
+        let conditions =
+            steps.flat_map(|(_, rule)| Stmt::exprs(&rule.effect)).chain(&self.probes).cloned().collect_vec();
+        // The loops that the translation adds only age times, so it is enough to look at the model's own.
+        symmetric_types(&self.source, &conditions)
+    }
 }
 
-/// Each with its size.
-pub fn symmetric_types(machine: &Machine, scale: Scale) -> Vec<(Symbol, usize)> {
-    // A cycle of representatives need not be fair to every process, nor a fair run a cycle of representatives.
-    if machine.claims.iter().flat_map(|claim| &claim.cases).any(|case| matches!(case.check, Check::LeadsTo(_, _, None)))
-    {
-        return Vec::new();
-    }
+/// The abstract types that a system and some conditions on its state treat symmetrically, each with its size.
+pub fn symmetric_types(system: &System, conditions: &[Expr]) -> Vec<(Symbol, usize)> {
     let mut types = Vec::new();
-    let mut stack = machine.system.variables.iter().map(|variable| &variable.ty).collect_vec();
+    let mut stack = system.variables.iter().map(|variable| &variable.ty).collect_vec();
     while let Some(ty) = stack.pop() {
         stack.extend(ty.parts());
         if let (Type::Abstract(name, _), Some(size @ 2..=LARGEST)) = (ty, ty.size()) {
             types.push((name.clone(), size));
         }
     }
-    types.into_iter().sorted().dedup().filter(|(name, size)| is_symmetric(machine, scale, name, *size)).collect()
+    types.into_iter().sorted().dedup().filter(|(name, size)| is_symmetric(system, conditions, name, *size)).collect()
 }
 
-fn is_symmetric(machine: &Machine, scale: Scale, name: &Symbol, size: usize) -> bool {
+fn is_symmetric(system: &System, conditions: &[Expr], name: &Symbol, size: usize) -> bool {
     let involves = |ty: &Type| ty.any(&|part| matches!(part, Type::Abstract(own, _) if own == name));
     // These two generate every permutation.
     let generators = [[1, 0].into_iter().chain(2..size).collect_vec(), (1..size).chain([0]).collect_vec()];
     let breaks = |e: &Expr| match &e.kind {
-        Kind::Const(value) => {
-            involves(&e.ty) && {
-                let (shape, heap) = (Shape::of(&e.ty), &mut Heap::default());
-                let (sites, words) =
-                    (Sites::of(&e.ty, &Offsets(vec![(name.clone(), 0)])), scale.words(&shape, value, heap));
-                let (old, new) = (heap.list(&words, 1).start(), heap.allocate(shape.width));
-                generators.iter().any(|to| {
-                    sites.rename(heap, old, new, to);
-                    scale.value(&shape, &heap.words[new..], heap) != *value
-                })
-            }
-        }
+        Kind::Const(value) => generators.iter().any(|to| {
+            let mut renamed = value.clone();
+            e.ty.rename(&mut renamed, name, to);
+            renamed != *value
+        }),
         Kind::Op(Op::Compare(Cmp::Eq | Cmp::Ne), _) => false,
         Kind::Op(Op::Compare(_) | Op::Min | Op::Max | Op::Succ | Op::Pred, args) => {
             args.iter().any(|arg| involves(&arg.ty))
@@ -73,24 +80,19 @@ fn is_symmetric(machine: &Machine, scale: Scale, name: &Symbol, size: usize) -> 
         Kind::Op(Op::Least | Op::Greatest | Op::Zero, _) => involves(&e.ty),
         _ => false,
     };
-    // The loops that the translation adds only age times, so it is enough to look at the model's own.
     let ordered_loop = |stmt: &Stmt| match stmt {
         Stmt::For(binder, body) if binder.vars.iter().any(|var| involves(&var.ty)) => {
-            !commutes(&machine.source, &binder.vars.iter().filter(|var| involves(&var.ty)).collect_vec(), body)
+            !commutes(system, &binder.vars.iter().filter(|var| involves(&var.ty)).collect_vec(), body)
         }
         Stmt::Each(item, whole, body) if involves(&item.ty) && !matches!(whole.ty, Type::Seq(_)) => {
-            !commutes(&machine.source, &[item], body)
+            !commutes(system, &[item], body)
         }
         _ => false,
     };
-    let mut statements = machine.source.rules.iter().flat_map(|rule| Stmt::walk(&rule.effect));
-    // Rules beyond the actions and the tick carry the text of `step` properties.
-    let steps = machine.system.rules.iter().enumerate().filter(|(number, _)| !machine.moves().contains(number));
-    let steps = steps.flat_map(|(_, rule)| Stmt::exprs(&rule.effect)).flat_map(Expr::walk);
-    let rates =
-        machine.source.components.iter().flat_map(|component| &component.trajdefs).flat_map(|trajdef| &trajdef.flows);
-    let rates = rates.flat_map(|flow| flow.law.expr().walk());
-    !expressions(machine, &machine.source).chain(steps).chain(rates).any(breaks) && !statements.any(ordered_loop)
+    let mut statements = system.rules.iter().flat_map(|rule| Stmt::walk(&rule.effect));
+    let flows = system.components.iter().flat_map(|component| &component.trajdefs).flat_map(|trajdef| &trajdef.flows);
+    let rates = flows.flat_map(|flow| flow.law.expr().walk());
+    !expressions(system, conditions).chain(rates).any(breaks) && !statements.any(ordered_loop)
 }
 
 /// For `x := x + e` and its like: a name for the operation, which commutes with itself.
@@ -107,7 +109,7 @@ fn accumulation(place: &Expr, e: &Expr) -> Option<Op> {
 }
 
 /// Whether the rounds of a loop over `vars` give the same result in any order.
-fn commutes(system: &System, vars: &[&Local], body: &[Stmt]) -> bool {
+pub fn commutes(system: &System, vars: &[&Local], body: &[Stmt]) -> bool {
     let touched = Stmt::exprs(body).flat_map(Expr::places).collect_vec();
     let is_own = |root: &Expr| {
         Stmt::walk(body).any(|stmt| matches!(stmt, Stmt::Let(local, _) if root.kind == Kind::Local(local.id)))

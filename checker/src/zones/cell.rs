@@ -1,0 +1,92 @@
+//! How time passes from a state.
+//!
+//! A stop condition need not be convex, so the values of the clocks are cut into *cells*. Each is convex, and time
+//! passes in it up to its ceilings. Where time can pass beyond one, an edge leads on to the next cell.
+
+use itertools::Itertools;
+use tioa_lang::clocks::{Bound, Clock, Constraint};
+use tioa_lang::eval::Result;
+use tioa_lang::ir::Expr;
+use tioa_lang::{Evaluator, Value};
+use tioa_translate::Dense;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Cell {
+    /// What holds throughout it. The upper bounds on clocks come first.
+    pub constraints: Box<[Constraint]>,
+    /// Whether no time can pass in it.
+    pub is_frozen: bool,
+}
+
+impl Cell {
+    fn new(mut constraints: Vec<Constraint>, is_frozen: bool) -> Cell {
+        constraints.retain(|constraint| !constraint.follows_from(&[]));
+        constraints.sort_unstable_by_key(|own| (own.right, own.left, own.bound));
+        constraints.dedup_by_key(|own| (own.left, own.right));
+        Cell { constraints: constraints.into(), is_frozen }
+    }
+
+    /// One in which no time passes. It keeps the ceilings of the cell before it, to rule out cases later.
+    pub fn frozen(before: &Cell, sources: &[Clock]) -> Cell {
+        let copies = sources
+            .iter()
+            .zip(0..)
+            .cartesian_product(before.ceilings())
+            .filter(|((source, _), ceiling)| **source == ceiling.left);
+        Cell::new(copies.map(|((_, clock), ceiling)| Constraint { left: clock, ..*ceiling }).collect(), true)
+    }
+
+    #[inline]
+    pub fn ceilings(&self) -> &[Constraint] {
+        &self.constraints[..self.constraints.partition_point(|constraint| constraint.right == 0)]
+    }
+
+    /// Its part in which no clock has reached its ceiling.
+    pub fn interior(&self) -> impl Iterator<Item = Constraint> {
+        self.constraints.iter().map(|own| {
+            if own.right == 0 { Constraint { bound: Bound::new(own.bound.constant(), true), ..*own } } else { *own }
+        })
+    }
+}
+
+/// Tests a condition just after the present instant, and notes for how long the answer lasts. Time may reach the
+/// instant at which a stop condition changes, but an invariant must still hold there.
+fn soon(
+    evaluator: &mut Evaluator,
+    e: &Expr,
+    state: &[Value],
+    is_stop: bool,
+    constraints: &mut Vec<Constraint>,
+) -> Result<bool> {
+    let first = constraints.len();
+    evaluator.oracle().needed = Some(std::mem::take(constraints));
+    let result = evaluator.test(e, state);
+    *constraints = evaluator.oracle().needed.take().unwrap_or_default();
+    for needed in constraints[first..].iter_mut().filter(|needed| needed.left == 0 || needed.right == 0 && is_stop) {
+        needed.bound = Bound::new(needed.bound.constant(), false);
+    }
+    result
+}
+
+/// The cell in which time passes from the present instant, if any time can.
+pub fn ahead(dense: &Dense, evaluator: &mut Evaluator, state: &[Value]) -> Result<Option<Cell>> {
+    let mut constraints = Vec::new();
+    'instances: for ways in &dense.passages {
+        for [holds, stop] in ways {
+            if evaluator.test(holds, state)?
+                && !evaluator.test(stop, state)?
+                && soon(evaluator, holds, state, false, &mut constraints)?
+                && !soon(evaluator, stop, state, true, &mut constraints)?
+            {
+                continue 'instances;
+            }
+        }
+        return Ok(None);
+    }
+    Ok(Some(Cell::new(constraints, false)))
+}
+
+/// Whether a trajectory may end in a state, as far as the invariants go.
+pub fn may_end(dense: &Dense, evaluator: &mut Evaluator, state: &[Value]) -> bool {
+    dense.passages.iter().all(|ways| ways.iter().any(|[holds, _]| evaluator.test(holds, state) != Ok(false)))
+}

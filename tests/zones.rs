@@ -1,0 +1,155 @@
+//! `check` in dense time, and its choice between the engines.
+
+mod common;
+
+use common::{Folder, edited, example, generate, on, tempo};
+use tioa_checker::{Engine, Options, check};
+use tioa_lang::outcome::Verdict;
+use tioa_lang::{Model, Num, Selection};
+
+/// An automaton with two clocks, whose one action moves `at` on.
+fn clocks(action: &str, flow: &str, claim: &str) -> String {
+    format!(
+        "automaton A signature internal go states at: Nat := 0; x: Real := 0; y: Real := 0; now: Real := 0; due: DiscreteReal := 2;
+         transitions internal go {action} trajectories trajdef run {flow} evolve d(x) = 1; d(y) = 1; d(now) = 1;
+         invariant I of A: {claim};"
+    )
+}
+
+#[test]
+fn a_run_that_no_coarse_grid_has_is_found_with_real_times_and_replays() {
+    let model = clocks("pre at < 9 /\\ x > 0 /\\ now < 1; eff at := at + 1; x := 0;", "", "at < 9");
+    on(&model, "check --engine grid").holds("I", "grid");
+    let folder = Folder::new().with("m.tioa", model);
+    assert_eq!(folder.json("check m --trace t.json").violates("I").last("I")["time"], "9/16");
+    folder.json("replay m t.json").violates("I");
+}
+
+#[test]
+fn the_size_of_the_constants_changes_nothing() {
+    let zones = |write, settle| {
+        tempo(&format!("check fischer -p write={write} -p settle={settle}")).holds("timelock", "exact").states()
+    };
+    assert_eq!([zones("2000", "3000"), zones("0.002", "0.003"), zones("2000", "3001")], [zones("2", "3"); 3]);
+}
+
+#[test]
+fn constants_that_overflow_a_bound_give_no_verdict() {
+    let model = |claim| {
+        clocks("pre at < 3 /\\ x = 1000000000000; eff at := at + 1; x := 0;", "stop when x = 1000000000000;", claim)
+    };
+    on(&model("at < 3 \\/ now > 3000000000001"), "check --engine zones --only I").is("inconclusive");
+    let long = clocks(
+        "pre at < 300 /\\ x = 10000001; eff at := at + 1; x := 0;",
+        "stop when x = 10000001;",
+        "at < 300 \\/ x > 1",
+    );
+    on(&long, "check --engine zones --only I").is("inconclusive");
+}
+
+#[test]
+fn a_stop_condition_need_not_be_convex() {
+    let model =
+        |stop: &str, claim| clocks("pre at = 0 /\\ x <= 2; eff at := 1; y := 0;", &format!("stop when {stop};"), claim);
+    for (stop, holds, fails) in [
+        ("x >= 3 /\\ y >= 2", "x <= 4", "x < 4"),
+        ("x = 3 /\\ y > 2", "x > 3 => x - y >= 1", "x <= 3"),
+        ("at = 1 /\\ y = 1 \\/ at = 0 /\\ x > 2", "x <= 3", "x < 3"),
+    ] {
+        on(&model(stop, holds), "check --engine zones --only I").holds("I", "exact");
+        on(&model(stop, fails), "check --engine zones --only I").violates("I");
+    }
+}
+
+#[test]
+fn a_difference_of_clocks_is_kept_however_old_they_are() {
+    let action = "pre at = 0 /\\ x > 1 /\\ x < 2 \\/ at = 1 /\\ y > 50 /\\ x - y >= LEAST; eff if at = 0 then y := 0; fi at := at + 1;";
+    on(&clocks(&action.replace("LEAST", "2"), "", "at < 2"), "check --only I").holds("I", "exact");
+    on(&clocks(&action.replace("LEAST", "1.99"), "", "at < 2"), "check --only I").violates("I");
+}
+
+#[test]
+fn a_deadline_that_is_moved_on_by_a_period_keeps_the_zones_finite() {
+    let model =
+        clocks("pre now = due; eff due := due + 2; x := 0;", "stop when now = due;", "due - now <= 2 /\\ x <= 2");
+    on(&model, "check --engine zones").holds("I", "exact").holds("timelock", "exact");
+}
+
+#[test]
+fn a_timelock_is_never_passed() {
+    for (action, flow) in [
+        ("pre x > 2;", "stop when x = 2;"),
+        ("pre x = 2;", "stop when x = 2;"),
+        ("pre x < 1; eff y := 0;", "stop when y = 2;"),
+        ("pre false;", "invariant x < 2;"),
+    ] {
+        let model = clocks(action, flow, "true");
+        assert_eq!(on(&model, "check --engine zones").result("timelock")["verdict"], "inconclusive", "{action}");
+        on(&model, "check").violates("timelock");
+    }
+}
+
+#[test]
+fn symmetry_keeps_many_processes_cheap_and_their_names_right() {
+    assert!(tempo("check fischer -t Process=12 --only Mutex").holds("Mutex", "exact").states() < 300);
+    let report = tempo("check fischer -t Process=12 -p settle=2 --only Mutex").violates("Mutex");
+    assert_eq!(report.actions("Mutex").len(), 6);
+}
+
+#[test]
+fn auto_says_which_engine_answered_and_falls_back_on_the_grid() {
+    assert_eq!(tempo("check timeout").0["engine"], "zones");
+    let both = tempo("check lamport-fischer1").holds("Mutex", "exact").holds("Progress", "grid");
+    assert_eq!(both.0["engine"], "both");
+    let faster = edited(&example("timeout"), "d(silence) = 1", "d(silence) = 2");
+    assert!(on(&faster, "check").0["zones"]["obstacle"].as_str().unwrap().contains("silence"));
+    on(&faster, "check --engine zones").is("error").says("E501", "rate 1");
+    let crowded = tempo("check lamport-leader Triangle -p period=1 -p delay=1 -p slack=1 --until 3");
+    assert_eq!(crowded.holds("Agreed", "bounded").0["engine"], "grid");
+    tempo("check timeout --engine zones --step 1").is("error");
+}
+
+#[test]
+fn a_run_error_between_the_points_of_the_grid_is_found() {
+    let model = clocks("pre x > 0 /\\ now < 1; eff at := at + 1; x := 0; if at = 5 then at := at - 6; fi", "", "true");
+    on(&model, "check").violates("error");
+}
+
+/// What a grid refutes, zones refute; and what zones refute, a grid refutes that has the times of their run.
+#[test]
+fn the_engines_agree_on_generated_models() {
+    let mut seen = [0; 2];
+    for seed in 0..std::env::var("TEMPO_MODELS").map_or(40, |count| count.parse().unwrap()) {
+        for text in [generate::automaton(seed) + &generate::properties(seed), generate::messages(seed)] {
+            let system = Model::parse(&text)
+                .and_then(|model| model.system(&Selection::default()))
+                .unwrap_or_else(|error| panic!("{error}\n{text}"));
+            let options = Options {
+                keep_going: true,
+                threads: 1,
+                max_states: Some(1_500),
+                engine: Engine::Zones,
+                ..Options::default()
+            };
+            let zones = check(&system, &options).unwrap_or_else(|error| panic!("{error}\n{text}"));
+            let obstacle = zones.zones.as_ref().and_then(|zones| zones.obstacle.clone()).unwrap_or_default();
+            assert!(!obstacle.contains("confirm"), "{text}");
+            let runs = zones.findings.iter().filter_map(|finding| {
+                if let Verdict::Violated(found) = &finding.verdict { Some(&found.trace) } else { None }
+            });
+            let step = runs.flat_map(|run| &run.steps).try_fold(Num::HALF, |step, next| step.gcd(&next.time));
+            let grid =
+                check(&system, &Options { engine: Engine::Grid, step, max_states: Some(20_000), ..options }).unwrap();
+            for (dense, coarse) in zones.findings.iter().zip(&grid.findings) {
+                if let (Verdict::Holds(_) | Verdict::Violated(_), Verdict::Holds(_) | Verdict::Violated(_)) =
+                    (&dense.verdict, &coarse.verdict)
+                {
+                    assert_eq!(dense.verdict.is_violated(), coarse.verdict.is_violated(), "{}\n{text}", dense.name);
+                    assert!(dense.bound.is_none() || coarse.bound <= dense.bound, "{}\n{text}", dense.name);
+                    seen[usize::from(dense.verdict.is_violated())] += 1;
+                }
+            }
+        }
+    }
+    assert!(seen.iter().all(|count| *count > 50), "{seen:?}");
+}

@@ -1,0 +1,131 @@
+//! What holds time back, as small automata with an invariant each.
+//!
+//! A location's invariant must be a conjunction, and a stop condition is none. So each of its alternatives gets a
+//! *timer*, which is told after each action that may concern it and then moves to the location that fits.
+
+use itertools::Itertools;
+use tioa_lang::Span;
+use tioa_lang::ir::{Cmp, Expr, Op};
+
+use super::Step;
+use super::edges::Update;
+use super::evaluate::{Executor, Result, refuse};
+use super::term::{Atom, FALSE, TRUE, Term};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Timer {
+    /// Time stops where both hold. The first does not change as time passes.
+    condition: Term,
+    atom: Option<Atom>,
+    /// Whether time must not even reach that, since it breaks an invariant.
+    is_open: bool,
+    /// Whether the clock is known to be within the bound wherever the condition holds.
+    is_punctual: bool,
+    pub span: Span,
+}
+
+impl Timer {
+    /// The invariant of the location in which time passes up to a bound.
+    pub fn bound(&self) -> Term {
+        self.atom.as_ref().map_or(FALSE, |atom| match atom.cmp {
+            Cmp::Lt | Cmp::Le => FALSE,
+            Cmp::Ge | Cmp::Eq if self.is_open => atom.with(Cmp::Lt),
+            _ => atom.with(Cmp::Le),
+        })
+    }
+
+    /// When time passes freely, when up to the bound, and when not at all.
+    pub fn guards(&self) -> [Term; 3] {
+        if self.is_punctual {
+            return [self.condition.not(), self.condition.clone(), FALSE];
+        }
+        let [free, stopped] = self.atom.as_ref().map_or([FALSE, TRUE], |atom| match (atom.cmp, self.is_open) {
+            (Cmp::Lt | Cmp::Le, _) => [atom.with(atom.cmp.negated()), atom.with(atom.cmp)],
+            (Cmp::Eq, _) => [atom.with(Cmp::Gt), if self.is_open { atom.with(Cmp::Eq) } else { FALSE }],
+            _ => [FALSE, self.bound().not()],
+        });
+        let holds = |when| Term::all([self.condition.clone(), when]);
+        [Term::any([self.condition.not(), free]), holds(self.bound()), holds(stopped)]
+    }
+
+    /// Finds out whether every step that may make the condition true also resets the clock. The timer then needs no
+    /// guard on the clock, which would make a checker tell more zones apart.
+    pub fn consider(&mut self, steps: &[Step]) {
+        let Term::Clock(bound) = self.bound() else { return };
+        let is_safe = |Step { guard, update, .. }: &Step| {
+            let (before, after) = (self.condition.given(guard), self.condition.after(&update.integers).given(guard));
+            let is_implied = |part: &Term| after.clone().operands(Op::And).contains(part);
+            update.resets.contains(&bound.clock)
+                || after == FALSE
+                || before == TRUE
+                || before.operands(Op::And).iter().all(is_implied)
+        };
+        self.is_punctual = !self.condition.has_clocks() && steps.iter().all(is_safe);
+    }
+
+    pub fn concerns(&self, update: &Update) -> bool {
+        let is_reset = |atom: &Atom| {
+            !self.is_punctual && update.resets.iter().any(|clock| *clock == atom.clock || Some(*clock) == atom.less)
+        };
+        self.atom.iter().any(is_reset)
+            || self.condition.walk().into_iter().any(|term| match term {
+                Term::Var(at) => update.integers.iter().any(|(own, _)| own == at),
+                Term::Clock(atom) => is_reset(atom),
+                _ => false,
+            })
+    }
+}
+
+/// Adds the timers for one condition under which time stops.
+pub fn add(timers: &mut Vec<Timer>, stops: &Term, is_open: bool, span: Span) -> Result<()> {
+    for parts in stops.alternatives().map_or_else(|| refuse(span, "a condition with so many cases"), Ok)? {
+        let moving = |term: &Term| {
+            if let Term::Clock(atom @ Atom { less: None, .. }) = term { Some(atom.clone()) } else { None }
+        };
+        let Ok(atom) = parts.iter().filter_map(moving).at_most_one() else {
+            return refuse(span, "that time stops only where two bounds on clocks both hold");
+        };
+        let condition = Term::all(parts.iter().filter(|part| moving(part).is_none()).cloned());
+        match timers.iter_mut().find(|timer| (&timer.atom, timer.is_open) == (&atom, is_open)) {
+            Some(timer) => timer.condition = Term::any([timer.condition.clone(), condition]),
+            None => timers.push(Timer { condition, atom, is_open, is_punctual: false, span }),
+        }
+    }
+    Ok(())
+}
+
+impl Executor<'_> {
+    pub fn timers(&mut self) -> Result<Vec<Timer>> {
+        let mut timers = Vec::new();
+        for (number, indices) in self.system.instances() {
+            let component = &self.system.components[number];
+            for (index, value) in component.members.vars.iter().zip(indices) {
+                self.locals.insert(index.id, self.constant(&index.ty, value, index.span)?);
+            }
+            let mut stops = component.urgent.iter().map(|urgent| (urgent.clone(), false)).collect_vec();
+            match &component.trajdefs[..] {
+                [] => {}
+                [only] => stops.extend([(only.invariant.clone().negated(), true), (only.stop.clone(), false)]),
+                several => {
+                    for trajdef in several {
+                        if self.truth(&trajdef.invariant)?.has_clocks() {
+                            return refuse(
+                                trajdef.invariant.span,
+                                "several trajdefs of which one has a clock in its `invariant`",
+                            );
+                        }
+                    }
+                    let ends = several
+                        .iter()
+                        .map(|trajdef| Expr::any([trajdef.invariant.clone().negated(), trajdef.stop.clone()]));
+                    stops.push((Expr::all(ends).at(several[0].span), false));
+                }
+            }
+            for (stop, is_open) in stops {
+                add(&mut timers, &self.truth(&stop)?, is_open, stop.span)?;
+                self.guard.clear();
+            }
+        }
+        Ok(timers)
+    }
+}
