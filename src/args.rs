@@ -8,7 +8,7 @@ use tioa_simulator::Tolerances;
 
 use crate::command;
 
-/// Simulate, check and export timed and hybrid I/O automata
+/// Simulate, check, prove and export timed and hybrid I/O automata
 #[derive(Parser)]
 #[command(name = "tempo", version, after_help = AFTER_HELP)]
 pub struct Cli {
@@ -25,28 +25,50 @@ Examples, which work from any folder:
   tempo check fischer
   tempo check-sim TTR-to-Spec
   tempo prove fischer
-  tempo translate timeout --to machine
+  tempo translate timeout --to tla
 
 Exit status: 0 holds, 1 violated, 2 error, 3 inconclusive.";
+
+macro_rules! examples {
+    ($($line:literal),+ $(,)?) => {
+        concat!("Examples:" $(, "\n  tempo ", $line)+)
+    };
+}
 
 #[derive(Subcommand)]
 pub enum Command {
     /// Check the syntax and types of models
+    #[command(after_help = examples!("lint fischer timeout"))]
     Lint(command::lint::Args),
     /// Run a model: its `simulate` block or schedule if it has one, else at random
+    #[command(after_help = examples!("sim train --plot", "sim fischer -p settle=2 --only Mutex --runs 1000", "sim ball --phase height,speed", "sim timeout --until 20 --report run.html"))]
     Sim(command::sim::Args),
     /// Explore every run, for broken properties, run errors and timelocks
+    #[command(after_help = examples!("check fischer -t Process=8", "check fischer -p settle=2 --only Mutex --report bug.html", "check timeout --step 1/2 --json"))]
     Check(command::check::Args),
     /// Check a simulation relation
+    #[command(after_help = examples!("check-sim TTR-to-Spec", "check-sim TTR-to-Spec Plain -p last=16"))]
     CheckSim(command::check_sim::Args),
     /// Prove invariants or a simulation relation by induction, in dense time
+    #[command(after_help = examples!("prove fischer", "prove leader --report proof.html"))]
     Prove(command::prove::Args),
     /// Write a model in another form
+    #[command(after_help = examples!("translate fischer --to tla -o Fischer.tla", "translate timeout --to uppaal -o timeout.xml", "translate timeout --to dot"))]
     Translate(command::translate::Args),
     /// Step a saved trace through a model, and name the first step that does not fit
+    #[command(after_help = examples!("sim timeout --until 20 --trace run.json", "replay timeout run.json"))]
     Replay(command::replay::Args),
     /// List the bundled examples, or write them to a folder
+    #[command(after_help = examples!("examples", "examples my-models"))]
     Examples(command::examples::Args),
+    /// Lay models out in the standard way, in place
+    #[command(after_help = examples!("examples my-models", "fmt --check my-models", "fmt --unicode my-models/fischer.tioa"))]
+    Fmt(command::fmt::Args),
+    /// Serve an editor, by the Language Server Protocol on standard input and output
+    Lsp(crate::lsp::Args),
+    /// Print the script with which a shell completes commands and flags
+    #[command(after_help = examples!("completions bash > tempo.bash", "completions zsh > _tempo", "completions fish > tempo.fish"))]
+    Completions(command::completions::Args),
 }
 
 impl Command {
@@ -60,6 +82,9 @@ impl Command {
             Command::Translate(_) => "translate",
             Command::Replay(_) => "replay",
             Command::Examples(_) => "examples",
+            Command::Fmt(_) => "fmt",
+            Command::Lsp(_) => "lsp",
+            Command::Completions(_) => "completions",
         }
     }
 }

@@ -20,6 +20,7 @@ pub static EXAMPLES: &[Example] = &examples![
     "fischer",
     "TTR-to-Spec",
     "timeout",
+    "alternating-bit",
     "leader",
     "bellman-ford",
     "train",

@@ -10,7 +10,7 @@ use crate::bundled::{Bundled, EXAMPLES, Example};
 use crate::report::Reporter;
 
 /// The file that a name on the command line means, if there is one.
-fn on_disk(given: &Path) -> Option<PathBuf> {
+pub fn on_disk(given: &Path) -> Option<PathBuf> {
     let mut completed = given.as_os_str().to_owned();
     completed.push(".tioa");
     [given.to_owned(), completed.into()].into_iter().find(|path| path.exists() && !path.is_dir())

@@ -5,6 +5,7 @@ mod bundled;
 mod command;
 mod files;
 mod limits;
+mod lsp;
 mod outputs;
 mod report;
 
@@ -45,6 +46,9 @@ fn run() -> ExitCode {
         Command::Prove(args) => command::prove::run(args, &mut reporter),
         Command::Translate(args) => command::translate::run(args, &mut reporter),
         Command::Replay(args) => command::replay::run(args, &mut reporter),
+        Command::Fmt(args) => command::fmt::run(args, &mut reporter),
+        Command::Lsp(_) => return lsp::run(),
+        Command::Completions(args) => command::completions::run(args, &mut reporter),
         Command::Examples(args) => command::examples::run(args, &mut reporter),
     };
     reporter.finish(result)

@@ -1,4 +1,4 @@
-//! The files that show a run: `--plot` and `--trace`.
+//! The files that show a run: `--plot` and `--trace`, and the picture in a `--report`.
 
 use std::path::{Path, PathBuf};
 
@@ -10,7 +10,7 @@ use tioa_simulator::trace::{self, Writer};
 
 use crate::command::Result;
 use crate::files::{self, Draft};
-use crate::report::{Reporter, usage};
+use crate::report::{Reporter, page, usage};
 
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Showing the run")]
@@ -27,12 +27,15 @@ pub struct Outputs {
     /// Save it as `.json`, `.csv` or `.itf.json`
     #[arg(long, value_name = "FILE")]
     pub trace: Option<PathBuf>,
+    #[command(flatten)]
+    pub page: page::Args,
 }
 
 /// The files, still empty. They are opened first, so that no long run is lost to a name that cannot be written.
 pub struct Files {
     picture: Option<(Draft, plot::Format)>,
     contents: Contents,
+    is_for_page: bool,
     trace: Option<(Draft, trace::Format)>,
 }
 
@@ -80,7 +83,12 @@ impl Outputs {
         });
         let contents =
             Contents { variables: self.vars.iter().flat_map(|list| names(list)).collect(), phase: phase.transpose()? };
-        Ok(Files { picture: picture.transpose()?, contents, trace: trace.transpose()? })
+        Ok(Files {
+            picture: picture.transpose()?,
+            contents,
+            is_for_page: self.page.report.is_some(),
+            trace: trace.transpose()?,
+        })
     }
 }
 
@@ -96,21 +104,26 @@ pub fn evidence(findings: &[Finding]) -> Option<(Option<&str>, &Trace)> {
 
 impl Files {
     pub fn is_empty(&self) -> bool {
-        self.picture.is_none() && self.trace.is_none()
+        self.picture.is_none() && self.trace.is_none() && !self.is_for_page
     }
 
     pub fn pens<'p>(&'p self, system: &'p System, selection: &Selection) -> Result<Pens<'p>> {
-        let sketch =
-            self.picture.as_ref().map(|_| Sketch::new(system, &self.contents).map_err(|error| system.error(error)));
+        let sketch = (self.picture.is_some() || self.is_for_page)
+            .then(|| Sketch::new(system, &self.contents).map_err(|error| system.error(error)));
         Ok((
             sketch.transpose()?,
             self.trace.as_ref().map(|(draft, format)| Writer::new(system, selection, *format, draft.file())),
         ))
     }
 
-    /// Writes out what the pens have seen. `failure` names what goes wrong at its end.
-    pub fn fill(&self, (sketch, writer): Pens, failure: Option<&str>, repeats_after: Option<usize>) -> Result {
-        if let Some((sketch, (draft, format))) = sketch.zip(self.picture.as_ref()) {
+    /// Writes out what the pens have seen. `failure` names what goes wrong at its end. Gives the page's picture.
+    pub fn fill(
+        &self,
+        (sketch, writer): Pens,
+        failure: Option<&str>,
+        repeats_after: Option<usize>,
+    ) -> Result<Option<String>> {
+        if let Some((sketch, (draft, format))) = sketch.as_ref().zip(self.picture.as_ref()) {
             let written = sketch
                 .render(failure, *format)
                 .and_then(|bytes| Ok(std::io::Write::write_all(&mut draft.file(), &bytes)?));
@@ -118,7 +131,9 @@ impl Files {
         }
         writer.zip(self.trace.as_ref()).map_or(Ok(()), |(writer, (draft, _))| {
             writer.finish(repeats_after).map_err(|error| files::cannot_write(draft.path(), error))
-        })
+        })?;
+        let svg = sketch.filter(|_| self.is_for_page).and_then(|sketch| sketch.render(failure, plot::Format::Svg).ok());
+        Ok(svg.and_then(|bytes| String::from_utf8(bytes).ok()))
     }
 
     /// Puts the files, which have been filled, in their places.
@@ -136,7 +151,15 @@ impl Files {
     }
 
     /// Writes the run that some findings have as evidence, if there is one.
-    pub fn show(self, system: &System, selection: &Selection, findings: &[Finding], reporter: &mut Reporter) -> Result {
+    pub fn show(
+        mut self,
+        system: &System,
+        selection: &Selection,
+        findings: &[Finding],
+        reporter: &mut Reporter,
+    ) -> Result {
+        // The page draws each counterexample itself.
+        self.is_for_page = false;
         let Some((failure, trace)) = evidence(findings).filter(|_| !self.is_empty()) else {
             (!self.is_empty()).then(|| reporter.note("there is no counterexample, so no plot or trace is written"));
             return Ok(());

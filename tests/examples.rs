@@ -65,6 +65,16 @@ fn detection_can_take_the_whole_bound() {
 }
 
 #[test]
+fn the_alternating_bit_needs_a_long_timeout_and_its_bit() {
+    tempo("check alternating-bit").holds("Room", "exact").holds("timelock", "exact");
+    tempo("prove alternating-bit").holds("Room", "exact");
+    tempo("check-sim alternating-bit").holds("Delivers", "exact");
+    tempo("check alternating-bit -p timeout=4 --only Room").violates("Room");
+    broken("alternating-bit", "pre seen = embed([~bit, v]);", "pre seen ~= nil /\\ val(seen).value = v;", "check-sim")
+        .violates("Delivers");
+}
+
+#[test]
 fn there_is_one_leader_unless_candidates_are_hasty() {
     tempo("check leader").holds("OneLeader", "grid").holds("timelock", "grid");
     tempo("check-sim leader").holds("OneAtATime", "exact");

@@ -6,9 +6,10 @@ use common::peers::Found;
 use common::{Folder, edited, example, generate, on, tempo};
 
 /// Each example that `check` handles, with flags that keep it small and pick its invariants; then an edit that breaks it.
-const EXAMPLES: [(&str, &str, &str, &str); 14] = [
+const EXAMPLES: [(&str, &str, &str, &str); 15] = [
     ("fischer", "-t Process=3", "Fischer(2, 3)", "Fischer(2, 2)"),
     ("timeout", "", "Detector(2, 3, 6)", "Detector(2, 3, 5)"),
+    ("alternating-bit", "", "Protocol(5, 2)", "Protocol(4, 2)"),
     ("leader", "-t Node=2", "Election(2, 3, 1, 2)", "Election(2, 1, 1, 2)"),
     ("TTR-to-Spec", "", "pre flag /\\ count = 0 /\\", "pre flag /\\"),
     ("bellman-ford", "", "heard + weight(i, me)", "heard + 1"),
@@ -17,7 +18,7 @@ const EXAMPLES: [(&str, &str, &str, &str); 14] = [
     ("lamport-leader", "Line --step 1", " + slack + hops[n] * delay;", ";"),
     ("peterson", "--only Mutex", "turn := other(p);", "turn := p;"),
     ("heard-of", "", "3 * size(some) > 2 *", "3 * size(some) >="),
-    ("one-third-rule", "--only Agreement", "over_two_thirds(senders(x[p], sent, heard[p]))", "true"),
+    ("one-third-rule", "--only Agreement", "embed(x[p]); fi", "embed(p); fi"),
     ("one-third-messages", "--only NothingNew", "letter.number = number", "true"),
     ("uniform-voting", "--only Agreement", "UniformVoting(true)", "UniformVoting(false)"),
     ("naiad", "--only Inv1", "Naiad(1, true)", "Naiad(1, false)"),
@@ -162,7 +163,7 @@ fn agree_in_dense_time(folder: &Folder, target: &str) -> [usize; 2] {
 
 #[test]
 fn the_timed_automata_have_the_same_verdicts() {
-    for (name, flags, old, new) in &EXAMPLES[..4] {
+    for (name, flags, old, new) in &EXAMPLES[..5] {
         let folder = Folder::new().with("broken.tioa", edited(&example(name), old, new));
         assert!(matches!(agree_in_dense_time(&folder, &format!("{name} {flags}")), [(1..), 0]));
         assert!(agree_in_dense_time(&folder, &format!("broken {flags}"))[1] > 0);

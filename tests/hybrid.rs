@@ -118,3 +118,36 @@ fn clocks_keep_as_close_as_drift_and_delay_allow() {
     tempo("sim clock-sync --runs 20").is("holds");
     tempo("sim clock-sync -p bound=0.5 --runs 200").violates("Close");
 }
+
+#[test]
+fn a_law_that_changes_along_the_way_is_never_stepped_over() {
+    for (flows, end) in [
+        ("d(x) = (if 50 < now /\\ now < 51 then 1 else 0);", "1"),
+        ("d(x) = max(0, 1 - abs(now - 50));", "1"),
+        ("d(x) = (if x < 10 then 1 else 0);", "10"),
+        ("d(x) = mod(floor(now / 7), 2);", "42"),
+        ("d(x) = (if now < 7 /\\ sin(now) > 0.999 then 1 else 0);", "0.0894501743"),
+    ] {
+        let model = |claim: &str| flowing("x: Real := 0;", flows, &format!("now = 90 => abs(x - {end}) {claim}"));
+        on(&model("< 1e-8"), "sim --until 95").holds("I", "sampled");
+        assert_eq!(failure(on(&model("> 1e-8"), "sim --until 95")), 90.0);
+    }
+    let sliding = on(&flowing("x: Real := 1;", "d(x) = (if x > 0 then -1 else 1);", "true"), "sim --until 5");
+    assert!(sliding.is("inconclusive").to_string().contains("back and forth"));
+}
+
+#[test]
+fn what_floats_cannot_tell_is_no_violation_in_a_run_or_its_replay() {
+    for (variables, flows, claim, until) in [
+        ("x: Real := 1;", "d(x) = -10 * x;", "x > 0", 50),
+        ("x: Real := 1;", "d(x) = -sqrt(x);", "x >= 0", 5),
+        ("x: Real := 800;", "d(x) = exp(x) / (1 + exp(x));", "x > 0", 3),
+        ("x: Real := 1;", "d(x) = cos(now);", "x >= 0", 1000),
+    ] {
+        let folder = common::Folder::new().with("m.tioa", flowing(variables, flows, claim));
+        for line in [format!("sim m --until {until} --trace t.json"), "replay m t.json".to_owned()] {
+            let report = folder.json(&line);
+            assert!(matches!(report.verdict(), "holds" | "inconclusive"), "{flows} {report}");
+        }
+    }
+}

@@ -2,7 +2,8 @@
 //!
 //! - A `tioa` block is a whole model, in which `lint` must find no error. Each further word of its info string is
 //!   `COMMAND=VERDICT` or `COMMAND=CODE`, as in `check=holds` or `lint=E101`.
-//! - In a `console` block each `$ tempo` line is run, in a folder that the block shares, and must print the lines
+//!   With `file=NAME` it is instead saved for the `console` blocks below it.
+//! - In a `console` block each `$ tempo` line is run, in a folder that the page shares, and must print the lines
 //!   below it. `...` stands for output that is left out.
 //! - `sh`, `json` and `text` blocks are not run.
 //! - In a table, each expression in a column headed `Facts` must be true, and each in a column headed `Fails` must be
@@ -12,6 +13,7 @@ mod common;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use common::{Folder, on, repository};
 
@@ -133,18 +135,32 @@ fn fails(test: impl FnOnce()) -> bool {
     catch_unwind(AssertUnwindSafe(test)).is_err()
 }
 
-fn blocks(page: &Page, wanted: impl Fn(&str) -> bool) -> Vec<(usize, usize)> {
-    page.blocks.iter().enumerate().filter(|(_, b)| wanted(&b.language)).map(|(at, b)| (b.line, at)).collect()
+fn run_blocks(wanted: impl Fn(&Block) -> bool) {
+    let items = |page: &Page| {
+        let (folder, blocks) = (Rc::new(Folder::new()), page.blocks.iter().enumerate());
+        blocks.filter(|(_, block)| wanted(block)).map(|(at, block)| (block.line, (at, folder.clone()))).collect()
+    };
+    for_each(items, |page, (at, folder)| run_block(&page.blocks[*at], folder));
 }
 
 fn is_code(word: &str) -> bool {
     word.len() == 4 && word.starts_with(['E', 'W']) && word.bytes().skip(1).all(|byte| byte.is_ascii_digit())
 }
 
-fn run_block(block: &Block) {
+impl Block {
+    fn file(&self) -> Option<&str> {
+        self.words.first()?.strip_prefix("file=")
+    }
+}
+
+fn run_block(block: &Block, folder: &Folder) {
     match block.language.as_str() {
+        "tioa" if let Some(name) = block.file() => {
+            std::fs::write(folder.path(name), &block.text).unwrap();
+            return _ = folder.json(&format!("lint {name}")).is("holds");
+        }
         "tioa" => return run_model(block),
-        "console" => run_console(&block.text),
+        "console" => run_console(&block.text, folder),
         "sh" | "json" | "text" => {}
         other => panic!("unknown kind of block `{other}`"),
     }
@@ -166,8 +182,7 @@ fn run_model(block: &Block) {
     }
 }
 
-fn run_console(text: &str) {
-    let folder = Folder::new();
+fn run_console(text: &str, folder: &Folder) {
     let mut last = None;
     for line in text.lines().map(str::trim).filter(|line| !matches!(*line, "" | "...")) {
         if line.starts_with('$') {
@@ -181,12 +196,12 @@ fn run_console(text: &str) {
 
 #[test]
 fn models_do_what_their_blocks_say() {
-    for_each(|page| blocks(page, |language| language == "tioa"), |page, at| run_block(&page.blocks[*at]));
+    run_blocks(|block| block.language == "tioa" && block.file().is_none());
 }
 
 #[test]
 fn commands_print_what_is_shown_and_other_blocks_are_of_known_kinds() {
-    for_each(|page| blocks(page, |language| language != "tioa"), |page, at| run_block(&page.blocks[*at]));
+    run_blocks(|block| block.language != "tioa" || block.file().is_some());
 }
 
 #[test]
@@ -211,6 +226,14 @@ fn relative_links_resolve() {
 }
 
 #[test]
+fn the_picture_in_the_readme_is_what_its_command_draws() {
+    let (page, folder) = (Page::read(&repository().join("README.md")), Folder::new());
+    page.blocks.iter().for_each(|block| run_block(block, &folder));
+    let shown = std::fs::read_to_string(repository().join("docs/toaster.svg")).unwrap();
+    assert!(folder.read("toaster.svg") == shown, "docs/toaster.svg is out of date");
+}
+
+#[test]
 fn the_diagnostics_page_has_exactly_the_codes_in_the_source() {
     let source = std::fs::read_to_string(repository().join("tioa-lang/src/diagnostic.rs")).unwrap();
     let variants = source.lines().skip_while(|line| !line.starts_with("pub enum Code")).take_while(|line| *line != "}");
@@ -227,7 +250,7 @@ fn a_wrong_snippet_fails() {
     let sound = "automaton A states n: Nat := 0;\ninvariant of A: n = 0;";
     let rejected = |info: &str, text: &str| {
         let page = Page::parse(Path::new("page.md"), &format!("```{info}\n{text}\n```\n"));
-        fails(|| run_block(&page.blocks[0]))
+        fails(|| run_block(&page.blocks[0], &Folder::new()))
     };
     assert!(!rejected("tioa check=holds", sound));
     for info in ["tioa check=violated", "tioa lint=E101", "tioa chek=holds", "tioa check=hold", "tioa ok", "toia", ""] {

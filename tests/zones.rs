@@ -5,7 +5,7 @@ mod common;
 use common::{Folder, edited, example, generate, on, tempo};
 use tioa_checker::{Engine, Options, check};
 use tioa_lang::outcome::Verdict;
-use tioa_lang::{Model, Num, Selection};
+use tioa_lang::{Code, Model, Num, Selection};
 
 /// An automaton with two clocks, whose one action moves `at` on.
 fn clocks(action: &str, flow: &str, claim: &str) -> String {
@@ -104,8 +104,8 @@ fn auto_says_which_engine_answered_and_falls_back_on_the_grid() {
     let faster = edited(&example("timeout"), "d(silence) = 1", "d(silence) = 2");
     assert!(on(&faster, "check").0["zones"]["obstacle"].as_str().unwrap().contains("silence"));
     on(&faster, "check --engine zones").is("error").says("E501", "rate 1");
-    let crowded = tempo("check lamport-leader Triangle -p period=1 -p delay=1 -p slack=1 --until 3");
-    assert_eq!(crowded.holds("Agreed", "bounded").0["engine"], "grid");
+    let crowded = tempo("check lamport-leader Triangle -p period=1 --only Agreed");
+    assert_eq!(crowded.holds("Agreed", "grid").0["engine"], "grid");
     tempo("check timeout --engine zones --step 1").is("error");
 }
 
@@ -113,6 +113,52 @@ fn auto_says_which_engine_answered_and_falls_back_on_the_grid() {
 fn a_run_error_between_the_points_of_the_grid_is_found() {
     let model = clocks("pre x > 0 /\\ now < 1; eff at := at + 1; x := 0; if at = 5 then at := at - 6; fi", "", "true");
     on(&model, "check").violates("error");
+}
+
+#[test]
+fn a_component_that_a_where_leaves_out_has_no_clock_and_spoils_symmetry() {
+    let model = "vocabulary V types Node end
+        automaton C states x: Real := -1; trajectories trajdef t stop when x = 3; evolve d(x) = 1;
+        automaton D signature internal go states y: Real := 0; n: Nat := 0;
+          transitions internal go pre y > 1 /\\ n = 0; eff n := 1; trajectories trajdef t evolve d(y) = 1;
+        automaton S components C[i: Node]: C where i = Node1; D;
+        invariant I of S: D.y <= 3 \\/ D.n = 0;";
+    on(model, "check -t Node=2 --engine zones --only I").violates("I");
+}
+
+#[test]
+fn a_state_outside_the_constraint_is_still_tested() {
+    let model = clocks("pre x >= 1; eff at := at + 1; x := 0;", "", "true")
+        + "property P of A: after at = 2 always at < 2; instance K: A constraint at < 2;";
+    on(&model, "check --engine zones --only P").violates("P");
+}
+
+#[test]
+fn a_bound_that_does_not_hold_is_not_called_the_tightest() {
+    let bound = |answer: &str| {
+        let model = clocks("pre false;", "", "true") + &format!("property P of A: x = 0 leads to {answer} within 4;");
+        on(&model, "check --engine zones --only P").holds("P", "exact").result("P")["bound"].clone()
+    };
+    assert_eq!([bound("x >= 3"), bound("x > 3")], ["3".into(), serde_json::Value::Null]);
+}
+
+#[test]
+fn nothing_holds_beside_a_run_error() {
+    let model =
+        clocks("pre x > 0 /\\ now < 1; eff at := at + 1; x := 0; if at = 5 then at := at - 6; fi", "", "at < 5");
+    let report = on(&(model + "property P of A: stable at > 0;"), "check --keep-going").violates("error");
+    assert!(report.results().iter().all(|result| result["verdict"] != "holds"), "{report}");
+    on(&clocks("pre x > 1; eff at := 1;", "stop when 1 / (1 - at) > 5;", "true"), "check --engine zones")
+        .violates("error");
+}
+
+#[test]
+fn a_model_with_no_constant_but_zero_has_runs() {
+    on(
+        "automaton A states x: Real := 0; trajectories trajdef t evolve d(x) = 1; invariant I of A: x = 0;",
+        "check --engine zones",
+    )
+    .violates("I");
 }
 
 /// What a grid refutes, zones refute; and what zones refute, a grid refutes that has the times of their run.
@@ -131,7 +177,10 @@ fn the_engines_agree_on_generated_models() {
                 engine: Engine::Zones,
                 ..Options::default()
             };
-            let zones = check(&system, &options).unwrap_or_else(|error| panic!("{error}\n{text}"));
+            let zones = match check(&system, &options) {
+                Err(error) if error.diagnostics[0].code == Code::Unsupported => continue,
+                zones => zones.unwrap(),
+            };
             let obstacle = zones.zones.as_ref().and_then(|zones| zones.obstacle.clone()).unwrap_or_default();
             assert!(!obstacle.contains("confirm"), "{text}");
             let runs = zones.findings.iter().filter_map(|finding| {

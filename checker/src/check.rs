@@ -95,10 +95,15 @@ impl<'c> Contest<'c> {
         self.findings.iter().any(|finding| *finding.name == *name && matches!(finding.verdict, Verdict::Unchecked))
     }
 
+    fn has_run_error(&self) -> bool {
+        self.findings.iter().any(|finding| *finding.name == *ERROR && finding.verdict.is_violated())
+    }
+
     /// Whether nothing more is wanted.
     fn is_over(&self) -> bool {
         let is_violated = self.findings.iter().any(|finding| finding.verdict.is_violated());
         matches!(self.stop, Some(Stop::Timeout | Stop::Interrupted))
+            || self.has_run_error()
             || is_violated && !self.options.keep_going
             || !self.findings.iter().any(|finding| matches!(finding.verdict, Verdict::Unchecked))
     }
@@ -240,6 +245,12 @@ impl<'c> Contest<'c> {
         };
         for finding in self.findings.iter_mut().filter(|finding| matches!(finding.verdict, Verdict::Unchecked)) {
             finding.verdict = unsettled.clone().map_or(Verdict::Unchecked, Verdict::Inconclusive);
+        }
+        if let Some(doubt) = doubt.or(report.stop.doubt(system, 0)).filter(|_| self.has_run_error()) {
+            let is_pass = |own: &&mut Finding| matches!(own.verdict, Verdict::Holds(_)) && own.witness.is_none();
+            for finding in self.findings.iter_mut().filter(is_pass) {
+                *finding = Finding::new(finding.name.clone(), Verdict::Inconclusive(doubt.clone()));
+            }
         }
         // An action that fires only between the grid's points does fire.
         let is_complete = self.inquiries.iter().any(|(_, inquiry, _)| {

@@ -20,6 +20,7 @@ const GUESSES: usize = 4;
 const RATES: usize = 24;
 
 /// One way for time to pass.
+#[derive(Clone)]
 pub struct Way {
     pub modes: Vec<Mode>,
     pub limit: Limit,

@@ -115,6 +115,8 @@ struct Player<'p> {
     runner: Runner<'p>,
     system: &'p System,
     cells: &'p [Cell],
+    /// The rules whose preconditions became too close to call in the last delay.
+    close: Vec<usize>,
 }
 
 impl Player<'_> {
@@ -236,7 +238,12 @@ impl Player<'_> {
             }
         }
         match (found, fault) {
-            (Some((action, next)), _) => self.runner.act(action, next).map(Ok),
+            (Some((action, next)), _) => {
+                if self.close.contains(&action.rule) {
+                    self.runner.doubt(system.rules[action.rule].span);
+                }
+                self.runner.act(action, next).map(Ok)
+            }
             (None, Some(fault)) => Err(self.runner.fail(&fault)),
             (None, None) => Ok(Err(misfit)),
         }
@@ -269,6 +276,7 @@ impl Player<'_> {
             *target[self.cells[at].variable].at_mut(&self.cells[at].path) = value.clone();
         }
         let mut doubtful = false;
+        self.close.clear();
         for _ in 0..TRIES {
             let is_float = entry.time.is_float() || self.runner.time.is_float();
             let slack = Num::float(if is_float { TIMING * entry.time.to_f64() } else { 0.0 }).unwrap_or_default();
@@ -318,6 +326,9 @@ impl Player<'_> {
             // Trajdefs and rates may have changed within the delay, at instants that the trace does not have.
             doubtful |= way.switchable
                 || self.runner.setup.drifts && !Motion::new(&self.runner.state, &way.modes).is_straight();
+            if way.modes.iter().any(|mode| !Motion::new(&self.runner.state, [mode]).is_exact()) {
+                self.close.extend(self.runner.prospect(way.clone()).close.into_iter().map(|(rule, _)| rule));
+            }
             let is_last = is_there(&way) || way.limit.allows(&rest);
             self.runner.make(0, &way, if is_there(&way) || !is_last { &way.limit.time } else { &rest })?;
             if is_last {
@@ -336,7 +347,7 @@ impl Player<'_> {
             self.act(entry, action)?
         } else {
             Err(Misfit {
-                why: format!("it is at another time, and no delay comes before it"),
+                why: "it is at another time, and no delay comes before it".to_owned(),
                 cause: None,
                 doubtful: false,
             })
@@ -374,6 +385,27 @@ pub fn replay(
     options: &Options,
     observer: Option<&mut dyn Observer>,
 ) -> Result<Report, Error> {
+    let (mut report, has_stepped) = play(subject, trace, options, observer, true)?;
+    if has_stepped && report.findings[1..].iter().any(|finding| finding.verdict.is_violated()) {
+        let tighter = Options { tolerances: options.tolerances.tighter(), ..options.clone() };
+        let (again, _) = play(subject, trace, &tighter, None, false)?;
+        let recurs = |name: &str| again.findings.iter().any(|own| *own.name == *name && own.verdict.is_violated());
+        for finding in report.findings[1..].iter_mut().filter(|own| own.verdict.is_violated() && !recurs(&own.name)) {
+            let why = "the trace breaks it, but not with tighter tolerances, so that may be numerical error";
+            finding.verdict = Verdict::Inconclusive(why.to_owned());
+        }
+    }
+    Ok(report)
+}
+
+/// `aligns` makes it take over the trace's floats. It also says whether the adaptive solver was used.
+fn play(
+    subject: &Subject,
+    trace: &Reader,
+    options: &Options,
+    observer: Option<&mut dyn Observer>,
+    aligns: bool,
+) -> Result<(Report, bool), Error> {
     let options = &Options { keep_going: true, random: true, max_steps: Some(u64::MAX), ..options.clone() };
     let alone = Subject::Automaton(System { time_bound: None, ..subject.system().side(Side::Implementation) });
     let setup = Setup::new(&alone, options)?;
@@ -391,7 +423,7 @@ pub fn replay(
         observer.map(|observer| observer as _),
     )?;
     let (mut player, mut count, mut verdict, mut warnings) =
-        (Player { runner, system, cells: &cells }, 0u64, None, Vec::new());
+        (Player { runner, system, cells: &cells, close: Vec::new() }, 0u64, None, Vec::new());
     let read = trace.read(&cells, |entry| {
         if count == 0 {
             let missing = whole
@@ -430,7 +462,7 @@ pub fn replay(
             }
             Err(_) => Some(Verdict::Inconclusive(summary("the model cannot finish it"))),
         };
-        player.align(&entry);
+        aligns.then(|| player.align(&entry));
         count += 1;
         verdict.is_none()
     });
@@ -455,5 +487,6 @@ pub fn replay(
     );
     let run =
         Recording { ending: Ending::Finished, printed: runner.chance.printed, ..runner.recording.unwrap_or_default() };
-    Ok(Report { findings, runs: 1, steps: count, run, warnings, fired: runner.fired, seeds: Vec::new() })
+    let report = Report { findings, runs: 1, steps: count, run, warnings, fired: runner.fired, seeds: Vec::new() };
+    Ok((report, runner.flows.has_stepped))
 }

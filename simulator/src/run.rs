@@ -10,8 +10,6 @@ use crate::{Ending, Observer, Recording, Tally, Tolerances};
 /// The most steps that are kept of a run, and of a counterexample.
 const KEPT: usize = 2_000;
 const KEPT_IF_WRONG: usize = 100_000;
-/// A violation has to recur with tolerances that are this much tighter, as far as floats allow.
-const TIGHTER: f64 = 100.0;
 
 #[derive(Default)]
 pub struct Outcome {
@@ -90,8 +88,7 @@ pub fn examine(
 ) -> Result<Outcome, Error> {
     let plan = Plan { seed, records: true, is_wrong: true, ..Plan::default() };
     let mut whole = run(setup, plan, observer.as_deref_mut().map(|observer| observer as _))?;
-    let (moves, Tolerances { relative, absolute }) = (whole.moves.take(), setup.options.tolerances);
-    let tighter = Tolerances { relative: (relative / TIGHTER).max(1e-13), absolute: absolute / TIGHTER };
+    let (moves, tighter) = (whole.moves.take(), setup.options.tolerances.tighter());
     let play = |script: Option<&[Move]>, name: &str, tolerances| {
         run(setup, Plan { records: false, script, tolerances, ..plan }, None)
             .ok()

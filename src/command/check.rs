@@ -66,6 +66,7 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
     let model = files::load(&args.target.file, reporter)?;
     let system = model.system(&args.target.selection())?;
     let files = args.outputs.open(&args.target.file, args.target.name.as_ref())?;
+    reporter.open_page(&args.outputs.page, &args.target.file)?;
     files.pens(&system, &Selection::default())?;
     // From the first word of the report on, Ctrl-C ends it properly.
     interrupt();

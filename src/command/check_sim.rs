@@ -2,9 +2,9 @@
 
 use std::time::{Duration, Instant};
 
-use tioa_lang::outcome::{Finding, Verdict};
+use tioa_lang::outcome::Verdict;
 use tioa_lang::system::Direction;
-use tioa_lang::{Code, Simulation, Subject};
+use tioa_lang::{Code, Selection, Simulation, Subject};
 
 use super::check::Search;
 use super::prove::Solving;
@@ -41,6 +41,7 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
     let selection = model.with_default_name(&args.target.selection(), true)?;
     let simulation = model.simulation_of(&selection)?;
     let files = args.outputs.open(&args.target.file, args.target.name.as_ref())?;
+    reporter.open_page(&args.outputs.page, &args.target.file)?;
     reporter.begin(&model, &simulation.system);
     if !args.no_proof && args.search.grid.step.is_none() {
         let options = args.solving.options(&args.search.effort, PROOF_LIMIT, reporter);
@@ -65,27 +66,30 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
                 && simulation.direction == Direction::Forward =>
         {
             reporter.note(&format!("{}; trying random paired runs instead", error.diagnostics[0].message));
-            sample(args, &simulation, reporter)?
+            return sample(args, &simulation, &selection, reporter);
         }
         result => result?.findings,
     };
     files.show(&simulation.system, &selection, &findings, reporter)
 }
 
-fn sample(args: &Args, simulation: &Simulation, reporter: &mut Reporter) -> Result<Vec<Finding>> {
+fn sample(args: &Args, simulation: &Simulation, selection: &Selection, reporter: &mut Reporter) -> Result {
     let options = tioa_simulator::Options {
         runs: args.sampling.runs.unwrap_or(RUNS),
         random: true,
         timelock: false,
         ..sim::options(&args.sampling, &args.search.effort)
     };
-    let mut report = tioa_simulator::simulate(&Subject::Simulation(simulation.clone()), &options)?;
+    let run = |simulation: Simulation, reporter: &mut Reporter| -> Result<_> {
+        let files = args.outputs.open(&args.target.file, args.target.name.as_ref())?;
+        Ok((sim::simulate(&Subject::Simulation(simulation), selection, &options, &files, reporter)?, files))
+    };
+    let (mut report, mut files) = run(simulation.clone(), reporter)?;
     // A poor answer in the `proof` block does not show that there is no answer.
     if simulation.proof.is_some() && report.findings[0].verdict.is_violated() {
         reporter.note("an answer in the `proof` block fails, as `tempo sim` shows; searching for answers instead");
-        report =
-            tioa_simulator::simulate(&Subject::Simulation(Simulation { proof: None, ..simulation.clone() }), &options)?;
+        (report, files) = run(Simulation { proof: None, ..simulation.clone() }, reporter)?;
     }
     sim::report(&simulation.system, &report, options.seed, false, reporter);
-    Ok(report.findings)
+    files.keep(reporter)
 }

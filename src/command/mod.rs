@@ -2,7 +2,9 @@
 
 pub mod check;
 pub mod check_sim;
+pub mod completions;
 pub mod examples;
+pub mod fmt;
 mod interactive;
 pub mod lint;
 pub mod prove;

@@ -12,7 +12,7 @@ use super::Result;
 use crate::args::Target;
 use crate::files;
 use crate::limits::{Effort, interrupt, seconds};
-use crate::report::Reporter;
+use crate::report::{Reporter, page};
 
 #[derive(clap::Args)]
 #[command(mut_arg("until", |arg| arg.hide(true)), mut_arg("keep_going", |arg| arg.hide(true)))]
@@ -26,6 +26,8 @@ pub struct Args {
     smtlib: Option<PathBuf>,
     #[command(flatten)]
     effort: Effort,
+    #[command(flatten)]
+    page: page::Args,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -80,6 +82,7 @@ impl Solving {
 
 pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
     let model = files::load(&args.target.file, reporter)?;
+    reporter.open_page(&args.page, &args.target.file)?;
     let options = args.solving.options(&args.effort, Options::default().limit, reporter);
     let spinner =
         if reporter.is_json() { ProgressBar::hidden() } else { ProgressBar::new_spinner().with_message("proving") };

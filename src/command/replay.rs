@@ -52,11 +52,13 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
         .extend(trace.selection.sizes.iter().filter(|(name, _)| sizes.iter().all(|(own, _)| own != name)).cloned());
     let subject = model.subject_of(&selection)?;
     let (system, files) = (subject.system(), args.outputs.open(&args.file, args.name.as_ref())?);
+    reporter.open_page(&args.outputs.page, &args.file)?;
     reporter.begin(&model, system);
     let (timelock, tolerances) = (args.settings.wants(TIMELOCK), args.accuracy.tolerances());
     let options = Options { timelock, tolerances, keep_all: args.full, interrupt: interrupt(), ..Options::default() };
     let mut pens = files.pens(system, &selection)?;
     let report = tioa_simulator::replay(&subject, &trace, &options, (!files.is_empty()).then_some(&mut pens))?;
+    reporter.illustrate(files.fill(pens, None, None)?);
     reporter.diagnostics(&report.warnings, &system.sources);
     reporter.heading(system.title.clone());
     if evidence(&report.findings).is_none() {
@@ -65,6 +67,5 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
     reporter.findings(system, &report.findings);
     reporter.say(format!("\n{} played", counted(report.steps, "step")));
     reporter.set("steps", report.steps);
-    files.fill(pens, None, None)?;
     files.keep(reporter)
 }

@@ -33,7 +33,7 @@ pub struct Args {
     #[command(flatten)]
     effort: Effort,
     /// Choose each step yourself; `help` lists the commands
-    #[arg(short, long, conflicts_with_all = ["json", "runs"])]
+    #[arg(short, long, conflicts_with_all = ["json", "runs", "report"])]
     interactive: bool,
     #[command(flatten)]
     outputs: Outputs,
@@ -57,6 +57,7 @@ pub fn options(sampling: &Sampling, effort: &Effort) -> Options {
 pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
     let open = || args.outputs.open(&args.target.file, args.target.name.as_ref());
     open()?;
+    reporter.open_page(&args.outputs.page, &args.target.file)?;
     reporter.show_whole_runs(args.full);
     let model = files::load(&args.target.file, reporter)?;
     let selection = args.target.selection();
@@ -96,7 +97,7 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
         if args.interactive {
             return interactive::run((&model, &args.target), &subject, &options, files, reporter);
         }
-        let mut result = simulate(&subject, &selection, &options, &files)?;
+        let mut result = simulate(&subject, &selection, &options, &files, reporter)?;
         for finding in result.findings.iter_mut().filter(|finding| {
             matches!(finding.verdict, Verdict::Unchecked) && args.target.settings.names(&finding.name)
         }) {
@@ -113,7 +114,13 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
 }
 
 /// Simulates, and fills the files.
-fn simulate(subject: &Subject, selection: &Selection, options: &Options, files: &Files) -> Result<Report> {
+pub fn simulate(
+    subject: &Subject,
+    selection: &Selection,
+    options: &Options,
+    files: &Files,
+    reporter: &mut Reporter,
+) -> Result<Report> {
     let mut pens = files.pens(subject.system(), selection)?;
     let report = tioa_simulator::simulate_with(subject, options, (!files.is_empty()).then_some(&mut pens))?;
     if let Some(sketch) = pens.0.as_mut().filter(|_| report.run.ending != Ending::Interrupted) {
@@ -126,7 +133,7 @@ fn simulate(subject: &Subject, selection: &Selection, options: &Options, files: 
         )?;
     }
     let failure = report.findings.iter().find(|finding| finding.verdict.is_violated() && !options.keep_going);
-    files.fill(pens, failure.map(|finding| &*finding.name), None)?;
+    reporter.illustrate(files.fill(pens, failure.map(|finding| &*finding.name), None)?);
     Ok(report)
 }
 

@@ -16,7 +16,7 @@ pub fn scope(scope: Scope) -> &'static str {
     }
 }
 
-fn with_place(mut object: Value, span: Span, sources: &Sources) -> Value {
+pub fn with_place(mut object: Value, span: Span, sources: &Sources) -> Value {
     let place = sources.locate(span);
     object["file"] = place.as_ref().map(|place| place.file.as_str()).into();
     object["line"] = place.as_ref().map(|place| place.line).into();

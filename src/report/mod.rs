@@ -1,13 +1,16 @@
 //! Everything that a command prints, as text or as one JSON object, and the exit status that follows from it.
 
 mod json;
+pub mod page;
 mod proof;
 pub mod text;
 
 use std::io::Write;
+use std::path::Path;
 use std::process::ExitCode;
 
 use anstyle::{AnsiColor, Style};
+use page::Page;
 use serde_json::{Map, Value, json};
 use tioa_lang::outcome::{Finding, Scope, Trace, Verdict};
 use tioa_lang::{Code, Diagnostic, Error, Model, Sources, Span, Symbol, System};
@@ -67,7 +70,9 @@ pub struct Reporter {
     whole_runs: bool,
     /// Whether a model has been reported on yet.
     begun: bool,
-    failed: bool,
+    /// The worst that has happened apart from the results.
+    failure: Option<Standing>,
+    page: Option<Page>,
     /// The worst result under each name.
     results: Vec<(Symbol, Standing, Value)>,
     diagnostics: Vec<Value>,
@@ -82,7 +87,8 @@ impl Reporter {
             json,
             whole_runs: false,
             begun: false,
-            failed: false,
+            failure: None,
+            page: None,
             results,
             diagnostics,
             fields,
@@ -91,6 +97,22 @@ impl Reporter {
 
     pub fn is_json(&self) -> bool {
         self.json
+    }
+
+    /// Asks for an HTML page too.
+    pub fn open_page(&mut self, args: &page::Args, model: &Path) -> Result<(), Error> {
+        self.page = args.report.as_ref().map(|path| Page::new(path, model)).transpose()?;
+        Ok(())
+    }
+
+    /// Gives the page an SVG of the simulation that is reported next.
+    pub fn illustrate(&mut self, plot: Option<String>) {
+        self.page.as_mut().zip(plot).into_iter().for_each(|(page, plot)| page.illustrate(plot));
+    }
+
+    /// Makes the verdict `violated`, for a command that checks no claims.
+    pub fn fail(&mut self) {
+        self.failure = self.failure.max(Some(Standing::Violated));
     }
 
     pub fn show_whole_runs(&mut self, whole: bool) {
@@ -109,7 +131,8 @@ impl Reporter {
         _ = writeln!(anstream::stderr(), "{BOLD}note{BOLD:#}: {line}");
     }
 
-    pub fn heading(&self, title: String) {
+    pub fn heading(&mut self, title: String) {
+        self.page.iter_mut().for_each(|page| page.begin(&title));
         self.say(format!("{}{BOLD}{title}{BOLD:#}", if self.results.is_empty() { "" } else { "\n" }));
     }
 
@@ -154,7 +177,7 @@ impl Reporter {
 
     pub fn diagnostics(&mut self, diagnostics: &[Diagnostic], sources: &Sources) {
         for diagnostic in diagnostics {
-            self.failed |= diagnostic.code.is_error();
+            self.failure = self.failure.max(diagnostic.code.is_error().then_some(Standing::Error));
             let value = json::diagnostic(diagnostic, sources);
             if !self.diagnostics.contains(&value) {
                 self.diagnostics.push(value);
@@ -181,7 +204,11 @@ impl Reporter {
         }
     }
 
-    pub fn run(&self, system: &System, trace: &Trace) {
+    pub fn run(&mut self, system: &System, trace: &Trace) {
+        if let Some(page) = self.page.as_mut().filter(|_| !trace.steps.is_empty()) {
+            let run = page.run("The run", system, trace, false);
+            page.push("runs", run);
+        }
         if !self.json {
             self.say(format!("{}\n", text::trace(system, trace, if self.whole_runs { usize::MAX } else { 40 })));
         }
@@ -193,8 +220,8 @@ impl Reporter {
 
     /// Findings, each with the system that its run belongs to.
     fn findings_of(&mut self, findings: &[(&System, &Finding)]) {
+        let on_grid = self.fields.get("step").is_some_and(|step| !step.is_null());
         if !self.json {
-            let on_grid = self.fields.get("step").is_some_and(|step| !step.is_null());
             self.say(text::findings(
                 findings,
                 on_grid,
@@ -202,6 +229,7 @@ impl Reporter {
             ));
         }
         for &(system, finding) in findings {
+            self.page.iter_mut().for_each(|page| page.finding(system, finding, on_grid));
             let standing = Standing::of(&finding.verdict);
             let result =
                 (finding.name.clone(), standing, if self.json { json::finding(system, finding) } else { Value::Null });
@@ -213,12 +241,9 @@ impl Reporter {
         }
     }
 
-    pub fn finish(mut self, result: Result<(), Error>) -> ExitCode {
-        if let Err(error) = result {
-            self.diagnostics(&error.diagnostics, &error.sources);
-        }
-        let worst =
-            self.results.iter().map(|(_, standing, _)| *standing).chain(self.failed.then_some(Standing::Error)).max();
+    /// The exit status, and the JSON but for its results.
+    fn outcome(&self) -> (u8, Map<String, Value>) {
+        let worst = self.results.iter().map(|(_, standing, _)| *standing).chain(self.failure).max();
         // A command with no claims to check has just done its job; one whose claims are all unchecked has not.
         let (word, status) = match worst {
             None | Some(Standing::Holds(_)) => ("holds", 0),
@@ -226,17 +251,34 @@ impl Reporter {
             Some(Standing::Error) => ("error", 2),
             Some(Standing::Unchecked | Standing::Inconclusive) => ("inconclusive", 3),
         };
+        let mut object = Map::from_iter(
+            [("format", FORMAT.into()), ("command", self.command.as_str().into()), ("verdict", word.into())]
+                .map(|(key, value)| (key.to_owned(), value)),
+        );
+        if let Some(Standing::Holds(scope)) = worst {
+            object.insert("scope".to_owned(), json::scope(scope).into());
+        }
+        object.extend(self.fields.clone());
+        object.insert("diagnostics".to_owned(), self.diagnostics.clone().into());
+        (status, object)
+    }
+
+    fn finish_page(&mut self) -> Result<(), Error> {
+        let Some(page) = self.page.take() else { return Ok(()) };
+        let path = page.finish(self.outcome().1)?;
+        self.say(format!("wrote {path}"));
+        self.set("report", path);
+        Ok(())
+    }
+
+    pub fn finish(mut self, result: Result<(), Error>) -> ExitCode {
+        if let Err(error) = result.and_then(|()| self.finish_page()) {
+            self.diagnostics(&error.diagnostics, &error.sources);
+        }
+        let (status, mut object) = self.outcome();
         if self.json {
-            let mut object = Map::from_iter(
-                [("format", FORMAT.into()), ("command", self.command.into()), ("verdict", word.into())]
-                    .map(|(key, value)| (key.to_owned(), value)),
-            );
-            if let Some(Standing::Holds(scope)) = worst {
-                object.insert("scope".to_owned(), json::scope(scope).into());
-            }
-            object.extend(self.fields);
-            object.insert("results".to_owned(), self.results.into_iter().map(|(.., value)| value).collect());
-            object.insert("diagnostics".to_owned(), self.diagnostics.into());
+            let results = self.results.into_iter().map(|(.., value)| value).collect();
+            object.shift_insert(object.len() - 1, "results".to_owned(), results);
             _ = writeln!(std::io::stdout(), "{}", Value::Object(object));
         }
         ExitCode::from(status)

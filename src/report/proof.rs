@@ -79,6 +79,11 @@ impl Reporter {
                 .failing_step
                 .iter()
                 .for_each(|step| self.say(format!("{}\n", text::counterexample(instance, step, usize::MAX))));
+            if let Some((page, step)) = self.page.as_mut().zip(conclusion.failing_step.as_ref()) {
+                let title =
+                    format!("A step that breaks {}, from a state that may not be reachable", conclusion.finding.name);
+                page.counterexample(&title, instance, step, false);
+            }
             if conclusion.finding.verdict.is_violated() && instance.title != system.title {
                 self.say(format!("`{}` is violated in `{}`", conclusion.finding.name, instance.title));
             }
@@ -97,6 +102,9 @@ impl Reporter {
         }
         if proof.conclusions.iter().any(|conclusion| matches!(conclusion.finding.verdict, Verdict::Unchecked)) {
             self.say("  Only invariants and simulations are proved; `tempo check` checks the rest.");
+        }
+        if let Some(page) = &mut self.page {
+            obligations.iter().for_each(|obligation| page.push("obligations", as_json(obligation)));
         }
         self.set("obligations", obligations.iter().map(as_json).collect_vec());
         self.set("lemmas", proof.lemmas.iter().map(ToString::to_string).collect_vec());

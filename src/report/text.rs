@@ -1,7 +1,9 @@
 //! Results and runs as text for people.
 
 use itertools::Itertools;
-use tioa_lang::outcome::{Counterexample, DEADLOCK, ERROR, Event, Finding, REPLAY, Scope, TIMELOCK, Trace, Verdict};
+use tioa_lang::outcome::{
+    Counterexample, DEADLOCK, ERROR, Event, Finding, REPLAY, Scope, Step, TIMELOCK, Trace, Verdict,
+};
 use tioa_lang::system::Cell;
 use tioa_lang::{Num, System, counted};
 
@@ -33,6 +35,15 @@ pub fn wrapped(start: String, items: impl Iterator<Item = String>) -> String {
     text.trim_end().to_owned()
 }
 
+/// What led to a step.
+pub fn event(system: &System, step: &Step, before: Option<&Step>) -> String {
+    match (&step.event, before) {
+        (Event::Action(action), _) => system.show_action(action),
+        (Event::Delay, Some(before)) => format!("wait {}", short(&step.time.sub(&before.time).unwrap_or_default())),
+        _ => "start".to_owned(),
+    }
+}
+
 /// A run as a table, with only the variables that change. Of more than `most` steps, the middle is left out.
 pub fn trace(system: &System, trace: &Trace, most: usize) -> String {
     let cells = system.cells().into_iter().flat_map(Cell::entries).collect_vec();
@@ -41,11 +52,7 @@ pub fn trace(system: &System, trace: &Trace, most: usize) -> String {
     let hidden = if steps.len() > most { most / 3..steps.len() - most * 2 / 3 } else { gap..gap };
     let rows = (0..steps.len()).filter(|at| !hidden.contains(at)).map(|at| {
         let (step, before) = (&steps[at], at.checked_sub(1).map(|before| &steps[before]));
-        let what = match (&step.event, before) {
-            (Event::Action(action), _) => system.show_action(action),
-            (Event::Delay, Some(before)) => format!("wait {}", short(&step.time.sub(&before.time).unwrap_or_default())),
-            _ => "start".to_owned(),
-        };
+        let what = event(system, step, before);
         let changed =
             cells.iter().filter(|cell| before.is_none_or(|before| cell.read(&before.state) != cell.read(&step.state)));
         (
@@ -88,7 +95,8 @@ pub fn short(n: &Num) -> String {
     Some(n.decimal()).filter(|exact| !n.is_float() && (exact.len() <= 12 || n.is_integer())).unwrap_or_else(rounded)
 }
 
-fn detail(system: &System, finding: &Finding, on_grid: bool) -> String {
+/// What a verdict covers, or why there is none.
+pub fn detail(system: &System, finding: &Finding, on_grid: bool) -> String {
     let bound = finding.bound.as_ref().map_or(String::new(), |bound| match bound.is_finite() {
         true => format!(
             "; the tightest bound{} is {}",

@@ -55,6 +55,10 @@ pub(crate) struct File {
 }
 
 impl File {
+    pub fn unnamed(text: &str) -> File {
+        File { name: String::new(), text: text.to_owned(), base: 1 }
+    }
+
     pub fn range(&self, span: Span) -> std::ops::Range<usize> {
         let inside = |offset: u32| (offset as usize - self.base).min(self.text.len());
         inside(span.start)..inside(span.end.max(span.start))
@@ -86,6 +90,16 @@ impl Sources {
     /// The name and the text of each file. The first is the one that was asked for.
     pub fn files(&self) -> impl Iterator<Item = (&str, &str)> {
         self.files.iter().map(|file| (&*file.name, &*file.text))
+    }
+
+    /// The name and the text of the file that a span is in, and its bytes there.
+    pub fn place(&self, span: Span) -> Option<(&str, &str, std::ops::Range<usize>)> {
+        self.file(span).map(|file| (&*file.name, &*file.text, file.range(span)))
+    }
+
+    /// The start of the first included file whose name passes a test.
+    pub(crate) fn start_of(&self, test: impl Fn(&str) -> bool) -> Option<Span> {
+        self.files.iter().skip(1).find(|file| test(&file.name)).map(|file| Span::new(file.base, file.base))
     }
 
     /// The text of a span on one line, without its comments.

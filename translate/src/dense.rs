@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 use tioa_lang::ir::{Binder, Cmp, Expr, Kind, Op, Source, Step, Stmt, VarId};
-use tioa_lang::system::{Component, Flow, Law, Trajdef, Unroller, Variable};
+use tioa_lang::system::{Component, Flow, Law, Rule, Trajdef, Unroller, Variable};
 use tioa_lang::{Num, Span, State, Symbol, System, Type, Value};
 
 use crate::build::Draft;
@@ -121,7 +121,10 @@ fn bounded(source: &System) -> System {
     let mut system = System { properties: Vec::new(), tasks: Vec::new(), schedule: None, ..source.clone() };
     let mut limits = Component { instances: vec![Vec::new()], ..Component::default() };
     if let Some(constraint) = system.constraint.take() {
-        system.rules.iter_mut().for_each(|rule| rule.binder.steps.insert(0, Step::Test(constraint.clone())));
+        // A state where it fails is still tested, so an observer may start there.
+        let is_observer = |rule: &Rule| source.properties.iter().any(|property| property.span == rule.span);
+        let own = system.rules.iter_mut().filter(|rule| !is_observer(rule));
+        own.for_each(|rule| rule.binder.steps.insert(0, Step::Test(constraint.clone())));
         limits.urgent.push(constraint.negated());
     }
     if let Some(bound) = system.time_bound.take() {

@@ -92,7 +92,8 @@ fn is_symmetric(system: &System, conditions: &[Expr], name: &Symbol, size: usize
     let mut statements = system.rules.iter().flat_map(|rule| Stmt::walk(&rule.effect));
     let flows = system.components.iter().flat_map(|component| &component.trajdefs).flat_map(|trajdef| &trajdef.flows);
     let rates = flows.flat_map(|flow| flow.law.expr().walk());
-    !expressions(system, conditions).chain(rates).any(breaks) && !statements.any(ordered_loop)
+    let members = system.components.iter().flat_map(|component| component.members.exprs()).flat_map(Expr::walk);
+    !expressions(system, conditions).chain(rates).chain(members).any(breaks) && !statements.any(ordered_loop)
 }
 
 /// For `x := x + e` and its like: a name for the operation, which commutes with itself.

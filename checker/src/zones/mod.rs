@@ -23,9 +23,10 @@ use question::Goal;
 pub use question::{Question, is_observed};
 use search::{Search, Sighting};
 use tioa_lang::clocks::{Bound, Failure};
+use tioa_lang::ir::{Expr, Kind};
 use tioa_lang::outcome::{ERROR, Finding, Scope, TIMELOCK, Verdict};
 use tioa_lang::system::Formula;
-use tioa_lang::{Code, Diagnostic, Num, Span, System, Value};
+use tioa_lang::{Code, Diagnostic, Num, Span, System, Type, Value};
 
 use crate::{Options, Progress, Stop};
 
@@ -251,7 +252,7 @@ impl<'i> Inquiry<'i> {
                 )
             }));
             finding.bound = (matches!(property.formula, Formula::LeadsTo(..)) && self.scope == Scope::Exact)
-                .then(|| self.longest_wait(search))
+                .then(|| self.longest_wait(search).filter(|wait| self.is_met(at, wait, options)))
                 .flatten();
             self.findings.push(finding);
         }
@@ -274,6 +275,27 @@ impl<'i> Inquiry<'i> {
             }
         }
         search.unit.mul(&i64::from(longest).into()).ok()
+    }
+
+    /// Whether a `leads to` holds with its longest wait as its bound. It does not if the answer can come just after
+    /// that instant, as `x > 3` does; then no bound is the tightest.
+    fn is_met(&self, property: usize, wait: &Num, options: &Options) -> bool {
+        let mut system = self.source.clone();
+        let Formula::LeadsTo(_, answer, Some(bound)) = &mut system.properties[property].formula else { return false };
+        let may_move = |e: &Expr| match e.kind {
+            Kind::Var(_) => e.ty.any(&Type::is_real),
+            _ => matches!(e.kind, Kind::Call(..)),
+        };
+        if bound.as_num() == Some(wait) || !answer.walk().any(may_move) {
+            return true;
+        }
+        **bound = Expr::num(wait.clone());
+        let starts = self.question.dense.starts.iter().map(|start| start[..system.variables.len()].to_vec());
+        Question::new(&system, &starts.collect_vec(), vec![property], false, options.reduce).is_ok_and(|question| {
+            let mut inquiry = Inquiry::new(&system, &question, self.scope);
+            inquiry.go_on(u64::MAX, options);
+            inquiry.findings.iter().any(|finding| matches!(finding.verdict, Verdict::Holds(_)))
+        })
     }
 
     /// The abstract types whose symmetry it uses.

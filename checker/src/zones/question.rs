@@ -2,10 +2,11 @@
 
 use itertools::Itertools;
 use tioa_lang::eval::Exhaustive;
+use tioa_lang::flow::Mode;
 use tioa_lang::ir::Expr;
 use tioa_lang::outcome::{Event, Trace, Verdict};
 use tioa_lang::system::{Formula, Property};
-use tioa_lang::{Evaluator, Fault, FaultKind, Span, State, System, Value};
+use tioa_lang::{Evaluator, FaultKind, Num, Span, State, System, Value};
 use tioa_translate::{Dense, observe};
 
 use crate::replay::Run;
@@ -130,9 +131,18 @@ pub fn error(source: &System, run: &Run, properties: &[usize]) -> Option<Verdict
             .into_iter()
             .flat_map(move |values| property.formula.exprs().into_iter().map(move |e| property.for_case(e, &values)))
     });
-    let fault: Box<Fault> = conditions
-        .chain(source.constraint.clone())
-        .find_map(|e| evaluator.eval(&e, &state).err())
-        .or_else(|| evaluator.successors(source, &state).err())?;
-    (fault.kind == FaultKind::Error).then(|| Verdict::of_fault(&fault, trace(source, run), source))
+    let mut trace = trace(source, run);
+    let fault = conditions.chain(source.constraint.clone()).find_map(|e| evaluator.eval(&e, &state).err());
+    let fault = match fault.map_or_else(|| evaluator.successors(source, &state), Err) {
+        Err(fault) => fault,
+        // The zones meet the conditions of a trajdef on their way into a state.
+        Ok(successors) => successors.into_iter().find_map(|(action, next)| {
+            let modes = Mode::of_system(&mut evaluator, source, &next, &Num::ZERO);
+            let fault =
+                modes.map_or_else(Some, |modes| modes.into_iter().flatten().find_map(|mode| mode.limit.fault))?;
+            trace.push(run.last().time.clone(), Event::Action(action), next);
+            Some(fault)
+        })?,
+    };
+    (fault.kind == FaultKind::Error).then(|| Verdict::of_fault(&fault, trace, source))
 }

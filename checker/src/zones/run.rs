@@ -54,7 +54,9 @@ impl Search<'_> {
             bounds.extend(cell.is_frozen.then_some((left, entered, Bound::ZERO)));
             births.push(own);
         }
-        let times = earliest(path.len() + 1, &bounds)?.into_iter().map(|units| units.mul(&self.unit).ok());
+        // With no constant but zero, any unit will do.
+        let unit = if self.unit.is_zero() { &Num::ONE } else { &self.unit };
+        let times = earliest(path.len() + 1, &bounds)?.into_iter().map(|units| units.mul(unit).ok());
         Some((times.collect::<Option<_>>()?, births))
     }
 
@@ -77,6 +79,8 @@ impl Search<'_> {
             state.iter_mut().zip(&system.variables).for_each(|(value, variable)| variable.ty.sort(value));
             Evaluator::new(system).run(&self.dense.forget, &mut state, &mut Plain).ok().map(|_| state)
         };
+        // These leave out the components that a `where` excludes, whose clocks go on only in the zones.
+        let cells = system.cells();
         let mut names: Renaming = self.dense.symmetric.iter().map(|(_, size)| (0..*size).collect()).collect();
         let mut run = Run::new(self.dense.starts.get(self.edge(path.first()?.way)?.rule as usize)?.clone());
         for (at, node) in path.iter().enumerate() {
@@ -99,7 +103,7 @@ impl Search<'_> {
                     {
                         variable.ty.rename(&mut renamed[value], name, to);
                     }
-                    forgotten(renamed).as_ref() == Some(&wanted)
+                    forgotten(renamed).is_some_and(|own| cells.iter().all(|cell| cell.read(&own) == cell.read(&wanted)))
                 };
                 let mut found = None;
                 _ = evaluator.outcomes(system, rule as usize, &run.last().state, &[], &mut |action, state| {

@@ -5,6 +5,7 @@ mod adaptive;
 mod course;
 mod linear;
 mod rates;
+mod switch;
 mod term;
 
 use std::collections::HashMap;
@@ -32,6 +33,13 @@ pub struct Tolerances {
 impl Default for Tolerances {
     fn default() -> Tolerances {
         Tolerances { relative: 1e-10, absolute: 1e-12 }
+    }
+}
+
+impl Tolerances {
+    /// Those with which a violation has to recur: a hundred times tighter, as far as floats allow.
+    pub(crate) fn tighter(self) -> Tolerances {
+        Tolerances { relative: (self.relative / 100.0).max(1e-13), absolute: self.absolute / 100.0 }
     }
 }
 
@@ -150,9 +158,10 @@ impl<'f> Flows<'f> {
         {
             return Ok(solution);
         }
-        let method = self
-            .linear
-            .get(&rates)
+        let is_smooth = !outputs.iter().any(|at| terms[*at].has_switch());
+        let method = is_smooth
+            .then(|| self.linear.get(&rates))
+            .flatten()
             .map_or_else(|| Method::Adaptive(adaptive::Adaptive::new(self.tolerances)), Method::Linear);
         self.has_integrated = true;
         self.has_stepped |= matches!(method, Method::Adaptive(_));

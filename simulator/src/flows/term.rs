@@ -61,9 +61,13 @@ impl Term {
             return args[0].undefined(y).or_else(|| args[if first == 0.0 { 2 } else { 1 }].undefined(y));
         }
         let is_root = *op == Op::Sqrt || *op == Op::Pow && args[1].value(y).fract() != 0.0;
+        // What overflows or underflows a float still has a value.
+        let is_zero = |arg: &Term| arg.degree().is_some() && arg.value(y) == 0.0;
+        let is_pole = matches!(op, Op::Divide | Op::Div | Op::Mod | Op::Log) && args.last().is_some_and(is_zero);
+        let is_nan = self.value(y).is_nan() && args.iter().all(|arg| arg.value(y).is_normal());
         args.iter()
             .find_map(|arg| arg.undefined(y))
-            .or((is_root && first < -SLACK || self.value(y).is_nan()).then_some(*span))
+            .or((is_root && first < -SLACK || is_pole || is_nan).then_some(*span))
     }
 
     pub fn reads(&self, found: &mut Vec<usize>) {

@@ -13,8 +13,6 @@ pub use sketch::Sketch;
 use tioa_lang::system::Cell;
 use tioa_lang::{System, Type};
 
-use crate::{Observer, Recording};
-
 /// What a picture shows.
 #[derive(Clone, Debug, Default)]
 pub struct Contents {
@@ -54,14 +52,6 @@ pub enum Format {
 
 /// Why a picture could not be drawn.
 pub type Error = Box<dyn std::error::Error + Send + Sync>;
-
-/// The bytes of a picture of a run. `failure` names what goes wrong at its end.
-pub fn render(system: &System, run: &Recording, failure: Option<&str>, format: Format) -> Result<Vec<u8>, Error> {
-    let mut sketch = Sketch::new(system, &Contents::default()).map_err(|error| error.message)?;
-    sketch.begin();
-    run.steps().for_each(|(step, passage)| sketch.step(step, passage.as_ref()));
-    sketch.render(failure, format)
-}
 
 impl Sketch<'_> {
     /// The bytes of its picture. `failure` names what goes wrong at the end of the run.

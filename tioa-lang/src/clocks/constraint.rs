@@ -34,10 +34,13 @@ impl Bound {
         self.0 & 1 == 0
     }
 
-    /// The bound on the sum of two differences.
+    /// The bound on the sum of two differences. One beyond the range of bounds is made looser, never tighter.
     #[inline]
     pub fn plus(self, other: Bound) -> Bound {
-        if self.max(other) >= Bound::NONE { Bound::NONE } else { Bound(self.0 + other.0 - ((self.0 | other.0) & 1)) }
+        if self.max(other) >= Bound::NONE {
+            return Bound::NONE;
+        }
+        Bound((self.0 + other.0 - ((self.0 | other.0) & 1)).clamp(-Bound::NONE.0, Bound::NONE.0))
     }
 }
 

@@ -124,13 +124,20 @@ impl Series {
         [0.0, 0.3, 0.7, 1.0].into_iter().fold(0.0, |most, s| self.at(s).abs().max(most))
     }
 
+    /// The points between which it is monotonic. The last is 1.
+    pub fn turns(&self) -> Vec<f64> {
+        turns(&self.terms, 1.0)
+    }
+
     pub(super) fn reach(&self, end: f64) -> f64 {
         reach(&self.terms, end)
     }
 
-    /// Whether it varies so little that nothing tells a zero from a near miss.
+    /// Whether it varies so little, or only fades into its noise, that nothing tells a zero from a near miss.
     pub(super) fn is_flat(&self) -> bool {
-        self.reach(1.0) <= FLAT * self.noise
+        let fades =
+            self.terms[1..].iter().zip([1.0, 1e2, 1e4]).all(|(term, scale)| term.abs() <= scale * FLAT * self.noise);
+        fades || self.reach(1.0) <= FLAT * self.noise
     }
 
     /// The same function of a new variable, which is 0 at `origin` and grows by 1 over `length`.

@@ -211,7 +211,7 @@ impl Model {
             });
         }
         let (id, (params, result)) = candidates.into_iter().next()?;
-        self.unused.remove(&self.lets[id.0].name.span);
+        self.refer(name, self.lets[id.0].name.span, &result);
         let types = params.iter().map(|param| &param.ty).chain(std::iter::repeat(ANY));
         let args = args.iter().zip(types).map(|(arg, ty)| self.expect(cx, arg, ty)).collect();
         Some(Expr::new(Kind::Call(id, args), result, name.span))

@@ -283,7 +283,7 @@ impl Model {
             cx.local(text).map(|(local, _)| Entity::Value(local.read())).or_else(|| cx.scope.names.get(text).cloned());
         match (entity, constant(hint)) {
             (Some(Entity::Value(e)), wanted) if wanted.is_none() || e.ty.join(hint).is_some() => {
-                self.unused.remove(&e.span);
+                self.refer(name, e.span, &e.ty);
                 if matches!(e.kind, Kind::Var(_)) && !cx.reads_state {
                     let message = format!("`{text}` is a state variable, but this must not depend on the state");
                     return self.reject(Diagnostic::new(Code::Misplaced, name.span, message));

@@ -60,6 +60,7 @@ impl Model {
     }
 
     pub(super) fn fresh(&mut self, name: &Name, ty: Type) -> Local {
+        self.refer(name, name.span, &ty);
         self.locals.fresh(name.text.clone(), ty, name.span)
     }
 

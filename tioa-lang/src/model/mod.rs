@@ -48,6 +48,20 @@ pub enum Item {
     Instance(usize),
 }
 
+/// A name in the text, as the checker understood it.
+#[derive(Clone)]
+pub struct Reference {
+    pub span: Span,
+    pub declaration: Span,
+    pub ty: Type,
+}
+
+/// The functions, constants and types that need no declaration, each as it is used.
+pub fn built_in() -> impl Iterator<Item = &'static str> {
+    let types = types::SCALARS.map(|(name, _)| name).into_iter().chain(types::CONSTRUCTORS.map(|(_, usage)| usage));
+    builtin::BUILT_IN.into_iter().chain(["val(n)", "true", "false", "nil", "empty"]).chain(types)
+}
+
 /// A file and its includes, parsed and type-checked.
 #[derive(Clone, Default)]
 pub struct Model {
@@ -65,6 +79,8 @@ pub struct Model {
     pub(crate) abstract_types: HashSet<Symbol>,
     /// The text of the file itself, without its includes.
     pub(crate) root: Span,
+    /// Kept only for an editor.
+    pub(crate) references: Option<Vec<Reference>>,
     vocabularies: Vec<types::Vocabulary>,
     vocabulary_names: HashMap<Symbol, usize>,
     /// Each type name's declarations, by vocabulary and position.
@@ -106,7 +122,13 @@ impl Model {
 
     /// Loads a file from anywhere.
     pub fn load_from(files: &dyn Files, path: &Path) -> Result<Model, Error> {
-        let loaded = syntax::load(files, path);
+        let mut model = Model::checked(syntax::load(files, path), None);
+        model.conclude()?;
+        Ok(model)
+    }
+
+    /// A model that may have errors.
+    pub(crate) fn checked(loaded: syntax::Loaded, references: Option<Vec<Reference>>) -> Model {
         let first = loaded.sources.file(Span::new(1, 1));
         let mut model = Model {
             root: first.map_or(Span::default(), |file| Span::new(file.base, file.base + file.text.len())),
@@ -115,13 +137,13 @@ impl Model {
             report: loaded.report,
             lost: loaded.lost,
             incomplete: loaded.incomplete,
+            references,
             ..Model::default()
         };
         if model.errors <= limits::ERRORS {
             model.check(loaded.declarations);
         }
-        model.conclude()?;
-        Ok(model)
+        model
     }
 
     /// What is odd about the model, though it can run.
@@ -236,6 +258,16 @@ impl Model {
     fn expect_use(&mut self, what: &str, name: &Name) {
         if !name.text.starts_with('_') {
             self.unused.insert(name.span, format!("the {what} `{}`", name.text));
+        }
+    }
+
+    /// Notes that a name stands for a declaration.
+    fn refer(&mut self, name: &Name, declaration: Span, ty: &Type) {
+        if name.span != declaration {
+            self.unused.remove(&declaration);
+        }
+        if let Some(references) = &mut self.references {
+            references.push(Reference { span: name.span, declaration, ty: ty.clone() });
         }
     }
 

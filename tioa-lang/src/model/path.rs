@@ -190,8 +190,8 @@ impl Model {
             });
             return Model::wrong(span);
         };
-        self.unused.remove(&declared.span);
         let mut e = inside.substitution.expr(declared);
+        self.refer(name, declared.span, &e.ty);
         if let Kind::Var(var) = declared.kind {
             if !cx.reads_state {
                 return self.reject(Diagnostic::new(

@@ -10,7 +10,7 @@ use super::{Context, Lazy, Model, Scope};
 use crate::syntax::ast::{self, ExprKind, Name, Use};
 use crate::{Code, Diagnostic, Enumeration, Field, Span, Symbol, Type, limits};
 
-const SCALARS: [(&str, Type); 8] = [
+pub const SCALARS: [(&str, Type); 8] = [
     ("Bool", Type::Bool),
     ("Nat", Type::Nat),
     ("Int", Type::Int),
@@ -22,7 +22,7 @@ const SCALARS: [(&str, Type); 8] = [
 ];
 
 /// Each with an example of its use.
-const CONSTRUCTORS: [(&str, &str); 10] = [
+pub const CONSTRUCTORS: [(&str, &str); 10] = [
     ("Array", "Array[Index, Entry]"),
     ("Enumeration", "Enumeration[a, b]"),
     ("Map", "Map[Key, Entry]"),

@@ -6,6 +6,7 @@ pub struct Decoded {
     pub text: String,
     /// The bytes were not Unicode, so the meaning of those above 127 is a guess.
     pub guessed: bool,
+    pub has_crlf: bool,
 }
 
 pub fn decode(bytes: &[u8]) -> Result<Decoded, &'static str> {
@@ -22,7 +23,9 @@ pub fn decode(bytes: &[u8]) -> Result<Decoded, &'static str> {
     if text.contains('\0') {
         return Err("it is not a text file");
     }
-    Ok(Decoded { text: text.replace("\r\n", "\n").replace(['\r', '\u{85}', '\u{2028}', '\u{2029}'], "\n"), guessed })
+    let has_crlf = text.contains("\r\n");
+    let text = text.replace("\r\n", "\n").replace(['\r', '\u{85}', '\u{2028}', '\u{2029}'], "\n");
+    Ok(Decoded { text, guessed, has_crlf })
 }
 
 /// UTF-16 without a mark shows in the zero half of each ASCII character.

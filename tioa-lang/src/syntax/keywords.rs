@@ -100,6 +100,12 @@ pub fn all() -> impl Iterator<Item = &'static str> {
     [RESERVED, HEADINGS, DECLARATIONS].into_iter().flatten().copied().filter(|word| *word != "claim")
 }
 
+/// The keywords, as they are typed.
+pub fn offered() -> impl Iterator<Item = &'static str> {
+    let others = [INFIX, TEMPORAL, &["fire", "follow", "print", "run", "strong", "trajectory"]];
+    all().chain(others.into_iter().flatten().copied()).chain(PAIRS.map(|(.., both)| both))
+}
+
 pub fn classify(tokens: &[Spanned]) -> Vec<Spanned> {
     let mut done: Vec<Spanned> = Vec::with_capacity(tokens.len());
     let mut rest = tokens;

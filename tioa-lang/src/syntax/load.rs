@@ -40,6 +40,8 @@ impl Files for Disk {
 pub struct Loaded {
     pub sources: Sources,
     pub declarations: Vec<Declaration>,
+    /// The text of each.
+    pub extents: Vec<Span>,
     pub lost: HashSet<Symbol>,
     /// A file is missing, so any name may be declared in it.
     pub incomplete: bool,
@@ -99,13 +101,16 @@ impl Loaded {
         }
         let parsed = parse_file(&file, &mut self.report);
         self.lost.extend(parsed.lost);
-        for declaration in parsed.declarations {
+        for (declaration, extent) in parsed.declarations {
             match declaration {
                 Declaration::Include(other, span) => {
                     let other = path.parent().unwrap_or(Path::new("")).join(other.replace('\\', "/"));
                     self.include(files, &other, span, depth + 1);
                 }
-                declaration => self.declarations.push(declaration),
+                declaration => {
+                    self.declarations.push(declaration);
+                    self.extents.push(extent);
+                }
             }
         }
         Ok(())

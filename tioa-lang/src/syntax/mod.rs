@@ -2,7 +2,8 @@
 
 pub mod ast;
 mod decode;
-mod keywords;
+mod format;
+pub mod keywords;
 mod layout;
 mod lexer;
 mod load;
@@ -16,7 +17,8 @@ lalrpop_util::lalrpop_mod!(
     "/syntax/grammar.rs"
 );
 
+pub use format::{Signs, format};
 pub use keywords::may_be_keyword;
-pub use load::{Disk, Files, load};
+pub use load::{Disk, Files, Loaded, load};
 pub use parse::parse_argument;
 pub use words::{Word, WordKind, words};

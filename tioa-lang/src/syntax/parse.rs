@@ -15,12 +15,14 @@ type Failure = ParseError<usize, Token, Diagnostic>;
 
 #[derive(Default)]
 pub struct Parsed {
-    pub declarations: Vec<Declaration>,
+    /// Each with all its text.
+    pub declarations: Vec<(Declaration, Span)>,
     /// The names in text that could not be parsed. They may have been declared there, so "unknown" would mislead.
     pub lost: Vec<Symbol>,
 }
 
-fn tokens(file: &File, report: &mut Vec<Diagnostic>) -> Vec<Spanned> {
+/// The tokens that the grammar reads.
+pub fn tokens(file: &File, report: &mut Vec<Diagnostic>) -> Vec<Spanned> {
     layout::layout(keywords::classify(&lex(file, report)), report).unwrap_or_default()
 }
 
@@ -45,7 +47,8 @@ pub fn parse_file(file: &File, report: &mut Vec<Diagnostic>) -> Parsed {
         if result.is_err() || !recovered.is_empty() {
             parsed.lost.extend(tokens.iter().filter_map(|(token, _)| token.word()).map(Symbol::from));
         }
-        parsed.declarations.extend(conclude(result, recovered, file, tokens, report));
+        let extent = tokens[0].1.to(tokens[tokens.len() - 1].1);
+        parsed.declarations.extend(conclude(result, recovered, file, tokens, report).map(|own| (own, extent)));
     }
     parsed
 }

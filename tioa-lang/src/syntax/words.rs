@@ -95,7 +95,7 @@ fn kind(token: &Token) -> WordKind {
 
 /// The words of a text in order, comments included. It need not be a valid model.
 pub fn words(text: &str) -> Vec<Word> {
-    let file = File { name: String::new(), text: text.to_owned(), base: 1 };
+    let file = File::unnamed(text);
     let tokens = lex(&file, &mut Vec::new());
     let classified = classify(&tokens);
     let (mut words, mut end) = (Vec::new(), 0);

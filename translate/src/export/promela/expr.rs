@@ -269,6 +269,13 @@ impl Promela<'_> {
                     self.line(format!("must_fit(IS_INFINITE({a}) || {fits});"));
                     return format!("(IS_INFINITE({a}) -> {a} : {a} {sign} {b})");
                 }
+                if is_wide && op == Op::Mul {
+                    let infinite = format!("(IS_INFINITE({a}) || IS_INFINITE({b}))");
+                    self.require(&format!("!{infinite} || {a} != 0 && {b} != 0"));
+                    self.line(format!("must_fit({infinite} || {fits});"));
+                    let largest = format!("MAX(ABS({a}), ABS({b}))");
+                    return format!("({infinite} -> (({a} > 0) == ({b} > 0) -> {largest} : -{largest}) : {a} * {b})");
+                }
                 let finite =
                     if is_wide { format!("!IS_INFINITE({a}) && !IS_INFINITE({b}) && ") } else { String::new() };
                 self.line(format!("must_fit({finite}({fits}));"));

@@ -36,6 +36,7 @@ const RESERVED: &str = "active assert atomic bit bool break byte c_code c_decl c
     stronguntil implies equivalent release next auto case char const continue default double enum extern float long \
     register restrict signed sizeof static struct switch union void volatile while asm typeof linux unix errno stdin \
     stdout stderr uchar ushort uint ulong rand sv wasnew max min Index Offsetof Pclaim Air0 Air1 onstack_now \
+    G_int G_long StackSize PanSource SpinVersion UnBlock IfNotBlocked PModel Pinit minseq0 maxseq0 \
     item size at some val tag started done restart tidy_up Model";
 
 struct Promela<'e> {
@@ -109,7 +110,11 @@ fn default_capacity(system: &System) -> usize {
 impl<'e> Promela<'e> {
     fn new(model: &'e Explicit) -> Promela<'e> {
         let system = &model.machine.system;
-        let is_special = |name: &str| !name.contains(char::is_lowercase);
+        // C's headers have macros in capitals, and for the fields of their structures.
+        let is_special = |name: &str| {
+            !name.contains(char::is_lowercase)
+                || ["sa_", "si_", "st_", "sigev_"].iter().any(|own| name.starts_with(own))
+        };
         let mut names = Identifiers::new(RESERVED.split_whitespace().chain(LIBRARY.names()), is_special);
         let variables = model.variables.iter().map(|at| (*at, names.claim(&variable_name(system, *at)))).collect();
         let constants = model
@@ -170,15 +175,11 @@ impl<'e> Promela<'e> {
         if std::mem::replace(&mut self.in_step, true) {
             return write(self);
         }
-        // A loop's `break` must neither lead into a `d_step` nor out of one.
-        let ends_in_loop = |this: &Self| {
-            this.lines.iter().rev().map(|line| line.trim()).find(|line| !matches!(*line, "fi;" | ":: else" | "};"))
-                == Some("od;")
-        };
         let start = self.lines.len();
-        self.line(if ends_in_loop(self) { "skip; d_step {" } else { "d_step {" });
+        self.line("d_step {");
         self.depth += 1;
         let result = write(self);
+        // A loop's `break` must not lead out of a `d_step`.
         if self.lines[start..].iter().any(|line| line.trim() == "od;") {
             self.line("skip");
         }
@@ -209,7 +210,8 @@ impl<'e> Promela<'e> {
         self.line(format!(":: {} ->", expr::bare(condition)));
         self.indented(body);
         self.line(":: else -> break");
-        self.line("od;");
+        // Nor may it lead into one.
+        self.line(if self.in_step { "od;" } else { "od; skip;" });
     }
 
     /// Runs a block for each number below `end`, which is read in each round.

@@ -19,7 +19,13 @@ const RESERVED: &str = "after_update and assign before_update bool break broadca
     progress provided rate return scalar select spawn state string struct sum switch sync system then trans true \
     typedef urgent void while xor abs fabs min max pow exp log ln sqrt sin cos tan floor ceil round random simulate \
     control strategy under inf sup bounds Pr A E U W R M Actions begin ready free bounded stopped int8_t int16_t \
-    int32_t uint8_t uint16_t";
+    int32_t uint8_t uint16_t assert branchpoint gantt IO query sat X Pmax control_t simulation minE maxE minPr maxPr \
+    loadStrategy saveStrategy imitate fmod fma fmax fmin fdim exp2 expm1 log10 log2 log1p cbrt hypot asin acos atan \
+    atan2 sinh cosh tanh asinh acosh atanh erf erfc tgamma lgamma trunc fint ldexp ilogb logb nextafter copysign \
+    fpclassify isfinite isinf isnan isnormal signbit isunordered";
+/// The families of its constants and functions.
+const RESERVED_STARTS: [&str; 10] =
+    ["INT8_", "INT16_", "INT32_", "UINT8_", "UINT16_", "FLT_", "DBL_", "M_", "random_", "uint32_"];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Pace {
@@ -82,7 +88,9 @@ impl Process {
 impl Network {
     pub fn new(automaton: Automaton, warnings: Vec<Diagnostic>) -> Result<Network> {
         let Automaton { mut cells, starts, steps, timers, goals } = automaton;
-        let mut names = Identifiers::new(RESERVED.split_whitespace(), |_| false);
+        let mut names = Identifiers::new(RESERVED.split_whitespace(), |name| {
+            RESERVED_STARTS.iter().any(|start| name.starts_with(start))
+        });
         cells
             .integers
             .iter_mut()
