@@ -27,8 +27,8 @@ class Run:
 Work = Callable[[], Run]
 
 
-def run(command: Sequence[str | Path], folder: Path = ROOT) -> Run:
-    """Runs a command, which must succeed."""
+def run(command: Sequence[str | Path], folder: Path = ROOT, allowed: Sequence[int] = (0,)) -> Run:
+    """Runs a command, whose exit status must be an allowed one."""
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         started = time.perf_counter()
         child = subprocess.Popen(command, cwd=folder, stdout=output, stderr=errors)
@@ -37,7 +37,7 @@ def run(command: Sequence[str | Path], folder: Path = ROOT) -> Run:
         child.returncode = os.waitstatus_to_exitcode(status)
         output.seek(0)
         errors.seek(0)
-        if child.returncode != 0:
+        if child.returncode not in allowed:
             sys.exit(f"{' '.join(map(str, command))} failed:\n{output.read()[-2000:]}{errors.read()[-2000:]}")
         return Run(output.read(), seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
 

@@ -34,6 +34,40 @@ def tempo(arguments: str, threads: int = 2) -> Work:
     return work
 
 
+def zones(arguments: str) -> Work:
+    def work() -> Run:
+        done = run([TEMPO, "check", *arguments.split(), "--engine", "zones", "--json"])
+        return replace(done, states=json.loads(done.output)["states"])
+
+    return work
+
+
+def fischer_automata(count: int, k: int) -> str:
+    """fischer-dense.tioa as one would write it for TChecker, with a process for each thread."""
+    lines = ["system:fischer", "event:step", f"int:1:0:{count}:0:lock"]
+    for n in range(1, count + 1):
+        own, clock = f"T{n}", f"clock{n}"
+        places = {"idle": "initial:", "asking": f"invariant:{clock}<={k}", "waiting": "", "inside": f"labels:inside{n}"}
+        edges = {
+            "idle:asking": f"provided:lock==0 : do:{clock}=0",
+            "waiting:asking": f"provided:lock==0 : do:{clock}=0",
+            "asking:waiting": f"do:lock={n};{clock}=0",
+            "waiting:inside": f"provided:lock=={n} && {clock}>{k}",
+            "inside:idle": "do:lock=0",
+        }
+        lines += [f"process:{own}", f"clock:1:{clock}"]
+        lines += [f"location:{own}:{name}{{{about}}}" for name, about in places.items()]
+        lines += [f"edge:{own}:{ends}:step{{{about}}}" for ends, about in edges.items()]
+    return "\n".join(lines) + "\n"
+
+
+def tchecker(text: str, labels: str) -> Work:
+    path = Path(tempfile.mkdtemp(dir=SCRATCH.name)) / "model.tck"
+    path.write_text(text)
+    command = ["tck-reach", "-a", "covreach", "-l", labels, str(path)]
+    return lambda: counted(run(command), r"(?s)REACHABLE false.*STORED_STATES (\d+)")
+
+
 def spin(model: str, **defined: int) -> Work:
     folder = Path(tempfile.mkdtemp(dir=SCRATCH.name))
     run([install("spin"), *(f"-D{name}={value}" for name, value in defined.items()), "-a", MODELS / model], folder)

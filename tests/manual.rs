@@ -157,7 +157,8 @@ fn run_block(block: &Block, folder: &Folder) {
     match block.language.as_str() {
         "tioa" if let Some(name) = block.file() => {
             std::fs::write(folder.path(name), &block.text).unwrap();
-            return _ = folder.json(&format!("lint {name}")).is("holds");
+            folder.json(&format!("lint {name}")).is("holds");
+            return;
         }
         "tioa" => return run_model(block),
         "console" => run_console(&block.text, folder),

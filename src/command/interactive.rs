@@ -74,14 +74,22 @@ pub fn run(
 
 impl Console<'_> {
     fn obey(&mut self, session: &mut Session, command: &str, rest: &str) -> Result {
+        match command {
+            "" => {}
+            "help" | "?" => self.reporter.say(HELP),
+            "list" | "l" => self.list(session, usize::MAX),
+            "state" | "s" => self.reporter.list(" ", self.changes(None, session.state())),
+            "trace" | "t" => self.reporter.run(self.system, &session.trace()),
+            "eval" | "e" => self.evaluate(rest, session.state())?,
+            _ => self.act(session, command, rest)?,
+        }
+        Ok(())
+    }
+
+    /// Obeys a command that does more than show something.
+    fn act(&mut self, session: &mut Session, command: &str, rest: &str) -> Result {
         let (before, time) = (session.state().clone(), session.time().clone());
         match command {
-            "" => return Ok(()),
-            "help" | "?" => return Ok(self.reporter.say(HELP)),
-            "list" | "l" => return Ok(self.list(session, usize::MAX)),
-            "state" | "s" => return Ok(self.reporter.list(" ", self.changes(None, &before))),
-            "trace" | "t" => return Ok(self.reporter.run(self.system, &session.trace())),
-            "eval" | "e" => return self.evaluate(rest, &before),
             "save" if rest.is_empty() => return Err(usage("`save` needs the name of a file")),
             "save" => {
                 let mut outputs = Outputs::default();
@@ -198,7 +206,8 @@ impl Console<'_> {
     fn evaluate(&self, text: &str, state: &State) -> Result {
         let (e, system) = self.model.expression(&self.target.selection(), text)?;
         let value = Evaluator::new(&system).eval(&e, state).map_err(|fault| system.refuse(&fault))?;
-        Ok(self.reporter.say(format!("  {}", e.ty.show_decimal(&value))))
+        self.reporter.say(format!("  {}", e.ty.show_decimal(&value)));
+        Ok(())
     }
 
     fn save(&mut self, session: &Session, files: Files) -> Result {

@@ -130,7 +130,7 @@ impl Store {
 
     #[inline]
     fn part_of(&self, hash: u64) -> usize {
-        ((hash >> 32) * self.parts.len() as u64 >> 32) as usize
+        (((hash >> 32) * self.parts.len() as u64) >> 32) as usize
     }
 
     /// Finds each of some states.
@@ -216,7 +216,10 @@ impl Store {
             );
             Ok(())
         })?;
-        each(if *is_direct { 0 } else { total }, parts.iter_mut(), |part| Ok(part.number(chunks)))
+        each(if *is_direct { 0 } else { total }, parts.iter_mut(), |part| {
+            part.number(chunks);
+            Ok(())
+        })
     }
 
     /// Gives each state a new form, which `convert` appends. They keep their ids. After a failure they keep their old

@@ -96,8 +96,8 @@ impl<'s> Sketch<'s> {
             let is_small = |cell: &&Cell| {
                 let has_lane = system.components[system.variables[cell.variable].component].trajdefs.len() > 1;
                 let is_scalar = |ty: &Type| ty.parts().is_empty() && !ty.is_real();
-                !has_lane && matches!(&cell.ty, Type::Bool | Type::Enumeration(_) | Type::Abstract(..))
-                    || !has_lane && matches!(&cell.ty, Type::Null(inner) if is_scalar(inner))
+                let is_named = matches!(&cell.ty, Type::Bool | Type::Enumeration(_) | Type::Abstract(..));
+                !has_lane && (is_named || matches!(&cell.ty, Type::Null(inner) if is_scalar(inner)))
             };
             let (flowing, counting) = (
                 numbers(system).into_iter().filter(|cell| flows_or_steers(system, cell)),

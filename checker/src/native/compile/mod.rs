@@ -141,7 +141,8 @@ impl Unit<'_> {
         let fits = !this.is_spent();
         this.b.seal_all_blocks();
         this.b.finalize(self.isa.frontend_config());
-        let defined = fits.then(|| family.module.jit().define_function(id, &mut context))?;
+        fits.then_some(())?;
+        let defined = family.module.jit().define_function(id, &mut context);
         debug_assert!(defined.is_ok(), "{defined:?}");
         defined.ok()
     }

@@ -280,7 +280,7 @@ impl Generator {
 }
 
 pub fn model(seed: u64) -> String {
-    let mut generator = Generator { rng: Rng::with_seed(seed), is_small: seed % 2 == 0, binders: 0 };
+    let mut generator = Generator { rng: Rng::with_seed(seed), is_small: seed.is_multiple_of(2), binders: 0 };
     let mut rules = String::new();
     for number in 1..=5 {
         let bounds = ["j = 0", "j \\in $K", "0 <= j /\\ j < r", "\\E v: Node (v \\in $F /\\ j = at[v])", "j \\in $Q"];
@@ -312,6 +312,6 @@ pub fn model(seed: u64) -> String {
          instance Three: A with Node = 3;",
         (1..=5).map(|n| format!("a{n}(p: Node, j: Int)")).collect::<Vec<_>>().join(", "),
         // Liveness turns symmetry off, and tasks on.
-        if seed % 3 == 0 { "property Live of A: eventually n = 0;" } else { "" }
+        if seed.is_multiple_of(3) { "property Live of A: eventually n = 0;" } else { "" }
     )
 }

@@ -46,7 +46,7 @@ fn sample(engine: &Engine, seed: u64) -> (Vec<State>, Vec<State>) {
 fn compare(engine: &Engine, seed: u64, tally: &mut Tally) -> Result<(), String> {
     let (machine, (walk, all), mut layout) = (engine.machine, sample(engine, seed), Layout::guess(engine));
     // Now and then a layout that is too narrow, for native code to notice.
-    let fitted = if seed % 5 == 0 { &walk } else { &all };
+    let fitted = if seed.is_multiple_of(5) { &walk } else { &all };
     let mut packer = Packer::new(engine, &layout);
     fitted.iter().for_each(|state| _ = packer.pack(state));
     layout = layout.widened(&packer.misfits);
