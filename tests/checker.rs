@@ -122,7 +122,11 @@ fn an_interrupt_is_inconclusive() {
     // The warning about the unused definition shows that the program is under way.
     let folder = common::Folder::new().with("m.tioa", format!("let unused = 1; {COUNTER}"));
     let mut command = Command::new(env!("CARGO_BIN_EXE_tempo"));
-    command.arg("check --engine grid").arg(folder.path("m.tioa")).stdout(Stdio::piped()).stderr(Stdio::piped());
+    command
+        .args(["check", "--engine", "grid"])
+        .arg(folder.path("m.tioa"))
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped());
     let mut child = command.spawn().unwrap();
     let mut warnings = BufReader::new(child.stderr.take().unwrap());
     warnings.read_line(&mut String::new()).unwrap();

@@ -19,7 +19,7 @@ const EXAMPLES: [(&str, &str, &str, &str); 15] = [
     ("peterson", "--only Mutex", "turn := other(p);", "turn := p;"),
     ("heard-of", "", "3 * size(some) > 2 *", "3 * size(some) >="),
     ("one-third-rule", "--only Agreement", "embed(x[p]); fi", "embed(p); fi"),
-    ("one-third-messages", "--only NothingNew", "letter.number = number", "true"),
+    ("one-third-messages", "--only NothingNew -t Process=2", "letter.number = number", "true"),
     ("uniform-voting", "--only Agreement", "UniformVoting(true)", "UniformVoting(false)"),
     ("naiad", "--only Inv1", "Naiad(1, true)", "Naiad(1, false)"),
 ];

@@ -125,6 +125,10 @@ fn a_law_that_changes_along_the_way_is_never_stepped_over() {
         ("d(x) = (if 50 < now /\\ now < 51 then 1 else 0);", "1"),
         ("d(x) = max(0, 1 - abs(now - 50));", "1"),
         ("d(x) = (if x < 10 then 1 else 0);", "10"),
+        ("d(x) = max(1, exp(min(now, 1))) - exp(1);", "-1"),
+        ("d(x) = (if now > 1 then min(1, 1 / (now - 1)) else 1);", "(2 + log(89))"),
+        ("d(x) = (if cos(now) < 1 then 0 else 1000);", "0"),
+        ("d(x) = (if 101325 + x < 101328 then 1 else 0);", "3"),
         ("d(x) = mod(floor(now / 7), 2);", "42"),
         ("d(x) = (if now < 7 /\\ sin(now) > 0.999 then 1 else 0);", "0.0894501743"),
     ] {
@@ -132,8 +136,11 @@ fn a_law_that_changes_along_the_way_is_never_stepped_over() {
         on(&model("< 1e-8"), "sim --until 95").holds("I", "sampled");
         assert_eq!(failure(on(&model("> 1e-8"), "sim --until 95")), 90.0);
     }
-    let sliding = on(&flowing("x: Real := 1;", "d(x) = (if x > 0 then -1 else 1);", "true"), "sim --until 5");
-    assert!(sliding.is("inconclusive").to_string().contains("back and forth"));
+    for edge in [0, 1000] {
+        let (start, flow) = (format!("x: Real := {edge} + 1;"), format!("d(x) = (if x > {edge} then -1 else 1);"));
+        let sliding = on(&flowing(&start, &flow, "true"), "sim --until 5").is("inconclusive");
+        assert!(sliding.to_string().contains("back and forth"), "{sliding}");
+    }
 }
 
 #[test]

@@ -164,7 +164,7 @@ impl Runner<'_> {
         } else {
             (!pauses && !limit.time.is_zero()).then(|| limit.time.to_f64().max(f64::MIN_POSITIVE))
         };
-        memory.pace.step(self.time.to_f64(), room, delay.to_f64(), chosen.is_some());
+        memory.pace.step(&self.time, room, delay.to_f64(), chosen.is_some());
         Ok(())
     }
 

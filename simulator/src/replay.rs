@@ -222,19 +222,8 @@ impl Player<'_> {
             });
             misfit.doubtful |= guide.has_sampled;
             if !is_enabled && misfit.cause.is_none() {
-                let known = rule
-                    .binder
-                    .vars
-                    .iter()
-                    .map(|var| given.iter().find(|(id, _)| *id == var.id).map(|(_, value)| value.clone()));
-                let cause = known.collect::<Option<Vec<_>>>().and_then(|values| {
-                    evaluator.bind(&rule.binder.vars, &values);
-                    evaluator.explain_binder(&rule.binder, state, &system.sources)
-                });
-                (misfit.why, misfit.cause) = (
-                    "it is not enabled".to_owned(),
-                    cause.or(Some(Explanation { span: rule.span, values: Vec::new() })),
-                );
+                misfit.why = "it is not enabled".to_owned();
+                misfit.cause = Some(evaluator.explain_rule(rule, &given, state, &system.sources));
             }
         }
         match (found, fault) {

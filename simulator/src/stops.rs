@@ -7,7 +7,7 @@ use tioa_lang::eval::{Exhaustive, Explanation};
 use tioa_lang::ir::Expr;
 use tioa_lang::outcome::{TIMELOCK, Verdict};
 use tioa_lang::system::ActionKind;
-use tioa_lang::{State, Type};
+use tioa_lang::{Num, State, Type};
 
 use crate::Ending;
 use crate::flows::{is_bound, is_indifferent};
@@ -18,6 +18,8 @@ const REACH: usize = 10_000;
 /// A run is Zeno after so many steps in no time, or so many delays in a row that are next to none.
 const ZENO_STEPS: u64 = 100_000;
 const ZENO_DELAYS: u64 = 40;
+/// Once the time is a float, fewer will do if they get this short beside it: it could soon not tell them apart.
+const RESOLUTION: f64 = 1e-10;
 /// The delays between actions are compared in two runs of this many, which any short period divides.
 const PERIOD: usize = 12;
 
@@ -26,7 +28,7 @@ const PERIOD: usize = 12;
 pub struct Pace {
     /// The steps since time could last pass.
     pub still: u64,
-    /// The delays in a row for which time could pass ever less, and next to none; and the last such limit.
+    /// The delays in a row for which time could pass ever less, and next to none; and the least such limit.
     crawling: u64,
     room: f64,
     /// The last delays between actions, and that since the last action.
@@ -36,11 +38,17 @@ pub struct Pace {
 
 impl Pace {
     /// Takes a step after which it is `time`, for which time could have passed by `room`.
-    pub fn step(&mut self, time: f64, room: Option<f64>, delay: f64, acted: bool) {
+    pub fn step(&mut self, time: &Num, room: Option<f64>, delay: f64, acted: bool) {
         self.still = if room == Some(0.0) { self.still + 1 } else { 0 };
         if let Some(room) = room.filter(|room| *room > 0.0) {
-            self.crawling = if room <= 1e-6 * time { self.crawling + u64::from(room < self.room) } else { 0 };
-            self.room = room;
+            if room > 1e-6 * time.to_f64() {
+                (self.crawling, self.room) = (0, room);
+            } else if room < (1.0 - 1e-9) * self.room {
+                (self.crawling, self.room) = (self.crawling + 1, room);
+                if self.crawling > 2 && time.is_float() && room < RESOLUTION * time.to_f64() {
+                    self.crawling += ZENO_DELAYS;
+                }
+            }
         }
         self.delay += delay;
         if acted && self.delay > 0.0 {

@@ -105,6 +105,9 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
         }
         report(subject.system(), &result, options.seed, options.runs == 1, reporter);
         let is_violated = result.findings.iter().any(|finding| finding.verdict.is_violated());
+        if is_violated && !matches!(shown, Some((_, true))) {
+            reporter.set("model", subject.system().title.as_str());
+        }
         shown = shown.filter(|(_, was_violated)| *was_violated).or(Some((files, is_violated)));
         if is_violated && !options.keep_going || result.run.ending == Ending::Interrupted {
             break;
@@ -201,8 +204,10 @@ pub fn report(system: &System, report: &Report, seed: u64, show_run: bool, repor
         .iter()
         .any(|finding| matches!(finding.verdict, Verdict::Violated(_) | Verdict::Inconclusive(_)));
     let trace = report.run.trace();
-    if show_run && !report.findings.iter().any(|finding| finding.verdict.is_violated()) {
-        reporter.run(system, &trace);
+    match report.findings.iter().any(|finding| finding.verdict.is_violated()) {
+        false if show_run => reporter.run(system, &trace),
+        false => reporter.page_run(&format!("The run with seed {}", report.run.seed), system, &trace),
+        true => {}
     }
     reporter.printed(&report.run.printed);
     reporter.findings(system, &report.findings);
@@ -221,8 +226,11 @@ pub fn report(system: &System, report: &Report, seed: u64, show_run: bool, repor
     };
     let end = trace.steps.last().map_or(String::new(), |step| step.time.to_f64().to_string());
     let which = if report.runs == 1 { "it".to_owned() } else { format!("the run with seed {}", report.run.seed) };
-    let last =
-        if report.runs == 1 || went_wrong { format!("; {which} ended {ending}, at time {end}") } else { String::new() };
+    let last = if (report.runs == 1 || went_wrong) && report.run.shrunk_from.is_none() {
+        format!("; {which} ended {ending}, at time {end}")
+    } else {
+        String::new()
+    };
     reporter.say(format!(
         "\n{} from seed {seed}, {}{last}",
         counted(report.runs, "run"),

@@ -103,5 +103,6 @@ pub fn outline(index: &Index) -> Value {
 /// Nothing, if the text has a syntax error.
 pub fn formatting(text: &str) -> Option<Value> {
     let new = tioa_lang::format("", text.as_bytes(), Signs::Unchanged).ok()?;
-    Some(if new == text { json!([]) } else { json!([{"range": place::range(text, 0..text.len()), "newText": new}]) })
+    let lines = text.replace("\r\n", "\n").replace('\r', "\n");
+    Some(if new == text { json!([]) } else { json!([{"range": place::range(&lines, 0..lines.len()), "newText": new}]) })
 }

@@ -204,11 +204,16 @@ impl Reporter {
         }
     }
 
-    pub fn run(&mut self, system: &System, trace: &Trace) {
+    /// A run that is only for the page.
+    pub fn page_run(&mut self, title: &str, system: &System, trace: &Trace) {
         if let Some(page) = self.page.as_mut().filter(|_| !trace.steps.is_empty()) {
-            let run = page.run("The run", system, trace, false);
+            let run = page.run(title, system, trace, false);
             page.push("runs", run);
         }
+    }
+
+    pub fn run(&mut self, system: &System, trace: &Trace) {
+        self.page_run("The run", system, trace);
         if !self.json {
             self.say(format!("{}\n", text::trace(system, trace, if self.whole_runs { usize::MAX } else { 40 })));
         }

@@ -42,8 +42,10 @@ impl Folder {
         // Each run unpacks the standard modules, so it needs a temporary folder of its own.
         let java = format!("-XX:+UseSerialGC -XX:TieredStopAtLevel=1 -Djava.io.tmpdir=. -cp {jar}");
         let output = self.tool("java", &format!("{java} tlc2.TLC -deadlock -lncheck final -metadir states Model"));
-        let is_violation =
-            |line: &&str| line.starts_with("Error:") && line.contains(" violated") || line.contains("\"run error\"");
+        let is_violation = |line: &&str| {
+            line.starts_with("Error:") && (line.contains(" violated") || line.ends_with("equal to FALSE"))
+                || line.contains("\"run error\"")
+        };
         match output.lines().find(is_violation) {
             Some(line) => Found::Violation(line.to_owned()),
             None => Found::Nothing(count(&output, "No error has been found", " distinct states found", target)),

@@ -13,8 +13,19 @@ fn parse(line: &str) -> Line<'_> {
     (head.split(':').collect(), attributes.collect())
 }
 
+/// Each `%` and `/` has brackets of its own, which become those of a call.
 fn expression(text: &str) -> String {
-    text.replace("==", "=").replace("&&", "/\\")
+    let (mut written, mut open) = (String::new(), Vec::new());
+    for c in text.chars() {
+        match c {
+            '(' => open.push(written.len()),
+            ')' => _ = open.pop(),
+            '%' | '/' => written.insert_str(*open.last().unwrap(), if c == '%' { "mod" } else { "div" }),
+            _ => {}
+        }
+        written.push(if matches!(c, '%' | '/') { ',' } else { c });
+    }
+    written.replace("==", "=").replace("&&", "/\\")
 }
 
 /// An automaton with the same runs, and an invariant for each label that says that it is never reached.

@@ -51,6 +51,8 @@ pub struct Adaptive {
     before: Vec<f64>,
     longest: Option<f64>,
     tolerances: Tolerances,
+    /// The first step to try, if the solver is not to guess one.
+    first: Option<f64>,
 }
 
 impl SolOut for Adaptive {
@@ -92,6 +94,10 @@ impl Adaptive {
         Adaptive { tolerances, ..Adaptive::default() }
     }
 
+    pub fn with_first_step(self, length: f64) -> Adaptive {
+        Adaptive { first: Some(length), ..self }
+    }
+
     /// Radau controls the error only at the end of a step. This is that of its cubic in between, in tolerances, from
     /// how far the cubic misses the start of the step before.
     fn interpolation_error(&self, start: f64, length: f64, step: &StepInterpolant) -> f64 {
@@ -128,7 +134,7 @@ impl Adaptive {
     }
 
     fn burst(&mut self, rates: &[Term], time: f64) {
-        let (end, first, y) = (time + 1e4 * self.length.unwrap_or(1.0), self.length, self.last.clone());
+        let (end, first, y) = (time + 1e4 * self.length.unwrap_or(1.0), self.length.or(self.first), self.last.clone());
         // One for each variable, since Radau would loosen a shared one once for each.
         let [relative, absolute] =
             [self.tolerances.relative, self.tolerances.absolute].map(|each| vec![each; y.len()].into());

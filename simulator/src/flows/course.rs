@@ -28,8 +28,10 @@ const HUGE: f64 = 1e150;
 const TINY: f64 = 1e-150;
 /// A solution that comes to rest may overshoot by this many absolute tolerances.
 const OVERSHOOT: f64 = 10.0;
-/// The most changes of law at one instant.
-const CHATTER: usize = 64;
+/// The most changes of law in a row with next to no time between them.
+const CHATTER: usize = 16;
+/// Of a switch's level only the sign matters, so its series may have this relative error.
+const COARSE: f64 = 1e-9;
 
 #[derive(Debug)]
 pub enum Method {
@@ -70,6 +72,8 @@ struct Front {
     length: f64,
     /// The fastest rate at the start.
     speed: f64,
+    /// The changes of law since time last passed.
+    chatter: usize,
 }
 
 fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
@@ -87,7 +91,10 @@ impl Leg {
             largest(equations.rates.iter().map(|rate| rate.value(&y))),
         );
         let laws = Laws::at(&y, &equations.rates, &equations.outputs);
-        Leg { equations, front: Mutex::new(Front { method, laws, pieces: Vec::new(), time: 0.0, y, length, speed }) }
+        Leg {
+            equations,
+            front: Mutex::new(Front { method, laws, pieces: Vec::new(), time: 0.0, y, length, speed, chatter: 0 }),
+        }
     }
 }
 
@@ -112,15 +119,18 @@ impl Course for Leg {
 
 impl Front {
     fn advance(&mut self, equations: &Equations) -> Piece {
-        (0..CHATTER).find_map(|_| self.next_piece(equations)).unwrap_or_else(|| {
-            let time = equations.origin + self.time;
-            let message = format!("at time {time:.9}, a flow switches back and forth between two laws without end");
-            let span = equations.outputs.iter().zip(&equations.spans).find(|(output, _)| match output {
-                Term::Variable(at) => equations.rates[*at].has_switch(),
-                _ => output.has_switch(),
-            });
-            self.end_with(Fault::new(FaultKind::Limit, *span.map_or(&equations.spans[0], |(_, span)| span), message))
-        })
+        while self.chatter < CHATTER {
+            if let Some(piece) = self.next_piece(equations) {
+                return piece;
+            }
+        }
+        let time = equations.origin + self.time;
+        let message = format!("at time {time:.9}, a flow switches back and forth between two laws without end");
+        let span = equations.outputs.iter().zip(&equations.spans).find(|(output, _)| match output {
+            Term::Variable(at) => equations.rates[*at].has_switch(),
+            _ => output.has_switch(),
+        });
+        self.end_with(Fault::new(FaultKind::Limit, *span.map_or(&equations.spans[0], |(_, span)| span), message))
     }
 
     /// `None` if the law changes before any time has passed.
@@ -150,8 +160,11 @@ impl Front {
         let switch = self.first_switch(&series[self.laws.outputs.len()..], length);
         if let Some((time, y)) = &switch {
             (end, length) = (*time, time - start);
-            if length <= 1e-13 * start.max(1e-3) {
-                self.restart(equations, y.clone());
+            let is_at_once = self.laws.switches.iter().any(|switch| switch.leaves_zero(y));
+            self.chatter = if is_at_once || length <= 1e-9 * start.max(1.0) { self.chatter + 1 } else { 0 };
+            if is_at_once || length <= 1e-13 * start.max(1e-3) {
+                self.restart(equations, y);
+                (!is_at_once).then(|| self.y.clone_from(y));
                 return None;
             }
             series = self.fit(equations, length, &mut samples).0;
@@ -175,7 +188,12 @@ impl Front {
         self.length = (if misfit < 1e-3 { 2.0 } else { 1.0 } * self.length).min(LONGEST_PIECE);
         self.y.copy_from_slice(&samples[(Series::NODES - 1) * size..]);
         self.time = end;
-        switch.into_iter().for_each(|(_, y)| self.restart(equations, y));
+        if let Some((_, y)) = switch {
+            self.restart(equations, &y);
+            self.y = y;
+        } else if length > 1e-9 * start.max(1.0) {
+            self.chatter = 0;
+        }
         let earlier = self.pieces.len().checked_sub(LEG / 2).map(|at| self.pieces[at].end - self.pieces[at].start);
         let is_steady =
             self.pieces.len() >= LEG && earlier.is_some_and(|earlier| (0.7..=4.0).contains(&(length / earlier)));
@@ -205,9 +223,11 @@ impl Front {
     }
 
     /// Goes on with the laws that hold at a point.
-    fn restart(&mut self, equations: &Equations, y: Vec<f64>) {
-        self.laws = Laws::at(&y, &equations.rates, &equations.outputs);
-        (self.method, self.y) = (Method::Adaptive(Adaptive::new(equations.tolerances)), y);
+    fn restart(&mut self, equations: &Equations, y: &[f64]) {
+        self.laws = Laws::at(y, &equations.rates, &equations.outputs);
+        // From a solution near zero, the solver would guess a first step too short for the time to show.
+        let first = 1e-3 * self.time.max(1.0);
+        self.method = Method::Adaptive(Adaptive::new(equations.tolerances).with_first_step(first));
     }
 
     /// The series of the outputs and then of the switches over a length of time, and the worst ratio of an error to what is allowed.
@@ -231,10 +251,10 @@ impl Front {
         };
         samples[..size].copy_from_slice(&self.y);
         let (floor, mut misfit) = (rounding * largest(samples.iter().copied()) + TINY, 0.0);
-        let levels = self.laws.switches.iter().map(|switch| &switch.level);
-        let series = self.laws.outputs.iter().chain(levels).map(|output| {
-            let mut series =
-                Series::through(&std::array::from_fn(|node| output.value(&samples[node * size..][..size])));
+        let through =
+            |term: &Term| Series::through(&std::array::from_fn(|node| term.value(&samples[node * size..][..size])));
+        let series = self.laws.outputs.iter().map(|output| {
+            let mut series = through(output);
             let magnitude = series.magnitude();
             misfit = largest([
                 misfit,
@@ -243,7 +263,16 @@ impl Front {
             series.noise += relative * magnitude + absolute;
             series
         });
-        (series.collect(), misfit)
+        let mut series = series.collect_vec();
+        for switch in &self.laws.switches {
+            let (level, points) = (through(&switch.level), samples.chunks(size));
+            let rounding = largest(points.clone().map(|y| switch.rounding(y)));
+            if !switch.is_clear(points, 10.0 * level.noise) {
+                misfit = largest([misfit, level.noise / (COARSE * level.magnitude() + 8.0 * rounding + floor)]);
+            }
+            series.push(level);
+        }
+        (series, misfit)
     }
 
     /// The last piece of a solution that cannot be followed further.

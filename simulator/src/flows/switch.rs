@@ -36,16 +36,41 @@ impl Kind {
 }
 
 impl Switch {
-    /// Whether it makes another choice at a point.
+    /// How far its level may be off by rounding alone.
+    pub fn rounding(&self, y: &[f64]) -> f64 {
+        16.0 * f64::EPSILON * self.level.scale(y)
+    }
+
+    /// Whether it makes another choice at a point. A level that only touches zero makes none.
     pub fn has_turned(&self, y: &[f64]) -> bool {
         let level = self.level.value(y);
-        // Rounding must not flick a switch back and forth whose two laws agree anyway.
-        let is_rounding = self.kind == Kind::Kink && y.iter().any(|y| level.abs() < 16.0 * f64::EPSILON * y.abs());
-        self.kind.side(level) != self.side && !is_rounding && !level.is_nan()
+        self.kind.side(level) != self.side && (self.kind == Kind::Floor || level.abs() > self.rounding(y))
+    }
+
+    /// Whether its level is zero now, and has left that at a point. A smooth level does so at once or never.
+    pub fn leaves_zero(&self, y: &[f64]) -> bool {
+        self.kind == Kind::Sign && self.side == 0.0 && self.has_turned(y)
+    }
+
+    /// Whether it keeps its choice at some points, and within an error of each.
+    pub fn is_clear<'y>(&self, mut points: impl Iterator<Item = &'y [f64]>, error: f64) -> bool {
+        points.all(|y| [-error, error].iter().all(|off| self.kind.side(self.level.value(y) + off) == self.side))
     }
 }
 
 impl Term {
+    /// The greatest magnitude of the numbers that it adds and subtracts.
+    fn scale(&self, y: &[f64]) -> f64 {
+        match self {
+            Term::Apply(Op::Add | Op::Sub | Op::Neg, args, _) => {
+                args.iter().map(|arg| arg.scale(y)).fold(0.0, f64::max)
+            }
+            Term::Apply(Op::Mul, args, _) => args[0].scale(y) * args[1].scale(y),
+            Term::Apply(Op::Divide, args, _) => args[0].scale(y) / args[1].value(y).abs(),
+            _ => self.value(y).abs(),
+        }
+    }
+
     pub fn has_switch(&self) -> bool {
         let Term::Apply(op, args, _) = self else { return false };
         matches!(op, Op::If | Op::Compare(_) | Op::Abs | Op::Min | Op::Max | Op::Floor | Op::Div | Op::Mod)

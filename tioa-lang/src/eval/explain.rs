@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::{Evaluator, Result};
 use crate::ir::{Binder, Expr, Kind, LocalId, Op, Quantifier, Step};
+use crate::system::Rule;
 use crate::{Sources, Span, Value};
 
 /// The part of a condition that decides it, with the values that it reads.
@@ -46,6 +47,22 @@ impl Evaluator<'_> {
             ),
             _ => self.explain(&e.clone().negated().at(e.span), state, sources),
         }
+    }
+
+    /// Why a rule is not enabled with some given values: a conjunct, if those are all that it binds, or else its header.
+    pub fn explain_rule(
+        &mut self,
+        rule: &Rule,
+        given: &[(LocalId, Value)],
+        state: &[Value],
+        sources: &Sources,
+    ) -> Explanation {
+        let known = rule.binder.vars.iter().map(|var| Some(given.iter().find(|(id, _)| *id == var.id)?.1.clone()));
+        let cause = known.collect::<Option<Vec<_>>>().and_then(|values| {
+            self.bind(&rule.binder.vars, &values);
+            self.explain_binder(&rule.binder, state, sources)
+        });
+        cause.unwrap_or(Explanation { span: rule.span, values: Vec::new() })
     }
 
     /// Explains why a binder has no solution with the locals bound as they are: the first of its tests that fails.

@@ -130,11 +130,15 @@ impl Index {
         });
         let name = owner.map_or("", |at| self.text(at));
         let components = self.outline.iter().flat_map(|own| &own.parts).filter(|part| part.role == Role::Component);
-        let candidates = self.visible(self.words[dot].range.start).into_iter().chain(components);
-        match candidates.into_iter().find(|own| *own.name == *name) {
+        let visible = self.visible(self.words[dot].range.start);
+        match visible.iter().copied().chain(components).find(|own| *own.name == *name) {
             Some(own) if own.role == Role::Component => self.automata(&own.of).flat_map(|own| &own.parts).collect(),
             Some(own) if own.role == Role::Automaton => own.parts.iter().collect(),
-            _ => self.outline.iter().flat_map(Definition::inner).filter(|part| part.role == Role::Field).collect(),
+            _ => visible
+                .into_iter()
+                .chain(self.outline.iter().flat_map(Definition::inner))
+                .filter(|part| part.role == Role::Field)
+                .collect(),
         }
     }
 
@@ -160,7 +164,13 @@ impl Index {
             return Some((here, declared(*declaration).cloned().unwrap_or_else(local)));
         }
         let names_action = matches!(before, "input" | "output" | "internal");
-        let candidates = if before == "." { self.members(at - 1) } else { self.visible(offset) };
+        let mut candidates = if before == "." { self.members(at - 1) } else { self.visible(offset) };
+        // The commands of a `proof` block go to the specification.
+        if let Some(simulation) = self.around(offset).filter(|own| own.role == Role::Simulation)
+            && (before == "follow" || self.text(at.wrapping_sub(2)) == "fire")
+        {
+            candidates.splice(0..0, self.automata(&simulation.of[1..]).flat_map(|own| &own.parts));
+        }
         let by_name = candidates.into_iter().filter(|own| *own.name == *name).min_by_key(|own| {
             (own.role == Role::Transition, (own.role == Role::Action) != names_action, own.role == Role::Claim)
         });

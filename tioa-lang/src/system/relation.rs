@@ -42,16 +42,7 @@ impl Simulation {
                 None,
             );
         };
-        let given = rule.given(&[], &action.args);
-        let known = rule
-            .binder
-            .vars
-            .iter()
-            .map(|var| given.iter().find(|(id, _)| *id == var.id).map(|(_, value)| value.clone()));
-        let cause = known.collect::<Option<Vec<_>>>().and_then(|values| {
-            evaluator.bind(&rule.binder.vars, &values);
-            evaluator.explain_binder(&rule.binder, state, &system.sources)
-        });
-        (format!("`{name}` cannot take it"), Some(cause.unwrap_or(Explanation { span: rule.span, values: Vec::new() })))
+        let cause = evaluator.explain_rule(rule, &rule.given(&[], &action.args), state, &system.sources);
+        (format!("`{name}` cannot take it"), Some(cause))
     }
 }

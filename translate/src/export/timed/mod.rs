@@ -77,8 +77,10 @@ impl Target {
         for property in &system.properties {
             match build(&[property]) {
                 Ok(_) => kept.push(property),
-                Err((span, what)) => warnings
-                    .push(left_out(property, &format!("{} cannot express {what}", self.name)).label(span, "here")),
+                Err((span, what)) => {
+                    let warning = left_out(property, &format!("{} cannot express {what}", self.name));
+                    warnings.push(if span == property.span { warning } else { warning.label(span, "here") });
+                }
             }
         }
         Network::new(build(&kept).map_err(refusal)?, warnings).map_err(refusal)
@@ -103,7 +105,7 @@ impl Target {
                 continue;
             }
             let Some(holds) = observe(&mut system, property) else {
-                return refuse(property.span, "this kind of property here");
+                return refuse(property.span, "this kind of property");
             };
             goals.push((format!("{} fails", property.name), false));
             conditions.push(holds.negated());
