@@ -104,8 +104,8 @@ fn auto_says_which_engine_answered_and_falls_back_on_the_grid() {
     let faster = edited(&example("timeout"), "d(silence) = 1", "d(silence) = 2");
     assert!(on(&faster, "check").0["zones"]["obstacle"].as_str().unwrap().contains("silence"));
     on(&faster, "check --engine zones").is("error").says("E501", "rate 1");
-    let crowded = tempo("check lamport-leader Triangle -p period=1 --only Agreed");
-    assert_eq!(crowded.holds("Agreed", "grid").0["engine"], "grid");
+    let crowded = tempo("check leader");
+    assert_eq!(crowded.holds("timelock", "grid").0["zones"]["obstacle"], "the zones grew too many");
     tempo("check timeout --engine zones --step 1").is("error");
 }
 

@@ -55,8 +55,11 @@ impl Runner<'_> {
     pub fn modes(&mut self, horizon: &Num) -> Flow<Vec<Vec<Mode>>> {
         let system = &self.setup.system;
         self.flows.now = self.time.to_f64();
-        let mut instances = Vec::new();
-        for (number, indices) in system.instances() {
+        // Once one instance stops time, the others need not look ahead. The last that did is likely to again.
+        let (mut order, mut horizon) = (system.instances().enumerate().collect_vec(), horizon);
+        let mut instances = vec![Vec::new(); order.len()];
+        order.get_mut(..=self.stopper).into_iter().for_each(|first| first.rotate_right(1));
+        for (at, (number, indices)) in order {
             let component = &system.components[number];
             let drifts =
                 self.setup.drifts && component.trajdefs.iter().flat_map(|trajdef| &trajdef.flows).any(is_bound);
@@ -66,7 +69,10 @@ impl Runner<'_> {
                 let modes = self.attempt(modes)?;
                 if !drifts || round == RATES || modes.is_empty() || modes.iter().any(|mode| !mode.limit.time.is_zero())
                 {
-                    instances.push(modes);
+                    if !self.setup.drifts && !horizon.is_zero() && modes.iter().all(|mode| mode.limit.time.is_zero()) {
+                        (self.stopper, horizon) = (at, &Num::ZERO);
+                    }
+                    instances[at] = modes;
                     break;
                 }
             }

@@ -135,6 +135,8 @@ pub struct Runner<'r> {
     pub fired: Vec<Tally>,
     /// Why the run may be due to numerical error from here on.
     pub doubt: Option<String>,
+    /// The instance that last stopped time.
+    pub stopper: usize,
     /// What is violated or left in doubt, by name.
     pub verdicts: Vec<(Symbol, Verdict)>,
     pub warnings: Vec<Diagnostic>,
@@ -177,6 +179,7 @@ impl<'r> Runner<'r> {
             moves: None,
             fired: vec![Tally::default(); setup.system.rules.len()],
             doubt: None,
+            stopper: 0,
             verdicts: Vec::new(),
             warnings,
             refusal: None,

@@ -6,9 +6,9 @@
 use itertools::Itertools;
 use tioa_lang::clocks::{Bound, Clock, Constraint};
 use tioa_lang::eval::Result;
-use tioa_lang::ir::Expr;
 use tioa_lang::{Evaluator, Value};
-use tioa_translate::Dense;
+
+use super::condition::{Test, Tests};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Cell {
@@ -53,14 +53,14 @@ impl Cell {
 /// instant at which a stop condition changes, but an invariant must still hold there.
 fn soon(
     evaluator: &mut Evaluator,
-    e: &Expr,
+    test: &Test,
     state: &[Value],
     is_stop: bool,
     constraints: &mut Vec<Constraint>,
 ) -> Result<bool> {
     let first = constraints.len();
     evaluator.oracle().needed = Some(std::mem::take(constraints));
-    let result = evaluator.test(e, state);
+    let result = test.holds(evaluator, state);
     *constraints = evaluator.oracle().needed.take().unwrap_or_default();
     for needed in constraints[first..].iter_mut().filter(|needed| needed.left == 0 || needed.right == 0 && is_stop) {
         needed.bound = Bound::new(needed.bound.constant(), false);
@@ -69,12 +69,12 @@ fn soon(
 }
 
 /// The cell in which time passes from the present instant, if any time can.
-pub fn ahead(dense: &Dense, evaluator: &mut Evaluator, state: &[Value]) -> Result<Option<Cell>> {
+pub fn ahead(tests: &Tests, evaluator: &mut Evaluator, state: &[Value]) -> Result<Option<Cell>> {
     let mut constraints = Vec::new();
-    'instances: for ways in &dense.passages {
+    'instances: for ways in &tests.passages {
         for [holds, stop] in ways {
-            if evaluator.test(holds, state)?
-                && !evaluator.test(stop, state)?
+            if holds.holds(evaluator, state)?
+                && !stop.holds(evaluator, state)?
                 && soon(evaluator, holds, state, false, &mut constraints)?
                 && !soon(evaluator, stop, state, true, &mut constraints)?
             {
@@ -87,6 +87,6 @@ pub fn ahead(dense: &Dense, evaluator: &mut Evaluator, state: &[Value]) -> Resul
 }
 
 /// Whether a trajectory may end in a state, as far as the invariants go.
-pub fn may_end(dense: &Dense, evaluator: &mut Evaluator, state: &[Value]) -> bool {
-    dense.passages.iter().all(|ways| ways.iter().any(|[holds, _]| evaluator.test(holds, state) != Ok(false)))
+pub fn may_end(tests: &Tests, evaluator: &mut Evaluator, state: &[Value]) -> bool {
+    tests.passages.iter().all(|ways| ways.iter().any(|[holds, _]| holds.holds(evaluator, state) != Ok(false)))
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use itertools::Itertools;
 use tioa_lang::clocks::{Clock, Constraint, Failure};
 use tioa_lang::eval::Exhaustive;
 use tioa_lang::ir::{Binder, Local, Step};
@@ -10,6 +11,7 @@ use tioa_translate::{Dense, Move};
 
 use super::cases::{Cases, Result};
 use super::cell::{self, Cell};
+use super::condition::Tests;
 use super::directory::{Directory, Entry};
 use super::key;
 use super::settle::{Renaming, Settler};
@@ -75,6 +77,7 @@ impl Expansion {
 
 pub struct Expander<'e> {
     dense: &'e Dense,
+    tests: &'e Tests<'e>,
     settler: &'e Settler<'e>,
     directory: &'e Directory,
     evaluator: Evaluator<'e>,
@@ -106,11 +109,17 @@ struct Target<'t> {
 }
 
 impl<'e> Expander<'e> {
-    pub fn new(dense: &'e Dense, settler: &'e Settler, directory: &'e Directory, unit: &Num) -> Expander<'e> {
+    pub fn new(
+        dense: &'e Dense,
+        tests: &'e Tests,
+        settler: &'e Settler,
+        directory: &'e Directory,
+        unit: &Num,
+    ) -> Expander<'e> {
         let mut evaluator = Evaluator::new(&dense.system);
         evaluator.oracle().unit = unit.clone();
         let (found, renamings, from, offsets, out, bound, scratch) = Default::default();
-        Expander { dense, settler, directory, evaluator, found, renamings, from, offsets, out, bound, scratch }
+        Expander { dense, tests, settler, directory, evaluator, found, renamings, from, offsets, out, bound, scratch }
     }
 
     fn begin(&mut self, from: &Place) {
@@ -145,7 +154,7 @@ impl<'e> Expander<'e> {
 
     pub fn expand(&mut self, from: &Place) -> Result<Expansion> {
         self.begin(from);
-        let (dense, state) = (self.dense, key::decode(&from.key));
+        let (dense, tests, state) = (self.dense, self.tests, key::decode(&from.key));
         self.offsets.resize(from.clocks, 0);
         self.settler.map(&mut state.clone(), |value, _| {
             if let Value::Time(time) = value {
@@ -153,10 +162,10 @@ impl<'e> Expander<'e> {
             }
             None
         });
-        for (at, condition) in dense.conditions.iter().enumerate() {
+        for (at, condition) in tests.conditions.iter().enumerate() {
             self.cases(
                 &[],
-                |this| this.evaluator.test(condition, &state),
+                |this| condition.holds(&mut this.evaluator, &state),
                 |this, holds| {
                     if holds != Ok(true) {
                         this.alarm(holds.map_or_else(Alarm::Fault, |_| Alarm::Fails(at)));
@@ -165,7 +174,12 @@ impl<'e> Expander<'e> {
                 },
             )?;
         }
-        dense.moves.iter().try_for_each(|own| self.steps(own, &own.steps, &state))?;
+        for (own, first) in dense.moves.iter().zip(&tests.moves) {
+            match first.iter().map(|test| test.at_once(&state)).find_position(|holds| *holds != Some(true)) {
+                Some((_, Some(false))) => {}
+                open => self.steps(own, &own.steps[open.map_or(first.len(), |(at, _)| at)..], &state)?,
+            }
+        }
         if !from.cell.is_frozen && !from.cell.ceilings().is_empty() {
             let sources: Vec<_> = (0..from.clocks as Clock).collect();
             self.enter_cells(
@@ -335,7 +349,7 @@ impl<'e> Expander<'e> {
         let (cell, assumed) = self.supposing(Vec::new(), |this| {
             let oracle = this.evaluator.oracle();
             (oracle.answers, oracle.used) = (Vec::new(), 0);
-            (cell::ahead(this.dense, &mut this.evaluator, state).ok().flatten(), std::mem::take(this.known()))
+            (cell::ahead(this.tests, &mut this.evaluator, state).ok().flatten(), std::mem::take(this.known()))
         });
         self.evaluator.oracle().failure.take().map_or(Ok(()), Err)?;
         let Some(cell) = cell else { return Ok(None) };
@@ -362,7 +376,7 @@ impl<'e> Expander<'e> {
                     .map_or(Span::default(), |holds| holds.span);
                 this.cases(
                     &[],
-                    |this| cell::may_end(this.dense, &mut this.evaluator, state),
+                    |this| cell::may_end(this.tests, &mut this.evaluator, state),
                     |_, may| if may { Err(Failure::Unsupported(span)) } else { Ok(()) },
                 )
             })?;
@@ -375,7 +389,7 @@ impl<'e> Expander<'e> {
         let (before, is_onwards, mut ways) = (self.known().len(), target.rule == ONWARDS, Vec::new());
         self.cases(
             target.sources,
-            |this| cell::ahead(this.dense, &mut this.evaluator, state),
+            |this| cell::ahead(this.tests, &mut this.evaluator, state),
             |this, cell| {
                 this.unless_fault(cell, |this, cell| {
                     if !is_onwards || cell.as_ref().is_some_and(|cell| *cell != *this.from.cell) {

@@ -6,6 +6,7 @@
 
 mod cases;
 mod cell;
+mod condition;
 mod dbm;
 mod directory;
 mod escape;

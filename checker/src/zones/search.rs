@@ -4,6 +4,7 @@
 //! far as the guards known so far go. When more become known, it is looked at again.
 
 use std::collections::VecDeque;
+use std::mem::take;
 
 use itertools::Itertools;
 use rayon::prelude::*;
@@ -12,6 +13,7 @@ use tioa_lang::clocks::{Constraint, Failure};
 use tioa_translate::Dense;
 
 use super::cases::Result;
+use super::condition::Tests;
 use super::dbm::Zone;
 use super::directory::Directory;
 use super::expand::{Alarm, Expander, Expansion};
@@ -69,6 +71,7 @@ pub struct Search<'s> {
     /// A measure of the time that it has taken, which does not depend on the machine.
     pub work: u64,
     pub bytes: u64,
+    tests: Tests<'s>,
     directory: Directory,
     stored: Vec<Stored>,
     queue: VecDeque<u32>,
@@ -76,10 +79,21 @@ pub struct Search<'s> {
     review_at: usize,
 }
 
+/// Freeing a large search takes a tenth of its time, and the verdict need not wait for that.
+impl Drop for Search<'_> {
+    fn drop(&mut self) {
+        if self.nodes.len() > BATCH {
+            let parts = (take(&mut self.graph), take(&mut self.nodes), take(&mut self.stored));
+            let directory = std::mem::replace(&mut self.directory, Directory::new());
+            _ = std::thread::Builder::new().spawn(move || drop((parts, directory)));
+        }
+    }
+}
+
 impl<'s> Search<'s> {
     pub fn new(dense: &'s Dense, unit: Num, is_exact: bool) -> Result<Search<'s>> {
-        let (settler, directory) = (Settler::new(dense), Directory::new());
-        let mut expander = Expander::new(dense, &settler, &directory, &unit);
+        let (tests, settler, directory) = (Tests::of(dense), Settler::new(dense), Directory::new());
+        let mut expander = Expander::new(dense, &tests, &settler, &directory, &unit);
         let (start, found) = (expander.start()?, expander.found);
         let (mut graph, nodes, stored, queue, kept, work, bytes) = <(Graph, _, _, _, _, _, _)>::default();
         graph.is_exact = is_exact;
@@ -96,6 +110,7 @@ impl<'s> Search<'s> {
             kept,
             work,
             bytes,
+            tests,
             directory,
             stored,
             queue,
@@ -107,7 +122,7 @@ impl<'s> Search<'s> {
     }
 
     pub fn expander(&self) -> Expander<'_> {
-        Expander::new(self.dense, &self.settler, &self.directory, &self.unit)
+        Expander::new(self.dense, &self.tests, &self.settler, &self.directory, &self.unit)
     }
 
     pub fn waiting(&self) -> usize {
@@ -160,9 +175,8 @@ impl<'s> Search<'s> {
             sightings.extend(possible.map(|(alarm, guard)| (parent, alarm.clone(), guard.clone())));
             ways.extend((0..expansion.edges().len() as u32).map(|edge| (Way { parent, edge }, false)));
         }
-        for way in self.offer(ways)? {
-            let rule = self.edge(way).map_or(usize::MAX, |edge| edge.rule as usize);
-            self.fired.get_mut(rule).into_iter().for_each(|count| *count += 1);
+        for rule in self.offer(ways)? {
+            self.fired.get_mut(rule as usize).into_iter().for_each(|count| *count += 1);
         }
         Ok(Some(sightings))
     }
@@ -194,12 +208,8 @@ impl<'s> Search<'s> {
     fn review(&mut self) -> Result<()> {
         self.review_at = 4 * self.nodes.len();
         self.stored.resize_with(self.graph.locations.len(), Stored::default);
-        let mut ways = self
-            .graph
-            .close()
-            .into_iter()
-            .flat_map(|at| std::mem::take(&mut self.stored[at as usize].doubtful))
-            .collect_vec();
+        let mut ways =
+            self.graph.close().into_iter().flat_map(|at| take(&mut self.stored[at as usize].doubtful)).collect_vec();
         // What stands for a parent answers for its successors; but others may have been dropped for one that was kept.
         ways.retain(|(way, was_kept)| *was_kept || self.nodes[way.parent as usize].is_kept);
         ways.par_sort_unstable();
@@ -220,25 +230,22 @@ impl<'s> Search<'s> {
         }
     }
 
-    /// Stores the zones that some ways lead to, unless others stand for them. It gives the ways that lead anywhere.
-    fn offer(&mut self, ways: Vec<(Way, bool)>) -> Result<Vec<Way>> {
+    /// Stores the zones that some ways lead to, unless others stand for them. It gives the rules of those that do.
+    fn offer(&mut self, ways: Vec<(Way, bool)>) -> Result<Vec<u32>> {
         self.stored.resize_with(self.graph.locations.len(), Stored::default);
         let (first, root) = (self.nodes.len() as u32, Zone::zero(2));
         let follow = |next: &mut Zone, (way, was_kept): (Way, bool)| {
             let edge = self.edge(way)?;
             self.graph.follow(self.nodes.get(way.parent as usize).map_or(&root, |parent| &parent.zone), &edge, next)?;
-            Some((
-                way,
-                was_kept,
-                edge.to,
-                self.is_dropped(edge.to, next, 0).unwrap_or_else(|| Some(Offer::New(next.clone()))),
-            ))
+            let offer = self.is_dropped(edge.to, next, 0).unwrap_or_else(|| Some(Offer::New(next.clone())));
+            let work = 1 + self.stored[edge.to as usize].kept.len() as u64 / 8;
+            Some((way, was_kept, (edge.to, edge.rule, work), offer))
         };
         let offers: Vec<_> = ways.into_par_iter().with_min_len(8 * SHARE).map_init(Zone::default, follow).collect();
         let mut followed = Vec::with_capacity(offers.len());
-        for (way, was_kept, location, offer) in offers.into_iter().flatten() {
-            self.work += 1 + self.stored[location as usize].kept.len() as u64 / 8;
-            followed.push(way);
+        for (way, was_kept, (location, rule, work), offer) in offers.into_iter().flatten() {
+            self.work += work;
+            followed.push(rule);
             let offer = if let Some(Offer::New(zone)) = &offer {
                 self.is_dropped(location, zone, first).unwrap_or(offer)
             } else {
