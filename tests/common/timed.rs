@@ -92,7 +92,7 @@ impl Folder {
             let verdict = &report.result(label)["verdict"];
             assert!(verdict == "holds" || verdict == "violated", "{report}");
             if has_tchecker {
-                let output = self.tool("tck-reach", &format!("-a covreach -l {label} model.tck"));
+                let output = self.tool("tck-reach", &format!("-a covreach -s dfs -l {label} model.tck"));
                 assert!(
                     output.contains(&format!("REACHABLE {}", verdict == "violated")),
                     "{target}, {label}: {output}"

@@ -22,10 +22,11 @@ const RESERVED: &str = "after_update and assign before_update bool break broadca
     int32_t uint8_t uint16_t assert branchpoint gantt IO query sat X Pmax control_t simulation minE maxE minPr maxPr \
     loadStrategy saveStrategy imitate fmod fma fmax fmin fdim exp2 expm1 log10 log2 log1p cbrt hypot asin acos atan \
     atan2 sinh cosh tanh asinh acosh atanh erf erfc tgamma lgamma trunc fint ldexp ilogb logb nextafter copysign \
-    fpclassify isfinite isinf isnan isnormal signbit isunordered";
+    fpclassify isfinite isinf isnan isnormal signbit isunordered M_PI M_PI_2 M_PI_4 M_E M_LN2 M_LN10 M_1_PI M_2_PI \
+    M_2_SQRTPI";
 /// The families of its constants and functions.
 const RESERVED_STARTS: [&str; 10] =
-    ["INT8_", "INT16_", "INT32_", "UINT8_", "UINT16_", "FLT_", "DBL_", "M_", "random_", "uint32_"];
+    ["INT8_", "INT16_", "INT32_", "UINT8_", "UINT16_", "FLT_", "DBL_", "M_LOG", "M_SQRT", "random_"];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Pace {
