@@ -86,6 +86,10 @@ impl Draft {
         &self.path
     }
 
+    pub fn write(&self, bytes: &[u8]) -> Result<(), Error> {
+        self.file().write_all(bytes).map_err(|error| cannot_write(&self.path, error))
+    }
+
     pub fn finish(self) -> Result<(), Error> {
         let Draft { path, target, file } = self;
         let replace = || match target.metadata() {
@@ -105,6 +109,6 @@ impl Draft {
 /// Writes a whole file or nothing, and never over the `model` that it was made from.
 pub fn write(path: &Path, bytes: &[u8], model: &Path) -> Result<(), Error> {
     let draft = Draft::new(path, model)?;
-    draft.file().write_all(bytes).map_err(|error| cannot_write(path, error))?;
+    draft.write(bytes)?;
     draft.finish()
 }

@@ -124,10 +124,7 @@ impl Files {
         repeats_after: Option<usize>,
     ) -> Result<Option<String>> {
         if let Some((sketch, (draft, format))) = sketch.as_ref().zip(self.picture.as_ref()) {
-            let written = sketch
-                .render(failure, *format)
-                .and_then(|bytes| Ok(std::io::Write::write_all(&mut draft.file(), &bytes)?));
-            written.map_err(|error| files::cannot_write(draft.path(), error))?;
+            draft.write(&sketch.render(failure, *format).map_err(|error| files::cannot_write(draft.path(), error))?)?;
         }
         writer.zip(self.trace.as_ref()).map_or(Ok(()), |(writer, (draft, _))| {
             writer.finish(repeats_after).map_err(|error| files::cannot_write(draft.path(), error))

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use itertools::Itertools;
-use tioa_lang::eval::{Exhaustive, Explanation, Plain};
+use tioa_lang::eval::{Explanation, Plain};
 use tioa_lang::flow::{Mode, Motion, Response};
 use tioa_lang::ir::Expr;
 use tioa_lang::outcome::{Scope, Verdict};
@@ -89,7 +89,7 @@ pub fn idle_actions(system: &System, fired: &[u64], within: &str) -> Vec<Diagnos
 pub fn step(system: &System, run: &Run, property: &Property) -> Option<Verdict> {
     let Formula::Step(e) = &property.formula else { return None };
     let (evaluator, before) = (&mut Evaluator::new(system), &run.last().state);
-    let cases = evaluator.solutions(&property.cases, &[], &[], &mut Exhaustive::default()).ok()?;
+    let cases = property.case_values(evaluator).ok()?;
     evaluator.successors(system, before).ok()?.into_iter().cartesian_product(&cases).find_map(
         |((action, after), values)| {
             let e = property.for_case(e, values);
@@ -118,7 +118,7 @@ pub fn error(machine: &Machine, run: &Run, noted: &Fault) -> Option<Verdict> {
     let mut conditions = system.constraint.iter().cloned().collect_vec();
     let mut steps = Vec::new();
     for property in &system.properties {
-        let cases = evaluator.solutions(&property.cases, &[], &[], &mut Exhaustive::default()).ok()?;
+        let cases = property.case_values(evaluator).ok()?;
         let exprs = property
             .formula
             .exprs()

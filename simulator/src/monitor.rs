@@ -1,6 +1,6 @@
 //! Watching the properties along one run.
 
-use tioa_lang::eval::{Exhaustive, Explanation, Result};
+use tioa_lang::eval::{Explanation, Result};
 use tioa_lang::flow::{Motion, Response, Stretch};
 use tioa_lang::ir::Expr;
 use tioa_lang::system::Formula;
@@ -54,7 +54,7 @@ impl Case {
         let evaluator = &mut Evaluator::new(system);
         let mut cases = Vec::new();
         for (number, property) in system.properties.iter().enumerate() {
-            for values in evaluator.solutions(&property.cases, &[], &[], &mut Exhaustive::default())? {
+            for values in property.case_values(evaluator)? {
                 let mut conditions: Vec<_> =
                     property.formula.exprs().into_iter().map(|e| property.for_case(e, &values)).collect();
                 let kind = match property.formula {

@@ -53,7 +53,11 @@ struct Guide<'g> {
     has_sampled: bool,
 }
 
-impl Guide<'_> {
+impl<'g> Guide<'g> {
+    fn new(hints: &'g dyn Fn() -> Vec<(Type, Value)>) -> Guide<'g> {
+        Guide { hints, known: None, trail: Vec::new(), next: 0, is_fresh: false, has_sampled: false }
+    }
+
     /// The results of `attempt` for each sequence of choices.
     fn each<T>(&mut self, mut attempt: impl FnMut(&mut Self) -> Option<T>) -> Option<T> {
         for _ in 0..TRIES {
@@ -161,14 +165,8 @@ impl Player<'_> {
 
     fn start(&mut self, entry: &Entry) -> Flow<Fit> {
         let (evaluator, mut nearest) = (&mut tioa_lang::Evaluator::new(self.system), None);
-        let mut guide = Guide {
-            hints: &|| self.hints(entry, &[]),
-            known: None,
-            trail: Vec::new(),
-            next: 0,
-            is_fresh: false,
-            has_sampled: false,
-        };
+        let hints = || self.hints(entry, &[]);
+        let mut guide = Guide::new(&hints);
         let found = guide.each(|guide| {
             let state = evaluator.start(self.system, guide).ok()?;
             self.difference(entry, &state, |_| true)
@@ -189,14 +187,8 @@ impl Player<'_> {
         for (number, indices, args) in trace::actions(system, text) {
             let rule = &system.rules[number];
             let typed = rule.args.iter().map(|arg| arg.ty.clone()).zip(args.iter().cloned()).collect_vec();
-            let mut guide = Guide {
-                hints: &|| self.hints(entry, &typed),
-                known: None,
-                trail: Vec::new(),
-                next: 0,
-                is_fresh: false,
-                has_sampled: false,
-            };
+            let hints = || self.hints(entry, &typed);
+            let mut guide = Guide::new(&hints);
             // A float may have been rounded on its way through the file.
             let mut given = rule.given(&indices, &args);
             given.retain(|(_, value)| !value.any(&|part| part.as_num().is_some_and(Num::is_float)));

@@ -1,6 +1,5 @@
 //! `tempo translate`
 
-use std::io::Write;
 use std::num::NonZeroU16;
 use std::path::{Path, PathBuf};
 
@@ -133,7 +132,7 @@ impl Args {
 fn write_all<'t>(texts: impl Iterator<Item = (PathBuf, &'t String)>, model: &Path, reporter: &Reporter) -> Result {
     let draft = |(path, text): (PathBuf, &String)| {
         let draft = Draft::new(&path, model)?;
-        draft.file().write_all(text.as_bytes()).map_err(|error| files::cannot_write(&path, error))?;
+        draft.write(text.as_bytes())?;
         Ok((path, draft))
     };
     for (path, draft) in texts.map(draft).collect::<Result<Vec<_>>>()? {

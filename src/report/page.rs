@@ -1,6 +1,5 @@
 //! `--report`: one HTML page that needs nothing else. It holds the results as JSON, and a script that shows them.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use itertools::Itertools;
@@ -54,11 +53,9 @@ impl Page {
 
     /// Adds to a list of the present section.
     pub fn push(&mut self, list: &str, item: Value) {
-        self.sections
-            .last_mut()
-            .and_then(|section| section[list].as_array_mut())
-            .into_iter()
-            .for_each(|list| list.push(item.clone()));
+        if let Some(list) = self.sections.last_mut().and_then(|section| section[list].as_array_mut()) {
+            list.push(item);
+        }
     }
 
     pub fn finding(&mut self, system: &System, finding: &Finding, on_grid: bool) {
@@ -111,7 +108,7 @@ impl Page {
         let data = Value::Object(outcome).to_string().replace('<', "\\u003c");
         let page = TEMPLATE.replace("/*style*/", STYLE).replace("/*script*/", SCRIPT).replace("/*data*/", &data);
         let path = self.draft.path().display().to_string();
-        self.draft.file().write_all(page.as_bytes()).map_err(|error| files::cannot_write(self.draft.path(), error))?;
+        self.draft.write(page.as_bytes())?;
         self.draft.finish().map(|()| path)
     }
 }

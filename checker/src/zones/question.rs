@@ -1,7 +1,6 @@
 //! What one search over zones is for, and what its findings mean.
 
 use itertools::Itertools;
-use tioa_lang::eval::Exhaustive;
 use tioa_lang::flow::Mode;
 use tioa_lang::ir::Expr;
 use tioa_lang::outcome::{Event, Trace, Verdict};
@@ -32,12 +31,12 @@ pub struct Question {
 }
 
 pub fn cases(system: &System, property: &Property) -> Vec<Vec<Value>> {
-    Evaluator::new(system).solutions(&property.cases, &[], &[], &mut Exhaustive::default()).unwrap_or_default()
+    property.case_values(&mut Evaluator::new(system)).unwrap_or_default()
 }
 
 /// Whether a property needs an observer, and so a search of its own; `None` if zones cannot decide it.
 pub fn is_observed(system: &System, property: &Property) -> Option<bool> {
-    let cases = Evaluator::new(system).solutions(&property.cases, &[], &[], &mut Exhaustive::default()).ok()?;
+    let cases = property.case_values(&mut Evaluator::new(system)).ok()?;
     match &property.formula {
         Formula::Invariant(_) | Formula::Reachable(_) => Some(false),
         Formula::After(..) => Some(true),

@@ -230,7 +230,8 @@ impl Front {
         self.method = Method::Adaptive(Adaptive::new(equations.tolerances).with_first_step(first));
     }
 
-    /// The series of the outputs and then of the switches over a length of time, and the worst ratio of an error to what is allowed.
+    /// The series of the outputs and then of the switches over a length of time, and the worst ratio of an error
+    /// to what is allowed.
     fn fit(&self, equations: &Equations, length: f64, samples: &mut [f64]) -> (Vec<Series>, f64) {
         let (size, tolerances) = (self.y.len(), equations.tolerances);
         let (rounding, relative, absolute) = match &self.method {

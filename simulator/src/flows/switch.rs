@@ -113,7 +113,7 @@ impl Term {
 }
 
 /// The smooth form of some equations.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Laws {
     pub rates: Vec<Term>,
     pub outputs: Vec<Term>,

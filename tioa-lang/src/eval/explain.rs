@@ -66,7 +66,7 @@ impl Evaluator<'_> {
     }
 
     /// Explains why a binder has no solution with the locals bound as they are: the first of its tests that fails.
-    pub fn explain_binder(&mut self, binder: &Binder, state: &[Value], sources: &Sources) -> Option<Explanation> {
+    fn explain_binder(&mut self, binder: &Binder, state: &[Value], sources: &Sources) -> Option<Explanation> {
         self.steps = 0;
         let helpers: Vec<_> = binder.helpers().map(|local| local.id).collect();
         let tests = binder.steps.iter().flat_map(|step| match step {

@@ -3,8 +3,9 @@
 use itertools::Itertools;
 
 use super::{Action, ActionKind, Property, System};
+use crate::eval::{Exhaustive, Result};
 use crate::ir::Expr;
-use crate::{Type, Value};
+use crate::{Evaluator, Type, Value};
 
 /// A named part of a state.
 #[derive(Clone, Debug)]
@@ -42,6 +43,11 @@ impl Cell {
 }
 
 impl Property {
+    /// Each choice of values for its parameters.
+    pub fn case_values(&self, evaluator: &mut Evaluator) -> Result<Vec<Vec<Value>>> {
+        evaluator.solutions(&self.cases, &[], &[], &mut Exhaustive::default())
+    }
+
     /// One of its expressions, with these values for its parameters.
     pub fn for_case(&self, e: &Expr, values: &[Value]) -> Expr {
         let mut e = e.clone();

@@ -22,7 +22,6 @@ use network::Network;
 pub use tchecker::tchecker;
 use term::{Atom, TRUE, Term};
 use timers::Timer;
-use tioa_lang::eval::Exhaustive;
 use tioa_lang::ir::{Cmp, Expr, Kind, Stmt, VarId};
 use tioa_lang::system::{Formula, Property};
 use tioa_lang::{Error, Evaluator, Span, State, System};
@@ -97,7 +96,7 @@ impl Target {
         let (mut goals, mut conditions) = (Vec::new(), Vec::new());
         for property in properties {
             if let Formula::Reachable(e) = &property.formula {
-                let cases = Evaluator::new(source).solutions(&property.cases, &[], &[], &mut Exhaustive::default());
+                let cases = property.case_values(&mut Evaluator::new(source));
                 for values in cases.map_err(|fault| (fault.span, fault.message))? {
                     goals.push((format!("{} reached", property.case_name(&values)), true));
                     conditions.push(property.for_case(e, &values));
