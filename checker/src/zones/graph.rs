@@ -161,6 +161,10 @@ impl Graph {
         let cell = &self.locations[edge.to as usize].place.cell;
         if !cell.is_frozen {
             next.delay(cell.ceilings());
+            if tioa_lang::is_planted("zones") {
+                // Time stops just short of each ceiling.
+                *next = next.and(&cell.interior().collect::<Vec<_>>())?;
+            }
         }
         Some(())
     }
