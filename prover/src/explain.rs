@@ -10,14 +10,13 @@ use tioa_lang::system::{Formula, Property, Side};
 use tioa_lang::{Action, Code, Error, Evaluator, Model, Num, Selection, State, Subject, System, Value};
 
 use crate::encode::Encoder;
+use crate::instances::{SIZES, sized};
 use crate::relation::Relation;
 use crate::solve::{Example, Solvers};
 use crate::symbolic::Sym;
 use crate::theory::{self, Goal, Move, Step, Theory};
 use crate::{Obligation, Options};
 
-/// The largest size that is tried for an abstract type.
-const SIZE: u32 = 3;
 /// What makes a search short.
 const STATES: u64 = 20_000;
 const RUNS: u64 = 50;
@@ -44,11 +43,8 @@ impl Explainer<'_> {
     }
 
     fn small_sizes(&self, system: &System) -> impl Iterator<Item = Selection> {
-        (1..=if system.open_types.is_empty() { 1 } else { SIZE }).map(|size| {
-            let mut selection = self.selection.clone();
-            selection.sizes.extend(system.open_types.iter().map(|name| (name.to_string(), size)));
-            selection
-        })
+        let count = if system.open_types.is_empty() { 1 } else { usize::MAX };
+        SIZES.take(count).map(|size| sized(self.selection, system, size))
     }
 
     /// Refuses components that share an output at some small size, which cannot be seen while the size is open.

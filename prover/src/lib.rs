@@ -21,6 +21,7 @@
 mod encode;
 mod explain;
 mod induction;
+mod instances;
 mod lemmas;
 mod logic;
 mod prove;
@@ -30,6 +31,7 @@ mod solve;
 mod symbolic;
 mod theory;
 
+pub use instances::small_instances;
 pub use prove::prove;
 pub use report::{Conclusion, Obligation, Options, Proof, Solver, Status};
 pub use solve::Cache;

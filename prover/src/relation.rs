@@ -97,7 +97,10 @@ impl<'s> Relation<'s> {
 
     /// Ends an answer: its choices, with what they must satisfy and do without a run error.
     fn conclude(encoder: &mut Encoder) -> (Vec<Term>, Term) {
-        let witness = encoder.witness.take().unwrap_or_default();
+        let mut witness = encoder.witness.take().unwrap_or_default();
+        if tioa_lang::is_planted("relation") {
+            witness.conditions.clear();
+        }
         (
             witness.vars,
             Term::all(witness.conditions.into_iter().chain(encoder.checks.drain(..).map(|check| check.goal))),
