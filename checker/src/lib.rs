@@ -19,6 +19,8 @@
 
 mod barrier;
 mod check;
+#[doc(hidden)]
+pub mod conformance;
 mod engine;
 mod explore;
 mod flat;

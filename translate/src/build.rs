@@ -133,6 +133,9 @@ fn build(
         grid = Some(made);
     }
     check_finite(&draft.system, source.rules.len())?;
+    if let Some(last) = source.rules.len().checked_sub(1).filter(|_| tioa_lang::is_planted("grid")) {
+        draft.system.rules[last].effect.push(Stmt::Assume(Expr::bool(false)));
+    }
 
     for number in (0..source.rules.len()).chain(grid.as_ref().map(|grid| grid.tick)) {
         let effect = &mut draft.system.rules[number].effect;

@@ -94,7 +94,8 @@ fn idle_variables(draft: &Draft, watched: &[Expr]) -> BTreeSet<usize> {
             let exprs = stmt.parts().0;
             match variable(exprs.first().map_or(&rule.external, |place| place.root())) {
                 Some(target) if matches!(stmt, Stmt::Assign(..)) && exprs.iter().all(|e| e.is_total()) => {
-                    feeds[target].extend(exprs.into_iter().flat_map(reads))
+                    let is_lost = tioa_lang::is_planted("dead-variables");
+                    feeds[target].extend(exprs.into_iter().flat_map(reads).filter(|_| !is_lost))
                 }
                 _ => needed.extend(exprs.into_iter().flat_map(reads)),
             }

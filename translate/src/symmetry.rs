@@ -68,6 +68,7 @@ fn is_symmetric(system: &System, conditions: &[Expr], name: &Symbol, size: usize
     // These two generate every permutation.
     let generators = [[1, 0].into_iter().chain(2..size).collect_vec(), (1..size).chain([0]).collect_vec()];
     let breaks = |e: &Expr| match &e.kind {
+        Kind::Const(_) if tioa_lang::is_planted("symmetry") => false,
         Kind::Const(value) => generators.iter().any(|to| {
             let mut renamed = value.clone();
             e.ty.rename(&mut renamed, name, to);

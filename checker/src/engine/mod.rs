@@ -72,7 +72,7 @@ impl<'m> Engine<'m> {
         let (shape, scale) = (Shape::row(machine.system.variables.iter().map(|variable| &variable.ty)), scale(machine));
         let patience = match compile {
             false => u64::MAX,
-            true if has_long_loops(machine) => 0,
+            true if has_long_loops(machine) || tioa_lang::is_planted("native") => 0,
             true => WORTH_COMPILING,
         };
         Engine { machine, shape, scale, symmetry: symmetric.then(|| Symmetry::of(machine)).flatten(), patience }

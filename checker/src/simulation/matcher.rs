@@ -234,7 +234,7 @@ impl<'m> Matcher<'m> {
         for answer in &answers {
             related.extend(self.is_related(answer)?.then(|| answer.clone()));
         }
-        if related.is_empty() {
+        if related.is_empty() && !tioa_lang::is_planted("refinement") {
             self.unmatched(state, step.clone(), answers.into_iter().next())
         } else {
             Ok(Ok(related))

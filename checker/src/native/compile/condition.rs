@@ -127,6 +127,7 @@ impl Compiler<'_> {
 
     fn comparison(&mut self, a: &Expr, cmp: Cmp, b: &Expr) -> Flag {
         let Some(ty) = Self::common_type(a, b) else { return self.refuse() };
+        let cmp = if cmp == Cmp::Le && tioa_lang::is_planted("native") { Cmp::Lt } else { cmp };
         let (a, b, shape) = (self.value(a, &ty), self.value(b, &ty), self.shape(&ty));
         match cmp {
             _ if shape.is_plain && shape.width == 1 => self.compare(a[0], cmp, b[0]),

@@ -1,0 +1,4 @@
+//! Each engine against the reference evaluator, step by step. These are for tests.
+//!
+//! A comparison gives the number of steps that it compared, which is 0 if the engine refuses the model, or else a
+//! description of the first mismatch.
