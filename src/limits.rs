@@ -6,6 +6,20 @@ use std::time::{Duration, Instant};
 
 use clap::Args;
 
+/// Models nest deeply enough to need more stack than a main thread has. Pages that are not touched cost nothing.
+pub const STACK: usize = 256 << 20;
+
+static STARTED: LazyLock<Instant> = LazyLock::new(Instant::now);
+
+pub fn start_clock() {
+    LazyLock::force(&STARTED);
+}
+
+/// The time that the command has taken so far.
+pub fn elapsed() -> Duration {
+    STARTED.elapsed()
+}
+
 #[derive(Args)]
 pub struct Effort {
     /// Go on after the first violation
@@ -43,6 +57,11 @@ impl Effort {
 
     pub fn deadline(&self) -> Option<Instant> {
         Instant::now().checked_add(self.timeout?)
+    }
+
+    /// Whether the command as a whole has used up its time.
+    pub fn is_overdue(&self) -> bool {
+        self.timeout.is_some_and(|timeout| elapsed() >= timeout)
     }
 }
 

@@ -1,6 +1,7 @@
 //! The `tempo` command.
 
 mod args;
+mod audit;
 mod bundled;
 mod command;
 mod files;
@@ -15,11 +16,9 @@ use args::{Cli, Command};
 use clap::Parser;
 use report::Reporter;
 
-/// Models nest deeply enough to need more stack than a main thread has. Pages that are not touched cost nothing.
-const STACK: usize = 256 << 20;
-
 fn main() -> ExitCode {
-    let run = std::thread::Builder::new().stack_size(STACK).spawn(run);
+    limits::start_clock();
+    let run = std::thread::Builder::new().stack_size(limits::STACK).spawn(run);
     run.ok().and_then(|thread| thread.join().ok()).unwrap_or(ExitCode::from(2))
 }
 

@@ -19,6 +19,10 @@ pub struct Chance {
     pub plain: bool,
     /// How often a model has left something open.
     pub choices: u64,
+    /// If there is a grid, each number that is picked is a multiple of its step.
+    pub grid: Option<Num>,
+    /// On a grid, the variables that took one of infinitely many values since this was last cleared.
+    pub drawn: Vec<Local>,
 }
 
 /// A stretch of numbers with finite ends.
@@ -56,6 +60,8 @@ impl Chance {
             sampled: Vec::new(),
             plain: false,
             choices: 0,
+            grid: None,
+            drawn: Vec::new(),
         }
     }
 
@@ -68,6 +74,9 @@ impl Chance {
     /// A number in a window. Inside it, `origin` plus the number is a short decimal, which keeps traces readable and
     /// denominators small. An open end is approached closely.
     pub fn inside(&mut self, window: &Window, place: Place, origin: &Num) -> Option<Num> {
+        if let Some(step) = self.grid.clone() {
+            return self.multiple(&window.on_grid(&step)?, place, &step);
+        }
         let (lo, hi) = (end(&window.0), end(&window.1));
         match (place, &window.0, &window.1) {
             _ if lo.compare(hi).is_ge() => return Some(lo.clone()),
@@ -87,6 +96,18 @@ impl Chance {
             Place::Anywhere => first.add(&self.rng.i64(0..=last.sub(&first).ok()?.as_i64()?.max(0)).into()).ok()?,
         };
         chosen.mul(&unit).and_then(|at| at.sub(origin)).ok().filter(|at| lo < at && at < hi)
+    }
+
+    /// A multiple of `step`, in a window whose ends are multiples.
+    fn multiple(&mut self, window: &Window, place: Place, step: &Num) -> Option<Num> {
+        let (first, last) = (end(&window.0), end(&window.1));
+        let count = last.sub(first).ok()?.div(step).ok()?.as_i64()?;
+        let chosen = match place {
+            Place::First => 0,
+            Place::Last => count,
+            Place::Anywhere => self.rng.i64(0..=count),
+        };
+        first.add(&step.mul(&chosen.into()).ok()?).ok()
     }
 
     fn number(&mut self, ty: &Type, lo: Option<&Num>, hi: Option<&Num>) -> Option<Num> {
@@ -146,6 +167,9 @@ impl Host for Chance {
 
     fn sampled(&mut self, local: &Local) {
         self.choices += 1;
+        if self.grid.is_some() && !self.drawn.contains(local) {
+            self.drawn.push(local.clone());
+        }
         if self.plain && !self.sampled.contains(local) {
             self.sampled.push(local.clone());
         }

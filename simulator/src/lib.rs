@@ -17,7 +17,9 @@
 //! # Ok::<(), tioa_lang::Error>(())
 //! ```
 
+pub mod audit;
 mod chance;
+mod confines;
 mod flows;
 mod monitor;
 mod pairing;

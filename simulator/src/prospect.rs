@@ -50,6 +50,11 @@ pub struct Prospect {
 
 type Seen = Vec<(Stretch, Result<bool>)>;
 
+/// Whether a mode lets no time pass, and not because of a fault.
+fn is_stopped(mode: &Mode) -> bool {
+    mode.limit.time.is_zero() && mode.limit.fault.is_none()
+}
+
 impl Runner<'_> {
     /// For each instance, the modes that it can follow.
     pub fn modes(&mut self, horizon: &Num) -> Flow<Vec<Vec<Mode>>> {
@@ -67,9 +72,8 @@ impl Runner<'_> {
                 let modes =
                     Mode::all_by(&mut self.flows, &mut self.evaluator, component, indices, &self.state, horizon);
                 let modes = self.attempt(modes)?;
-                if !drifts || round == RATES || modes.is_empty() || modes.iter().any(|mode| !mode.limit.time.is_zero())
-                {
-                    if !self.setup.drifts && !horizon.is_zero() && modes.iter().all(|mode| mode.limit.time.is_zero()) {
+                if !drifts || round == RATES || modes.is_empty() || !modes.iter().all(is_stopped) {
+                    if !self.setup.drifts && !horizon.is_zero() && modes.iter().all(is_stopped) {
                         (self.stopper, horizon) = (at, &Num::ZERO);
                     }
                     instances[at] = modes;
@@ -77,7 +81,19 @@ impl Runner<'_> {
                 }
             }
         }
+        if instances.iter().flatten().any(|mode| mode.limit.fault.is_some() && mode.limit.time.is_zero()) {
+            self.test_stop_conditions()?;
+        }
         Ok(instances)
+    }
+
+    /// Ends the run at a run error that some stop condition raises in the present state, whoever else stops time here.
+    /// One that it would raise just after counts only if time can get there.
+    pub fn test_stop_conditions(&mut self) -> Flow {
+        let modes =
+            Mode::of_system_by(&mut self.flows, &mut self.evaluator, &self.setup.system, &self.state, &Num::ZERO);
+        let fault = self.attempt(modes)?.into_iter().flatten().find_map(|mode| mode.limit.fault);
+        fault.map_or(Ok(()), |fault| Err(self.fail(&fault)))
     }
 
     /// A way for time to pass, by chance.
@@ -91,8 +107,8 @@ impl Runner<'_> {
             || instances.iter().any(|modes| modes.iter().skip(1).any(|mode| !mode.same_course(&modes[0])));
         let mut modes = Vec::new();
         for mut options in instances.into_iter().filter(|_| !stuck) {
-            if options.iter().any(|mode| !mode.limit.time.is_zero()) {
-                options.retain(|mode| !mode.limit.time.is_zero());
+            if !options.iter().all(is_stopped) {
+                options.retain(|mode| !is_stopped(mode));
             }
             modes.push(options.swap_remove(self.chance.rng.usize(..options.len())));
         }
@@ -149,7 +165,11 @@ impl Runner<'_> {
             Ok(evaluator.witness(&rule.binder, state, &mut Plain)?.is_some())
         };
         let (mut stretches, mut changes, mut sweep): (Seen, _, _) = (Vec::new(), 0, motion.sweep(&limit.time));
-        while let Some((stretch, seen)) = sweep.next(&mut self.evaluator, look) {
+        while let Some((stretch, mut seen)) = sweep.next(&mut self.evaluator, look) {
+            // An action that is taken at once follows no trajectory, so `y = e` has not come into force.
+            if self.setup.has_equations && stretches.is_empty() {
+                seen = look(&mut self.evaluator, &self.state);
+            }
             if seen != Ok(false)
                 && prospect.close.iter().all(|(own, _)| *own != number)
                 && sweep.is_close(&mut self.evaluator, &seen, look)

@@ -12,6 +12,7 @@ use tioa_lang::{Code, Diagnostic, Num, Span, Value};
 
 use crate::Ending;
 use crate::chance::{Place, Window, end};
+use crate::confines::is_multiple;
 use crate::prospect::{Prospect, Way};
 use crate::runner::{Flow, Runner};
 use crate::shrink::{Deed, Move};
@@ -106,7 +107,13 @@ impl Runner<'_> {
         let prospect = self.prospect(way);
         memory.lost = self.look_around(&prospect, still >= 4 && still.is_power_of_two())?.unwrap_or(memory.lost);
         self.count()?;
-        let Prospect { way, windows, fault, elusive, close } = prospect;
+        let Prospect { way, mut windows, fault, elusive, close } = prospect;
+        if let Some(step) = &self.setup.confines.grid {
+            for (_, own) in &mut windows {
+                *own = own.iter().filter_map(|window| window.on_grid(step)).collect();
+            }
+            windows.retain(|(_, own)| !own.is_empty());
+        }
         memory.elusive.extend(elusive);
         let (limit, switchable, pauses) = (&way.limit, way.switchable, way.pauses());
         let stopped = limit.time.is_zero() && self.setup.timed;
@@ -186,6 +193,7 @@ impl Runner<'_> {
         }
         let printed = self.chance.printed.len();
         let outcome = self.evaluator.fire(&self.setup.system, rule, binding, &self.state, &mut self.chance);
+        let outcome = if self.has_left_grid() { Ok(None) } else { outcome };
         let Some((action, next)) = self.attempt(outcome)? else {
             self.chance.printed.truncate(printed);
             return Ok(false);
@@ -193,10 +201,19 @@ impl Runner<'_> {
         self.act(action, next).map(|()| true)
     }
 
+    /// Whether the rule that has just run chose a number that is off the grid.
+    fn has_left_grid(&mut self) -> bool {
+        let Some(step) = &self.setup.confines.grid else { return false };
+        let is_off = |part: &Value| !part.as_num().is_some_and(|n| is_multiple(n, step));
+        let mut values = self.chance.drawn.iter().map(|local| self.evaluator.eval(&local.read(), &[]));
+        values.any(|value| value.is_ok_and(|value| value.any(&is_off)))
+    }
+
     /// Fires a rule now, unless rounding or an `ensuring` says no after all. It says whether it did.
     fn take(&mut self, rule: usize) -> Flow<bool> {
         let system = &self.setup.system;
         for _ in 0..TRIES {
+            self.chance.drawn.clear();
             let bindings = self.evaluator.solutions(&system.rules[rule].binder, &self.state, &[], &mut self.chance);
             let bindings = self.attempt(bindings)?;
             let Some(binding) = self.chance.rng.choice(&bindings) else { break };
@@ -209,6 +226,9 @@ impl Runner<'_> {
         let listed = self
             .evaluator
             .outcomes_by(host, system, rule, &self.state, &[], &mut |action, next| outcomes.push((action, next)));
+        if host.has_sampled() && self.setup.confines.grid.is_some() {
+            return Ok(false);
+        }
         self.attempt(listed)?;
         self.chance.rng.choice(outcomes).map_or(Ok(false), |(action, next)| self.act(action, next).map(|()| true))
     }

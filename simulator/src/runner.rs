@@ -5,12 +5,13 @@ use tioa_lang::eval::{Explanation, Starts};
 use tioa_lang::flow::{Limit, Mode, Motion, Slot};
 use tioa_lang::ir::{Expr, Kind};
 use tioa_lang::outcome::{ERROR, Event, Step, Trace, Verdict};
-use tioa_lang::system::Side;
+use tioa_lang::system::{Law, Side};
 use tioa_lang::{
     Action, Diagnostic, Error, Evaluator, Fault, FaultKind, Num, Simulation, Span, State, Subject, Symbol, System,
 };
 
 use crate::chance::Chance;
+use crate::confines::{Confines, has_float};
 use crate::flows::{Flows, is_bound, require_room};
 use crate::monitor::{Breach, Case, Monitor};
 use crate::pairing::Pairing;
@@ -40,6 +41,9 @@ pub struct Setup<'s> {
     pub timed: bool,
     /// Whether some rate has bounds, and is chosen.
     pub drifts: bool,
+    /// Whether some flow is `y = e`.
+    pub has_equations: bool,
+    pub confines: Confines,
     /// The real numbers in the variables that flow.
     flowing: Vec<Slot>,
 }
@@ -72,6 +76,7 @@ impl<'s> Setup<'s> {
         let flows =
             system.components.iter().flat_map(|component| &component.trajdefs).flat_map(|trajdef| &trajdef.flows);
         let drifts = flows.clone().any(is_bound);
+        let has_equations = flows.clone().any(|flow| matches!(flow.law, Law::Equals(_)));
         let flowing = flows
             .filter_map(|flow| if let Kind::Var(var) = flow.place.root().kind { Some(var) } else { None })
             .unique()
@@ -104,12 +109,19 @@ impl<'s> Setup<'s> {
             scheduled,
             timed,
             drifts,
+            has_equations,
+            confines: Confines::default(),
             flowing: (crate::plot::numbers(&system).into_iter())
                 .filter(|cell| flowing.iter().any(|var| var.0 == cell.variable))
                 .map(|cell| (cell.variable, cell.path))
                 .collect(),
             system,
         })
+    }
+
+    pub fn confine(&mut self, confines: Confines) {
+        self.scale = confines.grid.iter().cloned().fold(self.scale.clone(), Num::max);
+        self.confines = confines;
     }
 }
 
@@ -153,14 +165,15 @@ impl<'r> Runner<'r> {
         observer: Option<&'r mut dyn Observer>,
     ) -> Result<Runner<'r>, Error> {
         let (mut evaluator, mut chance) = (Evaluator::new(&setup.system), Chance::new(seed));
-        chance.plain = true;
+        chance.plain = !setup.confines.samples_starts;
+        chance.grid.clone_from(&setup.confines.grid);
         let state = evaluator.start(&setup.system, &mut chance)?;
         chance.plain = false;
         let warnings = chance.sampled.iter().map(Starts::warning).collect();
         let pairing = setup
             .pair
             .as_ref()
-            .map(|(simulation, specification)| Pairing::new(simulation, specification, setup.options.tolerances))
+            .map(|(simulation, specification)| Pairing::new(simulation, specification, setup))
             .transpose()?;
         let (monitor, recording) =
             (Monitor::new(setup), room.map(|room| Recording { seed, room, ..Recording::default() }));
@@ -175,7 +188,7 @@ impl<'r> Runner<'r> {
             pairing,
             recording,
             observer,
-            flows: Flows::new(&setup.system, setup.options.tolerances),
+            flows: Flows::new(&setup.system, setup),
             moves: None,
             fired: vec![Tally::default(); setup.system.rules.len()],
             doubt: None,
@@ -297,6 +310,9 @@ impl<'r> Runner<'r> {
 
     /// Counts a step against the limits.
     pub fn count(&mut self) -> Flow {
+        if self.setup.confines.is_exact && (self.doubt.is_some() || self.time.is_float() || has_float(&self.state)) {
+            return Err(Ending::Failed);
+        }
         self.steps += 1;
         match () {
             () if self.steps > self.setup.max_steps => Err(Ending::StepLimit),
@@ -366,6 +382,11 @@ impl<'r> Runner<'r> {
             self.mind(modes, &reached);
         }
         self.judge(matched)?;
+        let has_met_fault = modes.iter().any(|mode| mode.limit.fault.is_some() && mode.limit.time == reached);
+        // A fault that the limit carries is left to the caller.
+        if has_met_fault && shortest(modes, duration).fault.is_none() {
+            self.test_stop_conditions()?;
+        }
         if duration.is_finite() { Ok(()) } else { Err(Ending::Quiet) }
     }
 }
@@ -378,9 +399,9 @@ fn shortened(n: &Num) -> Option<Num> {
 
 /// How long all the modes allow.
 pub fn shortest(modes: &[Mode], horizon: &Num) -> Limit {
-    // Of equal limits, one with a cause or a fault says more.
-    let order = |a: &&Limit, b: &&Limit| {
-        a.compare(b).then(b.fault.is_some().cmp(&a.fault.is_some())).then(b.cause.cmp(&a.cause))
-    };
-    modes.iter().map(|mode| &mode.limit).min_by(order).cloned().unwrap_or(Limit::at(horizon.clone()))
+    // Of equal limits, a stop comes before a fault, which may lie just beyond it; and one with a cause says more.
+    let stops = |mode: &Mode| mode.limit.fault.is_none() && mode.limit.cause != Span::default() && !mode.pauses;
+    let rank = |mode: &Mode| (stops(mode), mode.limit.fault.is_some(), mode.limit.cause);
+    let first = modes.iter().min_by(|a, b| a.limit.compare(&b.limit).then_with(|| rank(b).cmp(&rank(a))));
+    first.map_or_else(|| Limit::at(horizon.clone()), |mode| mode.limit.clone())
 }

@@ -4,6 +4,7 @@ use std::collections::{HashSet, VecDeque};
 
 use itertools::Itertools;
 use tioa_lang::eval::{Exhaustive, Explanation};
+use tioa_lang::flow::Mode;
 use tioa_lang::ir::Expr;
 use tioa_lang::outcome::{TIMELOCK, Verdict};
 use tioa_lang::system::ActionKind;
@@ -102,7 +103,24 @@ impl Runner<'_> {
                 return None;
             }
         }
-        (!host.has_sampled() && !self.depends_on_rates()).then_some(false)
+        let is_sure = !host.has_sampled() && !self.depends_on_rates();
+        (is_sure && !seen.iter().any(|state| self.may_fail_to_wait(state))).then_some(false)
+    }
+
+    /// Whether what keeps time from passing in a state may be a fault, and no stop.
+    fn may_fail_to_wait(&mut self, state: &State) -> bool {
+        let modes = Mode::of_system_by(&mut self.flows, &mut self.evaluator, &self.setup.system, state, &Num::ONE);
+        let is_faulty = |mode: &Mode| mode.limit.fault.is_some() && mode.limit.time.is_zero();
+        modes.map_or(true, |modes| modes.iter().flatten().any(is_faulty))
+    }
+
+    /// Whether it is certain that no action can ever fire: none can now, and time changes nothing.
+    pub fn is_deadlocked(&mut self) -> bool {
+        let (system, state) = (&self.setup.system, self.state.clone());
+        let mut trajdefs = system.components.iter().flat_map(|component| &component.trajdefs);
+        let stands_still = trajdefs.all(|trajdef| trajdef.flows.is_empty())
+            || !self.setup.drifts && self.what_stops_time(&state).is_some();
+        stands_still && self.evaluator.successors(system, &state).is_ok_and(|successors| successors.is_empty())
     }
 
     /// Ends the run if it is in a timelock. Otherwise it says whether it may still be.

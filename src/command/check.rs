@@ -8,10 +8,11 @@ use itertools::Itertools;
 use tioa_checker::{Engine, Options, Progress, Report};
 use tioa_lang::outcome::{DEADLOCK, TIMELOCK};
 use tioa_lang::system::Side;
-use tioa_lang::{Selection, System, counted, grouped};
+use tioa_lang::{Selection, Subject, System, counted, grouped};
 
 use super::Result;
 use crate::args::{Grid, Target};
+use crate::audit::{self, Instance};
 use crate::files;
 use crate::limits::{Effort, Space, interrupt};
 use crate::outputs::Outputs;
@@ -52,6 +53,8 @@ pub struct Search {
     pub effort: Effort,
     #[command(flatten)]
     space: Space,
+    #[command(flatten)]
+    pub audit: audit::Args,
 }
 
 pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
@@ -64,7 +67,7 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
         EngineName::Zones => Engine::Zones,
     };
     let model = files::load(&args.target.file, reporter)?;
-    let system = model.system(&args.target.selection())?;
+    let system = Arc::new(model.system(&args.target.selection())?);
     let files = args.outputs.open(&args.target.file, args.target.name.as_ref())?;
     reporter.open_page(&args.outputs.page, &args.target.file)?;
     files.pens(&system, &Selection::default())?;
@@ -73,17 +76,20 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
     reporter.begin(&model, &system);
     let (timelock, deadlock) =
         (args.target.settings.wants(TIMELOCK), args.deadlock || args.target.settings.names(DEADLOCK));
-    let report = args.search.run(&system, "state", reporter, |options| {
+    let (selection, searched) = (args.target.selection(), system.clone());
+    let instance = move || Instance { selection, subject: Subject::Automaton(System::clone(&searched)) };
+    let report = args.search.run(&system, instance, "state", reporter, |options| {
         tioa_checker::check(&system, &Options { engine, timelock, deadlock, ..options })
     })?;
     files.show(&system, &args.target.selection(), &report.findings, reporter)
 }
 
 impl Search {
-    /// Runs a search with a progress line, and reports it. `noun` is what it counts.
+    /// Runs a search with a progress line, audits it and reports it. `noun` is what it counts.
     pub fn run(
         &self,
         system: &System,
+        instance: impl FnOnce() -> Instance + Send + 'static,
         noun: &'static str,
         reporter: &mut Reporter,
         search: impl FnOnce(Options) -> Result<Report>,
@@ -114,7 +120,8 @@ impl Search {
             ..Options::default()
         });
         bar.finish_and_clear();
-        let report = result?;
+        let (mut report, elapsed) = (result?, started.elapsed());
+        let audit = self.audit.of_search(instance, &mut report, &self.effort);
         reporter.diagnostics(&report.warnings, &system.sources);
         let grid = report.step.as_ref().map_or(String::new(), |step| format!(", on a time grid of {}", step.decimal()));
         let until = system
@@ -131,7 +138,8 @@ impl Search {
         reporter.heading(format!("{}{grid}{until}{constraint}", system.title));
         reporter.set("step", report.step.as_ref().map(ToString::to_string));
         reporter.findings(system, &report.findings);
-        statistics(system, noun, &report, started.elapsed(), reporter);
+        statistics(system, noun, &report, elapsed, reporter);
+        audit.iter().for_each(|audit| audit.report(reporter));
         Ok(report)
     }
 }

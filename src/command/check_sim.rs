@@ -1,5 +1,6 @@
 //! `tempo check-sim`
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use tioa_lang::outcome::Verdict;
@@ -10,6 +11,7 @@ use super::check::Search;
 use super::prove::Solving;
 use super::{Result, sim};
 use crate::args::{Sampling, Target};
+use crate::audit::Instance;
 use crate::files;
 use crate::outputs::Outputs;
 use crate::report::Reporter;
@@ -37,9 +39,9 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
-    let model = files::load(&args.target.file, reporter)?;
+    let model = Arc::new(files::load(&args.target.file, reporter)?);
     let selection = model.with_default_name(&args.target.selection(), true)?;
-    let simulation = model.simulation_of(&selection)?;
+    let simulation = Arc::new(model.simulation_of(&selection)?);
     let files = args.outputs.open(&args.target.file, args.target.name.as_ref())?;
     reporter.open_page(&args.outputs.page, &args.target.file)?;
     reporter.begin(&model, &simulation.system);
@@ -48,18 +50,26 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
         // Exploring explains a failure better, so little time goes into one here.
         let deadline = [options.deadline, Instant::now().checked_add(options.limit * 3)].into_iter().flatten().min();
         match tioa_prover::prove(&model, &selection, &tioa_prover::Options { explain: false, deadline, ..options }) {
-            Ok(proof) if proof.conclusions.iter().all(|c| matches!(c.finding.verdict, Verdict::Holds(_))) => {
+            Ok(mut proof) if proof.conclusions.iter().all(|c| matches!(c.finding.verdict, Verdict::Holds(_))) => {
+                let audit = args.search.audit.of_proof(&model, &selection, &mut proof, &args.search.effort);
                 reporter.proof(&proof, false);
-                return files.show(&simulation.system, &selection, &[], reporter);
+                audit.iter().for_each(|audit| audit.report(reporter));
+                return match audit.iter().flat_map(|audit| audit.overruled()).next() {
+                    Some((instance, finding)) => {
+                        files.show(instance.subject.system(), &instance.selection, &[finding], reporter)
+                    }
+                    None => files.show(&simulation.system, &selection, &[], reporter),
+                };
             }
             Err(error) if error.diagnostics[0].code == Code::Usage => return Err(error),
             _ => reporter.note("found no proof by induction, so exploring; `tempo prove` shows what is missing"),
         }
     }
-    let findings = match args
-        .search
-        .run(&simulation.system, "pair", reporter, |options| tioa_checker::check_simulation(&simulation, &options))
-    {
+    let (chosen, searched) = (selection.clone(), simulation.clone());
+    let instance = move || Instance { selection: chosen, subject: Subject::Simulation(Simulation::clone(&searched)) };
+    let findings = match args.search.run(&simulation.system, instance, "pair", reporter, |options| {
+        tioa_checker::check_simulation(&simulation, &options)
+    }) {
         Err(error)
             if error.diagnostics[0].code == Code::NotDiscrete
                 && args.search.grid.step.is_none()

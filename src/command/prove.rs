@@ -1,6 +1,7 @@
 //! `tempo prove`
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use etcetera::BaseStrategy;
@@ -10,9 +11,9 @@ use tioa_prover::{Cache, Options, Proof, Solver};
 
 use super::Result;
 use crate::args::Target;
-use crate::files;
 use crate::limits::{Effort, interrupt, seconds};
 use crate::report::{Reporter, page};
+use crate::{audit, files};
 
 #[derive(clap::Args)]
 #[command(mut_arg("until", |arg| arg.hide(true)), mut_arg("keep_going", |arg| arg.hide(true)))]
@@ -26,6 +27,8 @@ pub struct Args {
     smtlib: Option<PathBuf>,
     #[command(flatten)]
     effort: Effort,
+    #[command(flatten)]
+    audit: audit::Args,
     #[command(flatten)]
     page: page::Args,
 }
@@ -81,7 +84,7 @@ impl Solving {
 }
 
 pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
-    let model = files::load(&args.target.file, reporter)?;
+    let model = Arc::new(files::load(&args.target.file, reporter)?);
     reporter.open_page(&args.page, &args.target.file)?;
     let options = args.solving.options(&args.effort, Options::default().limit, reporter);
     let spinner =
@@ -89,9 +92,11 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
     spinner.enable_steady_tick(Duration::from_millis(200));
     let proof = tioa_prover::prove(&model, &args.target.selection(), &options);
     spinner.finish_and_clear();
-    let proof = proof?;
+    let mut proof = proof?;
+    let audit = args.audit.of_proof(&model, &args.target.selection(), &mut proof, &args.effort);
     reporter.begin(&model, &proof.system);
     reporter.proof(&proof, true);
+    audit.iter().for_each(|audit| audit.report(reporter));
     args.smtlib.as_ref().map_or(Ok(()), |folder| write_scripts(&proof, folder, &args.target.file, reporter))
 }
 

@@ -105,13 +105,14 @@ impl Folder {
         Output { status: status.unwrap_or_else(|| panic!("`tempo {line}` crashed: {stderr}")), stdout, stderr }
     }
 
-    /// Runs `tempo LINE --json`, and checks that the exit status agrees with the verdict.
+    /// Runs `tempo LINE --json`, and checks that the exit status agrees with the verdict, and the audit with the engines.
     #[track_caller]
     pub fn json(&self, line: &str) -> Report {
         let output = self.run(&format!("{line} --json"));
         let json = serde_json::from_str(&output.stdout).unwrap_or_else(|e| panic!("{e}: {}", output.stderr));
         let report = Report(json);
         assert_eq!(report.verdict(), ["holds", "violated", "error", "inconclusive"][output.status as usize]);
+        assert_ne!(report.0["audit"]["agrees"], false, "the audit overruled an engine: {report}");
         report
     }
 }

@@ -21,6 +21,8 @@ use tioa_lang::ir::Kind;
 use tioa_lang::system::{Flow, Law, Trajdef, Unroller};
 use tioa_lang::{Evaluator, FaultKind, Num, Span, State, System};
 
+use crate::runner::Setup;
+
 /// The error that the adaptive solver allows itself in a step: `absolute + relative * |x|`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Tolerances {
@@ -47,6 +49,8 @@ impl Tolerances {
 pub struct Flows<'f> {
     system: &'f System,
     pub tolerances: Tolerances,
+    /// Whether it refuses what has no closed form.
+    is_exact: bool,
     pub rates: Rates,
     /// The time of the run, for messages.
     pub now: f64,
@@ -74,6 +78,9 @@ impl Integrator for Flows<'_> {
         let chosen =
             trajdef.flows.iter().any(is_bound).then(|| self.rates.choose(evaluator, trajdef, state)).transpose()?;
         let flows = chosen.as_ref().unwrap_or(&trajdef.flows);
+        if self.is_exact {
+            return Solution::exactly(evaluator, flows, state);
+        }
         let is_circular = *self.circular.entry(trajdef.span).or_insert_with(|| is_circular(&trajdef.flows));
         if !is_circular {
             match Solution::exactly(evaluator, flows, state) {
@@ -89,10 +96,18 @@ impl Integrator for Flows<'_> {
 }
 
 impl<'f> Flows<'f> {
-    pub fn new(system: &'f System, tolerances: Tolerances) -> Flows<'f> {
-        let (rates, circular, linear) =
-            (Rates::Random(fastrand::Rng::with_seed(0)), HashMap::new(), linear::Cache::default());
-        Flows { system, tolerances, rates, now: 0.0, has_integrated: false, has_stepped: false, circular, linear }
+    pub fn new(system: &'f System, setup: &Setup) -> Flows<'f> {
+        Flows {
+            system,
+            tolerances: setup.options.tolerances,
+            is_exact: setup.confines.is_exact,
+            rates: Rates::Random(fastrand::Rng::with_seed(0)),
+            now: 0.0,
+            has_integrated: false,
+            has_stepped: false,
+            circular: HashMap::new(),
+            linear: linear::Cache::default(),
+        }
     }
 
     fn integrate(&mut self, evaluator: &mut Evaluator, all: &[Flow], state: &State) -> Result<Solution> {

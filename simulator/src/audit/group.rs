@@ -1,0 +1,174 @@
+//! The claims that share a scope, and which runs count against them.
+
+use itertools::Itertools;
+use tioa_lang::ir::{Expr, Kind, Step};
+use tioa_lang::outcome::{Counterexample, DEADLOCK, ERROR, Finding, Scope, TIMELOCK, Verdict};
+use tioa_lang::system::{Component, Direction, Formula, Property, Side};
+use tioa_lang::{Evaluator, Num, Simulation, Subject, Symbol, System};
+
+use crate::confines::{Confines, is_exact, is_multiple};
+use crate::runner::{Runner, Setup};
+
+/// What a violation in a run shows.
+enum Test {
+    /// That the claim is violated.
+    Claim,
+    /// That the claim is violated, by a run error or by a state with no way on. The search met that state only if it
+    /// went on from there.
+    State,
+    /// That the bound which was given as the tightest for this claim does not hold.
+    Bound(Symbol, Num),
+    /// That the `reachable` holds.
+    Unreachable,
+}
+
+pub struct Group {
+    /// What is run, with just the properties that are tested.
+    subject: Subject,
+    confines: Confines,
+    /// Each under the name that a run gives its violation.
+    tests: Vec<(Symbol, Test)>,
+}
+
+impl Group {
+    pub fn all(subject: &Subject, findings: &[Finding], step: Option<&Num>) -> Vec<Group> {
+        let scopes = [Scope::Exact, Scope::Grid, Scope::Bounded].into_iter();
+        // The grid's runs cannot be made without its step.
+        let scopes = scopes.filter(|scope| *scope != Scope::Grid || step.is_some());
+        let groups = scopes.flat_map(|scope| Group::of_scope(subject, findings, scope, step));
+        groups.filter(|group| !group.tests.is_empty()).collect()
+    }
+
+    fn of_scope(subject: &Subject, findings: &[Finding], scope: Scope, step: Option<&Num>) -> Vec<Group> {
+        let Some(system) = within(subject.system(), scope) else { return Vec::new() };
+        let confines = Confines {
+            is_exact: true,
+            grid: step.filter(|_| scope != Scope::Exact).cloned(),
+            samples_starts: scope == Scope::Exact,
+        };
+        let is_pass = |finding: &&Finding| matches!(finding.verdict, Verdict::Holds(own) if own == scope);
+        let passes = findings.iter().filter(is_pass).collect_vec();
+        let has_passed = |name: &str| passes.iter().any(|finding| *finding.name == *name);
+        let (mut properties, mut tests) = (Vec::new(), Vec::new());
+        for finding in findings {
+            let Some(property) = system.properties.iter().find(|own| own.name == finding.name) else { continue };
+            for (property, test) in tests_of(property, finding, scope) {
+                tests.push((property.name.clone(), test));
+                properties.push(property);
+            }
+        }
+        // A search may stop at the witness of a `reachable`.
+        let is_reachable = |name: &Symbol| {
+            system.properties.iter().any(|own| own.name == *name && matches!(own.formula, Formula::Reachable(_)))
+        };
+        let is_complete = passes.iter().any(|finding| !is_reachable(&finding.name));
+        if has_passed(ERROR) || is_complete && findings.iter().all(|finding| *finding.name != *ERROR) {
+            tests.push((ERROR.into(), Test::State));
+        }
+        // Under a constraint the system is stopped, and the search does not know what lies beyond.
+        let stuck = [TIMELOCK, DEADLOCK].into_iter().filter(|name| has_passed(name) && system.constraint.is_none());
+        tests.extend(stuck.map(|name| (name.into(), Test::State)));
+
+        let alone = System { properties, ..system.side(Side::Implementation) };
+        let mut groups = vec![Group { subject: Subject::Automaton(alone), confines: confines.clone(), tests }];
+        if let Subject::Simulation(simulation) = subject
+            && simulation.direction == Direction::Forward
+            && has_passed(&system.name)
+        {
+            let tests = vec![(system.name.clone(), Test::Claim)];
+            // A poor answer in the `proof` block does not show that there is none.
+            let system = System { properties: Vec::new(), ..system };
+            let subject = Subject::Simulation(Simulation { system, proof: None, ..simulation.clone() });
+            groups.push(Group { subject, confines, tests });
+        }
+        groups
+    }
+
+    pub fn setup<'s>(&'s self, options: &'s crate::Options) -> Option<Setup<'s>> {
+        let mut setup = Setup::new(&self.subject, options).ok()?;
+        setup.confine(self.confines.clone());
+        Some(setup)
+    }
+
+    /// The findings that a run overrules.
+    pub fn refuted(&self, mut runner: Runner) -> Vec<Finding> {
+        if self.tests.iter().any(|(name, _)| **name == *DEADLOCK) && runner.is_deadlocked() {
+            runner.violation(DEADLOCK, "no action can ever fire again".to_owned(), None);
+        }
+        let refute = |(name, verdict): (Symbol, Verdict)| {
+            let Verdict::Violated(found) = verdict else { return None };
+            let (_, test) = self.tests.iter().find(|(own, _)| *own == name)?;
+            self.covers(&found, test).then(|| match test {
+                Test::Claim | Test::State => Finding::new(name, Verdict::Violated(found)),
+                Test::Bound(claim, bound) => {
+                    let why = format!("a run takes longer than {}, which was found to be the most", bound.decimal());
+                    Finding::new(claim.clone(), Verdict::Inconclusive(why))
+                }
+                Test::Unreachable => {
+                    Finding { witness: Some(found.trace), ..Finding::new(name, Verdict::Holds(Scope::Exact)) }
+                }
+            })
+        };
+        runner.verdicts.into_iter().filter_map(refute).collect()
+    }
+
+    /// Whether a run is exact, and one that the pass speaks of.
+    fn covers(&self, found: &Counterexample, test: &Test) -> bool {
+        let Some(last) = found.trace.steps.last().filter(|_| found.trace.steps.iter().all(is_exact)) else {
+            return false;
+        };
+        match test {
+            Test::Claim | Test::Bound(..) | Test::Unreachable => true,
+            Test::State => {
+                let system = self.subject.system();
+                let allows = |constraint| Evaluator::new(system).test(constraint, &last.state) == Ok(true);
+                self.confines.grid.as_ref().is_none_or(|step| is_multiple(&last.time, step))
+                    && system.time_bound.as_ref().is_none_or(|bound| last.time < *bound)
+                    && system.constraint.as_ref().is_none_or(allows)
+            }
+        }
+    }
+}
+
+/// The properties whose violation would overrule a finding, among the runs of a scope.
+fn tests_of(property: &Property, finding: &Finding, scope: Scope) -> Vec<(Property, Test)> {
+    let variant = |name: Symbol, formula| Property { name, formula, ..property.clone() };
+    match (&finding.verdict, &property.formula) {
+        (Verdict::Violated(_), Formula::Reachable(goal)) if scope == Scope::Exact && property.cases.is_empty() => {
+            vec![(variant(property.name.clone(), Formula::Invariant(goal.clone().negated())), Test::Unreachable)]
+        }
+        (Verdict::Holds(own), formula) if *own == scope => match formula {
+            Formula::Invariant(_) | Formula::After(..) | Formula::Step(_) => vec![(property.clone(), Test::Claim)],
+            Formula::LeadsTo(p, q, Some(_)) => {
+                let tightest = finding.bound.iter().filter(|bound| bound.is_finite()).map(|bound| {
+                    let formula = Formula::LeadsTo(p.clone(), q.clone(), Some(Expr::num(bound.clone()).into()));
+                    let name = format!("the bound of {}", property.name);
+                    (variant(name.into(), formula), Test::Bound(property.name.clone(), bound.clone()))
+                });
+                [(property.clone(), Test::Claim)].into_iter().chain(tightest).collect()
+            }
+            // No finite run refutes these.
+            Formula::Reachable(_) | Formula::Eventually(_) | Formula::LeadsTo(_, _, None) => Vec::new(),
+        },
+        _ => Vec::new(),
+    }
+}
+
+/// The system with just the runs of a scope, but for the grid. None if they cannot be made.
+fn within(system: &System, scope: Scope) -> Option<System> {
+    let mut system = system.clone();
+    if scope == Scope::Exact {
+        (system.time_bound, system.constraint) = (None, None);
+    }
+    let Some(constraint) = system.constraint.clone() else { return Some(system) };
+    // The implementation makes its runs without looking at the specification.
+    if constraint.walk().any(|e| matches!(e.kind, Kind::Var(var) if system.side_of(var.0) == Side::Specification)) {
+        return None;
+    }
+    for rule in system.rules.iter_mut().filter(|rule| rule.side == Side::Implementation) {
+        rule.binder.steps.insert(0, Step::Test(constraint.clone()));
+    }
+    let stopper = Component { instances: vec![Vec::new()], urgent: vec![constraint.negated()], ..Component::default() };
+    system.components.push(stopper);
+    Some(system)
+}
