@@ -42,7 +42,7 @@ mod value;
 pub use bind::{Run, Selection, Subject};
 pub use diagnostic::{Code, Diagnostic, Error, counted, grouped};
 pub use eval::{Evaluator, Fault, FaultKind};
-pub use model::Model;
+pub use model::{Claim, Model};
 pub use num::{Num, NumError};
 pub use planted::is_planted;
 pub use source::{Location, Sources, Span};

@@ -210,6 +210,11 @@ impl Num {
         matches!(self.0, Repr::Float(..))
     }
 
+    /// Whether it is a float whose error may be more than it is credited with.
+    pub(crate) fn has_lost_precision(&self) -> bool {
+        matches!(self.0, Repr::Float(x, relative) if relative >= TOLERANCE as f32 || !x.0.is_normal())
+    }
+
     /// Whether it is exactly an integer.
     pub fn is_integer(&self) -> bool {
         matches!(&self.0, Repr::Small(_, 1)) || matches!(&self.0, Repr::Big(r) if r.is_integer())

@@ -258,6 +258,29 @@ impl Type {
         self.size().is_some()
     }
 
+    /// Whether it is, or is built from, an abstract type that has no size. Such a type is not infinite: it has some
+    /// number of elements, at least one.
+    pub fn is_unsized(&self) -> bool {
+        self.any(&|ty| matches!(ty, Type::Abstract(_, None)))
+    }
+
+    /// Whether it has finitely many values, though there may be too many to enumerate, or a size may be missing.
+    pub(crate) fn is_bounded(&self) -> bool {
+        match self {
+            Type::Never | Type::Bool | Type::Range(_) | Type::Enumeration(_) | Type::Abstract(..) => true,
+            Type::Tuple(_) | Type::Union(_) | Type::Null(_) | Type::Set(_) | Type::Array(..) | Type::Map(..) => {
+                self.parts().into_iter().all(Type::is_bounded)
+            }
+            Type::Nat | Type::Int | Type::Real | Type::DiscreteReal | Type::AugmentedReal => false,
+            Type::Char | Type::String | Type::Mset(_) | Type::Seq(_) | Type::Parameter(..) => false,
+        }
+    }
+
+    /// Whether its values can be enumerated, or could be once its abstract types had sizes.
+    pub(crate) fn is_finite_when_sized(&self) -> bool {
+        self.is_finite() || self.is_unsized() && self.is_bounded()
+    }
+
     /// The position of a value among those of a finite type.
     #[inline]
     pub fn position(&self, value: &Value) -> Option<usize> {

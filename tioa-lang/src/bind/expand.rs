@@ -3,10 +3,11 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use itertools::Itertools;
+
 use super::{Builder, Result};
-use crate::ir::{Binder, Command, Expr, Function, FunctionId, Kind, Local, Op, Step, Stmt, Target, VarId};
-use crate::model::Lazy;
-use crate::system::{Folder, Solver};
+use crate::ir::{Binder, Command, Expr, Kind, Local, Op, Step, Stmt, Target, VarId};
+use crate::system::{Folder, Solver, Variable};
 use crate::{Code, Diagnostic, Evaluator, Span, Type, Value, counted, limits};
 
 /// What state variables read as.
@@ -18,10 +19,9 @@ pub enum Reading {
     Start(Vec<Expr>),
     /// In `ensuring`: copies made before the effect, which are declared as they are needed.
     Before(HashMap<usize, Local>),
+    /// In a function: the parameters that pass them in.
+    Arguments(HashMap<usize, Local>),
 }
-
-/// An argument with more parts than this is passed as a value.
-const COSTLY: usize = 60;
 
 fn depth(e: &Expr) -> usize {
     1 + limits::deeper(|| e.children().into_iter().map(depth).max().unwrap_or(0))
@@ -34,14 +34,17 @@ impl Builder<'_> {
 
     /// Evaluates an expanded expression that reads no state, with these locals.
     pub fn evaluate(&mut self, mut e: Expr, locals: &[Local], values: &[Value]) -> Result<Value> {
+        if e.as_const().is_none() && e.meets_unsized(&self.system.functions) {
+            let sizes = self.system.open_types.iter().map(|name| format!("`-t {name}=3`")).join(" or ");
+            let error = Diagnostic::new(Code::MissingParameter, e.span, "this needs the size of a type");
+            return Err(error.help(format!("give it one, as in {sizes}")));
+        }
         if let Some(parameter) = self.system.parameters.iter().find(|parameter| e.mentions(parameter.id)) {
             let error =
                 Diagnostic::new(Code::MissingParameter, e.span, format!("this needs a value for `{}`", parameter.name));
             return Err(error.help(format!("give it one with `-p {}=...`", parameter.name)));
         }
-        if e.walk().any(|e| matches!(e.kind, Kind::Var(_)))
-            || e.free_locals().iter().any(|id| locals.iter().all(|local| local.id != *id))
-        {
+        if e.reads_state() || e.free_locals().iter().any(|id| locals.iter().all(|local| local.id != *id)) {
             return Err(Diagnostic::new(Code::Misplaced, e.span, "this must be a constant"));
         }
         Solver::new(&mut self.system.locals).expr(&mut e);
@@ -143,7 +146,7 @@ impl Builder<'_> {
         result
     }
 
-    fn substitute(&mut self, value: Expr, span: Span) -> Result<Expr> {
+    pub fn substitute(&mut self, value: Expr, span: Span) -> Result<Expr> {
         self.grow(value.walk().count(), depth(&value), span)?;
         Ok(value.at(span))
     }
@@ -211,10 +214,13 @@ impl Builder<'_> {
         node.indices.iter().fold(whole, |e, index| e.index(index.read().at(span)))
     }
 
-    fn variable(&mut self, var: usize, span: Span) -> Result<Expr> {
-        let Some(declared) = self.system.variables.get(self.nodes[self.at].first_variable + var).cloned() else {
-            return Err(Diagnostic::new(Code::Misplaced, span, "this must not depend on the state"));
-        };
+    pub fn declared_variable(&self, var: usize, span: Span) -> Result<Variable> {
+        let declared = self.system.variables.get(self.nodes[self.at].first_variable + var).cloned();
+        declared.ok_or_else(|| Diagnostic::new(Code::Misplaced, span, "this must not depend on the state"))
+    }
+
+    pub fn variable(&mut self, var: usize, span: Span) -> Result<Expr> {
+        let declared = self.declared_variable(var, span)?;
         let place = self.place(var, span);
         match &mut self.reading {
             Reading::Present => Ok(place),
@@ -232,90 +238,8 @@ impl Builder<'_> {
                     .or_insert_with(|| self.system.locals.fresh(format!("old_{}", declared.name), place.ty, span));
                 Ok(copy.read().at(span))
             }
+            Reading::Arguments(params) => Ok(params[&var].read().at(span)),
         }
-    }
-
-    fn call(&mut self, id: FunctionId, args: &[Expr], call: &Expr) -> Result<Expr> {
-        let definition = &self.model.lets[id.0];
-        let name = &definition.name;
-        let (Lazy::Done((params, _)), Some(body)) = (&definition.signature, &definition.body) else {
-            let error =
-                Diagnostic::new(Code::Undefined, call.span, format!("`{}` is declared, but not defined", name.text));
-            return Err(error
-                .label(name.span, "declared here")
-                .help(format!("to run the model, define it: `let {}(...) = ...;`", name.text)));
-        };
-        let mut args = self.exprs(args)?;
-        // Expanding would work out an argument once for each use. But conditions on times must stay in view.
-        let costly = |(param, arg): (&Local, &Expr)| {
-            let heavy = arg.walk().enumerate().any(|(at, e)| at > COSTLY || matches!(e.kind, Kind::Call(..)));
-            heavy
-                && !arg.walk().any(|e| e.ty.any(&Type::is_real))
-                && body.walk().filter(|e| e.kind == Kind::Local(param.id)).count() > 1
-        };
-        if !definition.recursive
-            && (definition.reads_state
-                || args.iter().any(|arg| arg.ty.any(&Type::is_real))
-                || !params.iter().zip(&args).any(costly))
-        {
-            if let Some(value) = self.constants.get(&id) {
-                return Ok(value.clone().at(call.span));
-            }
-            params.iter().zip(args).for_each(|(param, arg)| self.define(param, arg));
-            let value = self.expr(body)?;
-            if params.is_empty() && definition.scope.is_none() && self.complete_functions == self.system.functions.len()
-            {
-                // A constant that is too much to work out would otherwise be tried again at every use.
-                if let Some(Err(error)) = value.as_const().is_none().then(|| self.evaluate(value.clone(), &[], &[]))
-                    && error.code == Code::Limit
-                {
-                    return Err(error);
-                }
-                self.constants.extend(value.as_const().map(|_| (id, value.clone())));
-            }
-            // A failure is best shown inside the definition, and a value where it is used.
-            return Ok(if value.ty == Type::Bool && value.as_const().is_none() || !value.is_total() {
-                value
-            } else {
-                value.at(call.span)
-            });
-        }
-        if definition.reads_state && !matches!(self.reading, Reading::Present) {
-            return Err(Diagnostic::new(
-                Code::Unsupported,
-                call.span,
-                "a recursive `let` that reads the state cannot be used here",
-            ));
-        }
-        // Each component has its own copy of a definition, which takes the component's indices too.
-        let owner = definition.scope.is_some().then_some(self.at);
-        let indices = owner.map_or(Vec::new(), |owner| self.nodes[owner].indices.clone());
-        args.extend(indices.iter().map(Local::read));
-        let instance = match self.functions.get(&(id, owner)) {
-            Some(instance) => *instance,
-            None => {
-                let instance = FunctionId(self.system.functions.len());
-                self.functions.insert((id, owner), instance);
-                let params = [self.declare_all(params)?, indices].concat();
-                self.system.functions.push(Function {
-                    name: name.text.clone(),
-                    params,
-                    body: Expr::bool(true),
-                    // A symbolic parameter, like the state, keeps a call from being folded.
-                    reads_state: definition.reads_state || owner.is_some() && !self.system.parameters.is_empty(),
-                });
-                let mut body = self.expr(body)?;
-                Solver::new(&mut self.system.locals).expr(&mut body);
-                self.system.functions[instance.0].body = body;
-                if self.complete_functions == instance.0 {
-                    self.complete_functions = self.system.functions.len();
-                }
-                instance
-            }
-        };
-        let mut e = Expr::new(Kind::Call(instance, args), self.ty(&call.ty)?, call.span);
-        self.folder().node(&mut e);
-        Ok(e)
     }
 
     /// A target written in the current automaton, whose own indices come before the target's.

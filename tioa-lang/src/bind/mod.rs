@@ -1,10 +1,15 @@
 //! From the typed model to a [`System`], for one choice of parameters.
 
+mod call;
+mod claims;
+mod enabled;
 mod expand;
+mod flows;
 mod params;
 mod ports;
 mod rules;
 mod select;
+mod signature;
 mod tree;
 
 use std::collections::{BTreeMap, HashMap};
@@ -16,7 +21,6 @@ pub use select::{Run, Selection};
 use crate::ir::{Binder, Expr, FunctionId, Kind, Local, Stmt};
 use crate::model::Item;
 use crate::model::typed::{Arg, Automaton, Instance};
-use crate::outcome::{DEADLOCK, ERROR, TIMELOCK, ZENO};
 use crate::system::{Answer, Formula, Property, Solver};
 use crate::{Code, Diagnostic, Model, Simulation, Span, Symbol, System};
 
@@ -116,28 +120,6 @@ impl<'m> Builder<'m> {
         Ok(())
     }
 
-    fn check_only(&self, only: &[String]) -> Result<()> {
-        let found = |name: &str| {
-            self.system.properties.iter().any(|property| *property.name == *name)
-                || name == &*self.system.name && self.nodes[0].number.is_none()
-        };
-        let Some(name) =
-            only.iter().find(|name| !found(name) && ![TIMELOCK, DEADLOCK, ZENO, ERROR].contains(&name.as_str()))
-        else {
-            return Ok(());
-        };
-        let claims = self.nodes.iter().filter_map(|node| self.model.claims.get(&node.number?)).flatten();
-        let names = claims.map(|claim| &*claim.name).chain([TIMELOCK]).unique().collect_vec();
-        let error = Diagnostic::new(
-            Code::Usage,
-            Span::default(),
-            format!("`{}` has no invariant or property `{name}`", self.system.name),
-        );
-        Err(error
-            .suggest(name, &names)
-            .help(format!("it has {}", names.iter().map(|name| format!("`{name}`")).join(", "))))
-    }
-
     fn answer(&mut self, answer: &Answer) -> Result<Answer> {
         let params = self.declare_all(&answer.params)?;
         let mut body = self.block(&answer.body)?;
@@ -161,8 +143,8 @@ fn build(model: &Model, request: &Request) -> Result<Subject> {
     for node in 0..builder.nodes.len() {
         builder.at = node;
         builder.furnish()?;
-        let is_wanted = |name: &str| number.is_some() && (only.is_empty() || only.iter().any(|wanted| wanted == name));
-        builder.claims(|name| request.general || is_wanted(name))?;
+        let is_listed = |claim: &Property| only.is_empty() || only.iter().any(|name| claim.is_named(name));
+        builder.claims(|claim| request.general || number.is_some() && is_listed(claim))?;
     }
     builder.check_only(only)?;
     builder.rules()?;
@@ -213,6 +195,7 @@ fn build(model: &Model, request: &Request) -> Result<Subject> {
         Solver::system(&mut system);
         check_runnable(&mut system)?;
     }
+    system.debug_validate("binding");
     Ok(match relation {
         Some((typed, mapping, proof)) => {
             Subject::Simulation(Simulation { system, direction: typed.direction, mapping, proof, span: typed.span })

@@ -7,7 +7,7 @@ use crate::eval::Host;
 use crate::ir::{Binder, Cmp, Expr, Op};
 use crate::model::typed::{Arg, Param};
 use crate::system::{Solver, isolate};
-use crate::{Code, Diagnostic, Evaluator, Num, Span, Symbol, Type, Value, limits};
+use crate::{Code, Diagnostic, Evaluator, Model, Num, Span, Symbol, Type, Value, limits};
 
 /// Proposes small positive numbers, which make better examples than zero.
 #[derive(Default)]
@@ -26,6 +26,28 @@ impl Host for Modest {
         self.0 += 1;
         let base = lo.and_then(|lo| lo.floor().ok()).filter(|lo| lo.sign().is_gt()).unwrap_or(Num::ZERO);
         (ty.is_numeric() && self.0 <= 3).then(|| base.add(&self.0.into()).ok().map(Value::Num))?
+    }
+}
+
+impl Model {
+    /// The name of the abstract type that a type parameter stands for when it has no argument. It gets a prime if the
+    /// model has another type of its name.
+    pub(super) fn own_type_name(&self, parameter: &Symbol) -> Symbol {
+        if self.abstract_types.contains(parameter) { format!("{parameter}'").into() } else { parameter.clone() }
+    }
+
+    /// The argument that a type parameter gets from a size. A size that is also that of an abstract type of its name
+    /// does not replace an argument that is given.
+    pub(super) fn sized_argument(
+        &self,
+        param: &Param,
+        is_given: bool,
+        has_size: impl Fn(&Symbol) -> bool,
+    ) -> Option<Arg> {
+        let names =
+            [self.own_type_name(&param.local.name)].into_iter().chain((!is_given).then(|| param.local.name.clone()));
+        let name = names.filter(|_| param.is_type).find(has_size)?;
+        Some(Arg::Type(Type::Abstract(name, None)))
     }
 }
 
@@ -56,7 +78,7 @@ impl Builder<'_> {
 
     fn leave_symbolic(&mut self, param: &Param) -> Result<()> {
         if param.is_type {
-            let ty = self.abstract_type(&param.local.name)?;
+            let ty = self.abstract_type(&self.model.own_type_name(&param.local.name))?;
             self.nodes[0].arguments.types.insert(param.local.id, ty);
         } else {
             let parameter = self.declare(&param.local)?;
@@ -81,7 +103,8 @@ impl Builder<'_> {
     fn set_value(&mut self, param: &Param, e: Expr) -> Result<()> {
         let ty = self.ty(&param.local.ty)?;
         let span = e.span;
-        let value = self.evaluate(Expr::op(Op::Cast, vec![e], ty.clone()), &[], &[])?;
+        let cast = self.folded(Expr::op(Op::Cast, vec![e], ty.clone()));
+        let value = self.evaluate(cast, &[], &[])?;
         self.define(&param.local, Expr::constant(value, ty).at(span));
         Ok(())
     }
@@ -99,9 +122,9 @@ impl Builder<'_> {
         for (param, arg) in
             params.iter().zip(args).sorted_by_key(|(param, _)| (!param.local.ty.is_numeric(), !param.is_type))
         {
-            let name = &param.local.name;
-            let sized = param.is_type && (self.sizes.contains_key(name) || self.pending_sizes.contains_key(name));
-            match arg.clone().filter(|_| !sized).or(sized.then(|| Arg::Type(Type::Abstract(name.clone(), None)))) {
+            let has_size = |name: &Symbol| self.sizes.contains_key(name) || self.pending_sizes.contains_key(name);
+            let sized = self.model.sized_argument(param, arg.is_some(), has_size);
+            match sized.or(arg.clone()) {
                 Some(Arg::Type(ty)) => {
                     let ty = self.ty(&ty)?;
                     self.nodes[0].arguments.types.insert(param.local.id, ty);

@@ -223,6 +223,14 @@ impl Builder<'_> {
         self.folded(Expr::all(tests))
     }
 
+    /// Whether none of the outputs of its name drives an input.
+    pub fn is_open(&mut self, input: End, outputs: &[&Port]) -> Expr {
+        let driven = self.for_some(outputs, input.args, |this, output| this.connected(output, input, outputs));
+        // The same `where` on both sides closes an input even if it allows infinitely many values.
+        let known = self.declares(input).operands(Op::And);
+        Expr::all(driven.operands(Op::And).into_iter().filter(|e| !known.contains(e))).negated()
+    }
+
     /// The instances of a port that declare an action and pass `test`: a binder, and the indices in its terms.
     pub fn instances(
         &mut self,
@@ -271,7 +279,7 @@ impl Builder<'_> {
     }
 
     /// A solution, if a short search finds one.
-    fn witness(&mut self, vars: Vec<Local>, condition: Expr) -> Option<Vec<Value>> {
+    pub fn witness(&mut self, vars: Vec<Local>, condition: Expr) -> Option<Vec<Value>> {
         let mut binder = Binder::new(vars, Some(condition).filter(|e| e.as_bool() != Some(false))?);
         Solver::new(&mut self.system.locals).binder(&mut binder);
         let binder = Some(&binder).filter(|binder| !self.system.is_symbolic(binder))?;

@@ -56,6 +56,9 @@ impl Builder<'_> {
         for channel in channels.values() {
             self.check_ports(&channel.inputs, &channel.outputs)?;
         }
+        if self.nodes[0].number.is_none() {
+            self.compare_signatures(&ports);
+        }
         for leaf in leaves {
             let automaton = self.nodes[leaf].automaton.clone();
             let signature = automaton.signature.iter().into_group_map_by(|entry| &entry.name.text);
@@ -231,12 +234,10 @@ impl Builder<'_> {
 
         let component = self.nodes[node].first_leaf;
         if let Some(urgent) = urgent {
-            let stop = Expr::over(
-                Quantifier::Exists,
-                Binder::new(params.clone(), Expr::bool(true)),
-                Expr::all([enabled.clone(), urgent.clone()]),
-            );
-            let stop = self.folded(stop.at(if urgent.span == Span::default() { head.name.span } else { urgent.span }));
+            let span = if urgent.span == Span::default() { head.name.span } else { urgent.span };
+            let is_due = Expr::all([enabled.clone(), urgent, self.has_outcome(&effect, span)?]);
+            let stop = Expr::over(Quantifier::Exists, Binder::new(params.clone(), Expr::bool(true)), is_due);
+            let stop = self.folded(stop.at(span));
             self.system.components[component].urgent.push(stop);
         }
         let indices = reads(&self.nodes[node].indices);
@@ -294,14 +295,7 @@ impl Builder<'_> {
                 .map(|(formal, ty)| self.system.locals.fresh(formal.name.clone(), ty, formal.span))
                 .collect_vec();
             let args = reads(&params);
-            let open = |this: &mut Self, input: End| {
-                let driven = this.for_some(&channel.outputs, input.args, |this, output| {
-                    this.connected(output, input, &channel.outputs)
-                });
-                // The same `where` on both sides closes an input even if it allows infinitely many values.
-                let known = this.declares(input).operands(Op::And);
-                Expr::all(driven.operands(Op::And).into_iter().filter(|e| !known.contains(e))).negated()
-            };
+            let open = |this: &mut Self, input: End| this.is_open(input, &channel.outputs);
             let mut binder = Binder::new(params, self.for_some(&inputs, &args, open));
             Solver::new(&mut self.system.locals).binder(&mut binder);
             let is_closed = || {

@@ -11,7 +11,9 @@ use crate::model::typed::{Arg, Substitution};
 use crate::model::{Context, Item};
 use crate::syntax::parse_argument;
 use crate::system::Solver;
-use crate::{Code, Diagnostic, Error, Evaluator, Fault, Model, Num, Simulation, Span, State, System, Value, limits};
+use crate::{
+    Code, Diagnostic, Error, Evaluator, Fault, Model, Num, Simulation, Span, State, Symbol, System, Value, limits,
+};
 
 /// What to take from a model. The default is its first instance as it stands, with every property.
 #[derive(Clone, Debug, Default)]
@@ -88,13 +90,15 @@ impl Model {
     }
 
     /// The same selection, with the name that a proof would take by default: the file's first instance, or else its
-    /// last automaton. With `simulation`, only simulations count.
+    /// last automaton or simulation. With `simulation`, only simulations count.
     pub fn with_default_name(&self, selection: &Selection, simulation: bool) -> Result<Selection, Error> {
         let mut items = vec![self.find(selection, simulation.then_some(true))?];
-        items.extend(self.find(selection, Some(true)).ok().filter(|item| matches!(item, Item::Instance(_))));
+        items.extend(self.find(selection, Some(true)).ok());
         let named = self.items.iter().filter(|(_, (item, _))| items.contains(item));
-        let first = named
-            .min_by_key(|(_, (item, span))| (!self.root.contains(*span), !matches!(item, Item::Instance(_)), *span));
+        let first = named.min_by_key(|(_, (item, span))| match item {
+            Item::Instance(_) => (!self.root.contains(*span), 0, i64::from(span.start)),
+            Item::Automaton(_) | Item::Simulation(_) => (!self.root.contains(*span), 1, -i64::from(span.start)),
+        });
         Ok(Selection { name: first.map(|(name, _)| name.to_string()), ..selection.clone() })
     }
 
@@ -269,9 +273,9 @@ impl Model {
             report.into_iter().for_each(|diagnostic| model.emit(diagnostic));
             let mut types = Substitution::default();
             for (param, arg) in subject.params.iter().zip(&args).filter(|(param, _)| param.is_type) {
-                let sized = selection.sizes.iter().any(|(name, _)| **name == *param.local.name);
-                let own = sized.then(|| Arg::Type(crate::Type::Abstract(param.local.name.clone(), None)));
-                own.or(arg.clone()).into_iter().for_each(|arg| types.insert(param, arg));
+                let has_size = |name: &Symbol| selection.sizes.iter().any(|(sized, _)| **sized == **name);
+                let sized = self.sized_argument(param, arg.is_some(), has_size);
+                sized.or(arg.clone()).into_iter().for_each(|arg| types.insert(param, arg));
             }
             let cx = &mut Context::constant(&Arc::new(subject.scope.types_only()));
             args[at] = syntax.map(|syntax| model.argument(cx, &subject.params[at], &syntax, &types));
@@ -280,7 +284,7 @@ impl Model {
         let model = overridden.as_ref().unwrap_or(self);
         for (name, _) in selection.sizes.iter().filter(|_| !in_block) {
             if !self.abstract_types.contains(name.as_str())
-                && position(name).is_none_or(|at| !subject.params[at].is_type)
+                && !subject.params.iter().any(|param| param.is_type && *self.own_type_name(&param.local.name) == **name)
             {
                 let error =
                     Diagnostic::new(Code::Usage, Span::default(), format!("there is no abstract type `{name}`"));

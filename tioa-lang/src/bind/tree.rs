@@ -1,15 +1,16 @@
-//! Unfolding the tree of components, and each one's state, trajectories, tasks and invariants.
+//! Unfolding the tree of components, and each one's state and tasks.
 
 use std::sync::Arc;
 
 use itertools::Itertools;
 
 use super::expand::Reading;
+use super::flows::is_index;
 use super::{Builder, Result};
 use crate::eval::Exhaustive;
-use crate::ir::{Binder, Expr, Kind, Local, Quantifier, Stmt};
+use crate::ir::{Binder, Expr, Local, Quantifier, Stmt};
 use crate::model::typed::{Arg, Automaton, Part, Substitution};
-use crate::system::{Component, Flow, Formula, Property, Side, Solver, Task, Trajdef, Variable};
+use crate::system::{Component, Side, Solver, Task, Variable};
 use crate::{Code, Diagnostic, Evaluator, Span, Symbol, Type, Value, counted, limits};
 
 /// An automaton in the tree: the root, a component, or a family of components.
@@ -40,14 +41,9 @@ impl Node {
     }
 }
 
-/// Whether a type is finite, or will be once it has a size.
-fn is_index(ty: &Type) -> bool {
-    ty.is_finite() || matches!(ty, Type::Abstract(..))
-}
-
 impl Builder<'_> {
     /// Notes a condition on the current node's parameters as an assumption, if it cannot be tested yet.
-    fn assume(&mut self, condition: &Expr) -> bool {
+    pub fn assume(&mut self, condition: &Expr) -> bool {
         let members = self.nodes[self.at].member_binder();
         let symbolic =
             self.system.is_symbolic(&members) || self.system.is_symbolic(&Binder::new(Vec::new(), condition.clone()));
@@ -156,7 +152,7 @@ impl Builder<'_> {
         let values = automaton.params.iter().filter(|param| !param.is_type).map(|param| &param.local).collect_vec();
         // An argument is checked even if nothing reads it.
         for e in self.exprs(values.iter().map(|param| param.read()).collect_vec().iter())? {
-            if !self.assume(&e.clone().equals(e.clone())) {
+            if e.as_const().is_none() && !self.assume(&e.clone().equals(e.clone())) {
                 instances.iter().try_for_each(|instance| self.evaluate(e.clone(), &indices, instance).map(|_| ()))?;
             }
         }
@@ -244,87 +240,5 @@ impl Builder<'_> {
         let body = choice.into_iter().chain(assignments).collect();
         let members = &self.system.components[self.nodes[self.at].first_leaf].members;
         Ok(if members.steps.is_empty() { body } else { vec![Stmt::For(members.clone(), body)] })
-    }
-
-    fn trajdef(&mut self, trajdef: &Trajdef) -> Result<Trajdef> {
-        let mut flows = Vec::new();
-        for flow in &trajdef.flows {
-            let mut law = flow.law.clone();
-            *law.expr_mut() = self.expr(flow.law.expr())?;
-            // A flow of an array is the same flow for each entry.
-            let mut places = vec![self.expr(&flow.place)?];
-            while let Some(Type::Array(index, _)) = places
-                .first()
-                .map(|place| place.ty.clone())
-                .filter(|ty| ty.parts().first().is_some_and(|index| index.is_finite()))
-            {
-                let indices = index.values().map(|value| Expr::constant(value, (*index).clone())).collect_vec();
-                self.grow(places.len() * indices.len() * 4, 0, flow.span)?;
-                places =
-                    places.into_iter().cartesian_product(indices).map(|(place, index)| place.index(index)).collect();
-            }
-            let reads_state = |e: &Expr| e.walk().any(|e| matches!(e.kind, Kind::Var(_)));
-            let loose = |e: &Expr| matches!(e.as_op(), Some((_, [whole, index])) if reads_state(index) || !matches!(&whole.ty, Type::Array(i, _) if is_index(i)));
-            let mut number = &places[0].ty;
-            while let Type::Array(index, entry) = number
-                && is_index(index)
-            {
-                number = entry;
-            }
-            if !number.is_real() || places[0].walk().any(loose) {
-                let error = Diagnostic::new(
-                    Code::BadFlow,
-                    flow.span,
-                    "what flows must be a variable, a field, or a fixed entry of a finite array",
-                );
-                return Err(error);
-            }
-            flows.extend(places.into_iter().map(|place| Flow { place, law: law.clone(), span: flow.span }));
-        }
-        Ok(Trajdef {
-            invariant: self.expr(&trajdef.invariant)?,
-            stop: self.expr(&trajdef.stop)?,
-            flows,
-            ..trajdef.clone()
-        })
-    }
-
-    /// Adds the claims about the current node that `wanted` accepts. A component brings only its invariants, since
-    /// what it does in an open environment says nothing about its liveness in this one.
-    pub fn claims(&mut self, wanted: impl Fn(&str) -> bool) -> Result<()> {
-        let model = self.model;
-        let claims = self.nodes[self.at].number.and_then(|number| model.claims.get(&number)).into_iter().flatten();
-        let is_root = self.at == 0;
-        for claim in
-            claims.filter(|claim| wanted(&claim.name) && (is_root || matches!(claim.formula, Formula::Invariant(_))))
-        {
-            let mut property = Property { cases: self.binder(&claim.cases)?, ..claim.clone() };
-            for e in property.formula.exprs_mut() {
-                *e = self.expr(e)?;
-            }
-            property.premise =
-                claim.premise.as_ref().filter(|_| is_root && claim.cases.vars.is_empty()).and_then(|premise| {
-                    let mut premise = self.expr(premise).ok()?;
-                    Solver::new(&mut self.system.locals).expr(&mut premise);
-                    super::check_bounded(&premise).ok().map(|()| premise)
-                });
-            if let Formula::Invariant(e) = &mut property.formula {
-                for binder in [std::mem::take(&mut property.cases), self.nodes[self.at].member_binder()] {
-                    if !binder.vars.is_empty() || !binder.steps.is_empty() {
-                        *e = Expr::over(Quantifier::All, binder, e.clone());
-                    }
-                }
-                // Two components of one automaton share its invariants.
-                let mut properties = self.system.properties.iter_mut();
-                if let Some(Formula::Invariant(first)) =
-                    properties.find(|other| other.name == claim.name).map(|other| &mut other.formula)
-                {
-                    *first = Expr::all([first.clone(), e.clone()]);
-                    continue;
-                }
-            }
-            self.system.properties.push(property);
-        }
-        Ok(())
     }
 }

@@ -5,7 +5,7 @@ use itertools::Itertools;
 use super::run::{Exhaustive, Host};
 use super::{Evaluator, Fault, FaultKind, Result, ops};
 use crate::ir::{Binder, Expr, Local, LocalId, Op, Source, Step};
-use crate::{Num, Span, Value, limits};
+use crate::{Num, Value, limits};
 
 /// How many values the host may propose for one variable before the plain ones are tried.
 const PROPOSALS: usize = 12;
@@ -38,6 +38,11 @@ pub struct Solutions {
     pub sampled: bool,
 }
 
+/// Whether one end of a range is infinite.
+fn is_open(ends: &[Option<Value>; 2]) -> bool {
+    ends.iter().flatten().any(|end| end.as_num().is_some_and(|end| !end.is_finite()))
+}
+
 impl<'a> Evaluator<'a> {
     /// The solutions of a binder in which some variables have `given` values.
     pub fn solutions(
@@ -47,16 +52,14 @@ impl<'a> Evaluator<'a> {
         given: &[(LocalId, Value)],
         host: &mut dyn Host,
     ) -> Result<Vec<Vec<Value>>> {
-        self.steps = 0;
-        Ok(self.solve(binder, state, given, host)?.rows)
+        self.afresh(binder.span(), |this| Ok(this.solve(binder, state, given, host)?.rows))
     }
 
     /// The first solution of a binder that is found.
     pub fn witness(&mut self, binder: &Binder, state: &[Value], host: &mut dyn Host) -> Result<Option<Vec<Value>>> {
-        self.steps = 0;
         let mut row = None;
         let visit = &mut |this: &mut Self| Ok(row.replace(this.row(binder)).is_none());
-        self.search(&binder.steps, &mut Search::new(state, host, visit))?;
+        self.afresh(binder.span(), |this| this.search(&binder.steps, &mut Search::new(state, host, visit)))?;
         Ok(row)
     }
 
@@ -74,7 +77,7 @@ impl<'a> Evaluator<'a> {
         let mut rows = Vec::new();
         let visit = &mut |this: &mut Self| {
             rows.push(this.row(binder));
-            ops::check_size(rows.len(), binder.vars.first().map_or(Span::default(), |var| var.span)).map(|()| false)
+            ops::check_size(rows.len(), binder.span()).map(|()| false)
         };
         let mut search = Search { given, ..Search::new(state, host, visit) };
         self.search(&binder.steps, &mut search)?;
@@ -147,6 +150,10 @@ impl<'a> Evaluator<'a> {
             Source::Type if given.is_some() => self.each(local, given, rest, search),
             Source::Type => match local.ty.size() {
                 Some(size) => self.each(local, (0..size).map(|n| local.ty.nth(n)), rest, search),
+                None if local.ty.is_bounded() && search.host.samples() && !search.host.samples_finite() => {
+                    let what = format!("the type of `{}`", local.name);
+                    Err(Fault::limit(local.span, &what, limits::VALUES, "value"))
+                }
                 None => self.sample(local, [None, None], rest, search),
             },
             Source::Equal(e) => {
@@ -184,7 +191,9 @@ impl<'a> Evaluator<'a> {
                     }
                     ([Some(lo), Some(hi)], _) if local.ty.is_integer() => match self.integers(lo, hi, local.span) {
                         Ok(integers) => self.each(local, integers, rest, search),
-                        Err(_) if search.host.samples() => self.sample(local, ends, rest, search),
+                        Err(_) if search.host.samples() && (search.host.samples_finite() || is_open(&ends)) => {
+                            self.sample(local, ends, rest, search)
+                        }
                         Err(fault) => Err(fault),
                     },
                     _ => self.sample(local, ends, rest, search),

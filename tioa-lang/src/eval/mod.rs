@@ -4,10 +4,11 @@ mod binder;
 mod explain;
 mod ops;
 mod region;
+mod rounding;
 mod run;
 
 use std::borrow::Cow;
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::cmp::Ordering;
 
 pub use explain::Explanation;
@@ -92,6 +93,8 @@ pub struct Evaluator<'a> {
     pub(crate) probe: Option<Probe>,
     /// Set while values may be [`Value::Time`].
     oracle: Option<RefCell<Oracle>>,
+    /// Set if it must not rely on rounding: whether it has just taken two floats as equal.
+    close_call: Option<Cell<bool>>,
 }
 
 impl<'a> Evaluator<'a> {
@@ -101,7 +104,8 @@ impl<'a> Evaluator<'a> {
     }
 
     pub(crate) fn with(functions: &'a [Function]) -> Evaluator<'a> {
-        Evaluator { functions, frame: Vec::new(), steps: 0, calls: 0, next: None, probe: None, oracle: None }
+        let frame = Vec::new();
+        Evaluator { functions, frame, steps: 0, calls: 0, next: None, probe: None, oracle: None, close_call: None }
     }
 
     /// Its oracle. From the first call on, values may be [`Value::Time`].
@@ -112,14 +116,20 @@ impl<'a> Evaluator<'a> {
 
     /// The value of an expression in a state.
     pub fn eval(&mut self, e: &Expr, state: &[Value]) -> Result<Value> {
-        self.steps = 0;
-        self.value(e, state)
+        self.afresh(e.span, |this| this.value(e, state))
     }
 
     /// Whether a condition is true in a state.
     pub fn test(&mut self, e: &Expr, state: &[Value]) -> Result<bool> {
+        self.afresh(e.span, |this| this.truth(e, state))
+    }
+
+    /// Runs one whole evaluation, with its own allowance of steps.
+    #[inline]
+    fn afresh<T>(&mut self, span: Span, job: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         self.steps = 0;
-        self.truth(e, state)
+        let result = job(self);
+        self.refuse_close_call(span).and(result)
     }
 
     /// Runs `job` with primed variables reading `next`.
@@ -159,7 +169,7 @@ impl<'a> Evaluator<'a> {
     #[inline]
     fn order(&self, a: &Value, b: &Value) -> Ordering {
         match (a, b, &self.probe) {
-            (Value::Num(a), Value::Num(b), _) => a.compare(b),
+            (Value::Num(a), Value::Num(b), _) => self.order_numbers(a, b),
             (Value::List(a), Value::List(b), None) => self.order_items(a, b),
             (Value::Time(_), ..) | (_, Value::Time(_), _) if let Some(oracle) = &self.oracle => {
                 oracle.borrow_mut().order(a, b)
@@ -194,7 +204,9 @@ impl<'a> Evaluator<'a> {
                         return Ok(oracle.compare(*cmp, &a, &b));
                     }
                 }
-                Ok(cmp.holds(self.order(&a, &b)))
+                let order = self.order(&a, &b);
+                self.refuse_close_call(e.span)?;
+                Ok(cmp.holds(order))
             }
             Kind::Over(quantifier @ (Quantifier::All | Quantifier::Exists), binder, body) => {
                 let decisive = *quantifier == Quantifier::Exists;

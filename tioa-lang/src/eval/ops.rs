@@ -123,7 +123,9 @@ impl Evaluator<'_> {
     pub(super) fn number(&self, op: Op, a: &Value, b: &Value, span: Span) -> Result<Value> {
         match (a, b, &self.probe) {
             (Value::Num(a), Value::Num(b), _) => {
-                arithmetic(op, a, b).map(Value::Num).map_err(|error| Fault::arithmetic(span, error))
+                let result = arithmetic(op, a, b).map_err(|error| Fault::arithmetic(span, error))?;
+                self.watch_rounding(op, a, b, &result);
+                Ok(Value::Num(result))
             }
             (_, _, Some(probe)) => probe.arithmetic(op, a, b, span),
             _ if let Some(oracle) = &self.oracle => Ok(oracle.borrow_mut().arithmetic(op, a, b, span)),

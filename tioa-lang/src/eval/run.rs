@@ -2,7 +2,9 @@
 
 use super::{Evaluator, Fault, FaultKind, Result};
 use crate::ir::{Command, Expr, Kind, Local, LocalId, Op, Stmt};
-use crate::{Action, Code, Diagnostic, Error, Num, State, System, Type, Value, limits};
+use crate::{Action, Code, Diagnostic, Error, Num, Span, State, System, Type, Value, limits};
+
+const NONE_FOUND: &str = "found no value to choose, though there may be one";
 
 /// Makes the choices that a model leaves open, and takes its output.
 pub trait Host {
@@ -11,6 +13,11 @@ pub trait Host {
 
     /// Whether a variable with infinitely many values may take just one of them. If not, it is a fault.
     fn samples(&self) -> bool {
+        true
+    }
+
+    /// Whether that also goes for a variable with finitely many values, but more than the limit.
+    fn samples_finite(&self) -> bool {
         true
     }
 
@@ -48,6 +55,8 @@ pub struct Exhaustive {
     next: usize,
     /// The variables that were sampled, if that is allowed.
     sampled: Option<Vec<Local>>,
+    /// Whether it samples only what is truly infinite.
+    tries_all_finite: bool,
 }
 
 impl Exhaustive {
@@ -87,6 +96,10 @@ impl Host for Exhaustive {
         self.sampled.is_some()
     }
 
+    fn samples_finite(&self) -> bool {
+        !self.tries_all_finite
+    }
+
     fn sampled(&mut self, local: &Local) {
         if let Some(sampled) = self.sampled.as_mut().filter(|sampled| !sampled.contains(local)) {
             sampled.push(local.clone());
@@ -105,8 +118,8 @@ pub struct Starts {
 impl System {
     /// Every start state, but for infinite choices. It is an error if there is none.
     pub fn start_states(&self) -> std::result::Result<Starts, Error> {
-        let mut evaluator = Evaluator::new(self);
-        let mut host = Exhaustive::sampling();
+        let mut evaluator = Evaluator::exact(self);
+        let mut host = Exhaustive { tries_all_finite: true, ..Exhaustive::sampling() };
         let mut states = Vec::new();
         loop {
             states.push(evaluator.start(self, &mut host)?);
@@ -156,7 +169,8 @@ impl Evaluator<'_> {
         for component in &system.components {
             self.run(&component.start, &mut state, host).map_err(|fault| {
                 let choice = |stmt: &Stmt| matches!(stmt, Stmt::Choose(_, span) if *span == fault.span);
-                if !Stmt::walk(&component.start).any(choice) {
+                let is_empty = fault.kind == FaultKind::Error || fault.message == NONE_FOUND;
+                if !is_empty || !Stmt::walk(&component.start).any(choice) {
                     return system.refuse(&fault);
                 }
                 let message =
@@ -219,6 +233,7 @@ impl Evaluator<'_> {
     }
 
     /// Runs a rule's effect for one solution of its binder. `None` if an `ensuring` rejects the choices made.
+    /// The action's arguments, and whether it is hidden, are worked out only for an outcome that happens.
     pub fn fire(
         &mut self,
         system: &System,
@@ -231,19 +246,22 @@ impl Evaluator<'_> {
         self.bind(&rule.binder.vars, binding);
         let mut next = state.clone();
         let accepted = self.run(&rule.effect, &mut next, host);
-        let args = self.values(&rule.args, state)?;
-        let external = self.truth(&rule.external, state)?;
-        let action = Action { rule: number, indices: binding[..rule.indices].to_vec(), args, external };
+        if accepted == Ok(false) {
+            return Ok(None);
+        }
+        let action = self.afresh(rule.span, |this| {
+            let (args, external) = (this.values(&rule.args, state)?, this.truth(&rule.external, state)?);
+            Ok(Action { rule: number, indices: binding[..rule.indices].to_vec(), args, external })
+        });
         match accepted {
-            Ok(accepted) => Ok(accepted.then_some((action, next))),
-            Err(fault) => Err(Box::new(Fault { action: Some(action), ..*fault })),
+            Ok(_) => Ok(Some((action?, next))),
+            Err(fault) => Err(Box::new(Fault { action: action.ok(), ..*fault })),
         }
     }
 
     /// Runs a block. It returns false if an assumption failed, and the state is then meaningless.
     pub fn run(&mut self, block: &[Stmt], state: &mut State, host: &mut dyn Host) -> Result<bool> {
-        self.steps = 0;
-        self.block(block, state, host)
+        self.afresh(Span::default(), |this| this.block(block, state, host))
     }
 
     fn block(&mut self, block: &[Stmt], state: &mut State, host: &mut dyn Host) -> Result<bool> {
@@ -265,13 +283,7 @@ impl Evaluator<'_> {
             Stmt::Choose(binder, span) => {
                 let solutions = self.solve(binder, state, &[], host)?;
                 let row = match solutions.rows.len() {
-                    0 if solutions.sampled => {
-                        return Err(Fault::new(
-                            FaultKind::Limit,
-                            *span,
-                            "found no value to choose, though there may be one",
-                        ));
-                    }
+                    0 if solutions.sampled => return Err(Fault::new(FaultKind::Limit, *span, NONE_FOUND)),
                     0 => return Err(Fault::error(*span, "there is no value to choose")),
                     1 => 0,
                     count => host.pick(count),

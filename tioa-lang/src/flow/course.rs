@@ -62,12 +62,13 @@ pub struct Solution {
 }
 
 impl Flow {
-    /// The number that it moves; none if that is infinite, and so stays as it is.
+    /// The number that it moves; none if that is infinite and has a rate, and so stays as it is.
     pub fn slot(&self, evaluator: &mut Evaluator, state: &State) -> Result<Option<Slot>> {
         let (Kind::Var(var), Some(path)) = (&self.place.root().kind, evaluator.path(&self.place, state)?) else {
             return Err(self.refuse("an entry of a map, or of an array with infinitely many, cannot flow"));
         };
-        Ok(state[var.0].at(&path).as_num().is_some_and(Num::is_finite).then_some((var.0, path)))
+        let moves = matches!(self.law, Law::Equals(_)) || state[var.0].at(&path).as_num().is_some_and(Num::is_finite);
+        Ok(moves.then_some((var.0, path)))
     }
 
     fn refuse(&self, message: &str) -> Box<Fault> {
@@ -90,7 +91,7 @@ impl Solution {
                 return Err(flow.refuse("bounds on a rate allow many courses; `tempo sim` samples them"));
             }
             let Some((var, path)) = flow.slot(evaluator, state)? else { continue };
-            let start = state[var].at(&path).as_num().cloned().unwrap_or_default();
+            let start = state[var].at(&path).as_num().filter(|start| start.is_finite()).cloned().unwrap_or_default();
             let course = match (&flow.law, flow.law.expr().as_num().filter(|rate| rate.is_finite())) {
                 (Law::Rate(_), Some(rate)) => vec![start, rate.clone()],
                 _ => {
@@ -104,7 +105,7 @@ impl Solution {
         for (var, path, course) in exact.iter().filter(|(.., course)| course.degree() > 0 && !flows.is_empty()) {
             *current[*var].at_mut(path) = moving(course.clone());
         }
-        for _ in 0..=Poly::MAX_DEGREE + flows.len() {
+        for round in 0..=Poly::MAX_DEGREE + flows.len() {
             let mut changed = None;
             for (flow, start, at) in &flows {
                 let (var, path, course) = &mut exact[*at];
@@ -119,7 +120,8 @@ impl Solution {
                 }
                 let next = if let Law::Rate(_) = flow.law { value.integral(start) } else { Ok((*value).clone()) };
                 let next = next.map_err(|error| Fault::arithmetic(flow.span, error))?;
-                if next != *course {
+                // What equals an expression may have been infinite, which no course shows.
+                if next != *course || round == 0 && matches!(flow.law, Law::Equals(_)) {
                     changed = Some(flow);
                     *current[*var].at_mut(path) = moving(next.clone());
                     *course = next;

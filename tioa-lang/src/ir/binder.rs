@@ -1,7 +1,7 @@
 //! Binders: variables, and a recipe for the values that satisfy their condition.
 
-use super::{Cmp, Expr, Local, Op};
-use crate::Type;
+use super::{Cmp, Expr, Local, Locals, Op};
+use crate::{Span, Type};
 
 /// Variables that range over the solutions of a condition.
 ///
@@ -105,6 +105,11 @@ impl Binder {
         Binder { vars, steps: conjuncts.map(Step::Test).collect() }
     }
 
+    /// Where its first variable is declared.
+    pub(crate) fn span(&self) -> Span {
+        self.vars.first().map_or(Span::default(), |var| var.span)
+    }
+
     /// The expressions in its steps.
     pub fn exprs(&self) -> impl Iterator<Item = &Expr> {
         self.steps.iter().flat_map(Step::exprs)
@@ -130,6 +135,19 @@ impl Binder {
     /// Its variables and then its helpers.
     pub fn locals(&self) -> impl Iterator<Item = &Local> {
         self.vars.iter().chain(self.helpers())
+    }
+
+    /// Puts new locals in place of its own, also in the body that it stands over.
+    pub(crate) fn refresh(&mut self, body: &mut Expr, supply: &mut Locals) {
+        for old in self.locals().cloned().collect::<Vec<_>>() {
+            let new = supply.fresh(old.name.clone(), old.ty.clone(), old.span);
+            self.exprs_mut().chain([&mut *body]).for_each(|e| e.replace(old.id, &new.read()));
+            let bound = self.steps.iter_mut().filter_map(|step| match step {
+                Step::Bind(local, _) => Some(local),
+                Step::Test(_) => None,
+            });
+            bound.chain(&mut self.vars).filter(|local| **local == old).for_each(|local| *local = new.clone());
+        }
     }
 
     /// The first local with infinitely many candidates.

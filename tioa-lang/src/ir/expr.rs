@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Binder, Cmp, FunctionId, LocalId, Op, VarId};
+use super::{Binder, Cmp, Function, FunctionId, LocalId, Op, VarId};
 use crate::{Num, Span, Type, Value, limits};
 
 /// A typed expression. Equality ignores spans.
@@ -271,6 +271,11 @@ impl Expr {
         self.walk().any(|e| e.kind == Kind::Local(local))
     }
 
+    /// Whether it reads a state variable. Functions are pure, so that shows in the expression itself.
+    pub fn reads_state(&self) -> bool {
+        self.walk().any(|e| matches!(e.kind, Kind::Var(_)))
+    }
+
     /// The locals that it reads and does not bind.
     pub fn free_locals(&self) -> BTreeSet<LocalId> {
         if let Kind::Local(id) = self.kind {
@@ -282,6 +287,22 @@ impl Expr {
             binder.locals().for_each(|local| _ = free.remove(&local.id));
         }
         free
+    }
+
+    /// Whether it, or a function that it calls, has to do with a type that has no size.
+    pub(crate) fn meets_unsized(&self, functions: &[Function]) -> bool {
+        let (mut called, mut waiting) = (BTreeSet::new(), vec![self]);
+        while let Some(body) = waiting.pop() {
+            for e in body.walk() {
+                match &e.kind {
+                    _ if e.ty.is_unsized() => return true,
+                    Kind::Over(_, binder, _) if binder.locals().any(|local| local.ty.is_unsized()) => return true,
+                    Kind::Call(id, _) if called.insert(*id) => waiting.extend(functions.get(id.0).map(|f| &f.body)),
+                    _ => {}
+                }
+            }
+        }
+        false
     }
 
     /// Whether evaluating it can never raise a run error.
@@ -299,35 +320,5 @@ impl Expr {
             Kind::Call(..) => false,
             _ => true,
         })
-    }
-
-    /// For a place such as `a[i].f`, each index, or `None` for a field; outermost first.
-    pub fn selectors(&self) -> Vec<Option<&Expr>> {
-        match self.as_op() {
-            Some((Op::Index | Op::Field(_), args)) => [args[0].selectors(), vec![args.get(1)]].concat(),
-            _ => Vec::new(),
-        }
-    }
-
-    /// The largest places in it, including those in the indices of others.
-    pub fn places(&self) -> Vec<&Expr> {
-        let (mut found, mut stack) = (Vec::new(), vec![self]);
-        while let Some(next) = stack.pop() {
-            if matches!(next.root().kind, Kind::Var(_) | Kind::Local(_)) {
-                found.push(next);
-                stack.extend(next.selectors().into_iter().flatten());
-            } else {
-                stack.extend(next.children());
-            }
-        }
-        found
-    }
-
-    /// For a place such as `a[i].f`, the variable or local `a`.
-    pub fn root(&self) -> &Expr {
-        match self.as_op() {
-            Some((Op::Index | Op::Field(_), args)) => args[0].root(),
-            _ => self,
-        }
     }
 }

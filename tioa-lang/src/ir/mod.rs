@@ -3,6 +3,7 @@
 mod binder;
 mod expr;
 mod op;
+mod place;
 mod stmt;
 
 pub use binder::{Binder, Source, Step};
@@ -61,6 +62,11 @@ impl Locals {
         Locals(binders.flat_map(|binder| binder.locals()).map(|local| local.id.0 + 1).max().unwrap_or(0))
     }
 
+    /// Whether this local has been handed out.
+    pub(crate) fn has_given(&self, local: LocalId) -> bool {
+        local.0 < self.0
+    }
+
     /// A new local.
     pub fn fresh(&mut self, name: impl Into<Symbol>, ty: Type, span: Span) -> Local {
         self.0 += 1;
@@ -77,6 +83,6 @@ pub struct Function {
     pub params: Vec<Local>,
     /// Its value.
     pub body: Expr,
-    /// Whether it, or a function it calls, may read a state variable.
+    /// False in every system: a function is pure, and what it needs of the state is among its arguments.
     pub reads_state: bool,
 }

@@ -155,6 +155,23 @@ pub enum Op {
 }
 
 impl Op {
+    /// How many operands it takes.
+    pub(crate) fn arity(self) -> std::ops::RangeInclusive<usize> {
+        use Op::*;
+        match self {
+            Zero => 0..=0,
+            Not | Neg | Abs | Floor | Sqrt | Exp | Log | Sin | Cos | Succ | Pred | Cast | Primed => 1..=1,
+            Field(_) | Inject(_) | Project(_) | Tag | Embed | Val | Constant => 1..=1,
+            Size | Least | Greatest | Head | Tail | Last | Init => 1..=1,
+            Implies | Compare(_) | Add | Sub | Mul | Divide | Div | Mod | Pow | Min | Max | Member => 2..=2,
+            Index | Interval | In | SubsetEq | Subset | Intersect | Difference | Insert | Delete | Count => 2..=2,
+            Append | Prepend | Concat | Remove | Defined => 2..=2,
+            If | Update => 3..=3,
+            Agree => 1..=usize::MAX,
+            And | Or | Tuple | Collect | Union => 0..=usize::MAX,
+        }
+    }
+
     /// Whether it can raise a run error on operands of the right types.
     pub fn is_partial(self) -> bool {
         use Op::*;

@@ -7,7 +7,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 
 use super::builtin::{BUILT_IN, usage};
 use super::expr::ANY;
-use super::typed::{Let, is_closed};
+use super::typed::{Let, Reads, is_closed};
 use super::{Context, Lazy, Model, Scope};
 use crate::ir::{Expr, FunctionId, Kind, Local, Op};
 use crate::syntax::ast::{self, Name};
@@ -26,7 +26,7 @@ impl Model {
             signature: Lazy::Waiting,
             body: None,
             recursive: false,
-            reads_state: false,
+            reads: Reads::default(),
         });
         FunctionId(self.lets.len() - 1)
     }
@@ -104,7 +104,7 @@ impl Model {
         Some((params, result))
     }
 
-    /// Checks every body, and finds which definitions are recursive and which read the state.
+    /// Checks every body, and finds which definitions are recursive and what each reads.
     pub(super) fn check_lets(&mut self) {
         for id in (0..self.lets.len()).map(FunctionId) {
             let (params, result) = self.signature(id, Span::default());
@@ -122,20 +122,32 @@ impl Model {
             for e in definition.body.iter().flat_map(Expr::walk) {
                 match e.kind {
                     Kind::Call(callee, _) => _ = graph.add_edge(NodeIndex::new(caller), NodeIndex::new(callee.0), ()),
-                    Kind::Var(_) => definition.reads_state = true,
+                    Kind::Var(var) => _ = definition.reads.variables.insert(var.0),
                     _ => {}
                 }
+            }
+            if let (Some(body), Lazy::Done((params, _))) = (&definition.body, &definition.signature) {
+                let outer = body.free_locals().into_iter().filter(|id| params.iter().all(|param| param.id != *id));
+                definition.reads.parameters = outer.collect();
             }
         }
         // Callees come before their callers.
         for group in petgraph::algo::kosaraju_scc(&graph) {
             let recursive = group.len() > 1 || graph.contains_edge(group[0], group[0]);
-            let reads_state = group
-                .iter()
-                .flat_map(|node| graph.neighbors(*node).chain([*node]))
-                .any(|node| self.lets[node.index()].reads_state);
+            let mut reads = Reads::default();
+            for node in group.iter().flat_map(|node| graph.neighbors(*node).chain([*node])) {
+                reads.variables.extend(&self.lets[node.index()].reads.variables);
+                reads.parameters.extend(&self.lets[node.index()].reads.parameters);
+            }
             for node in group {
-                (self.lets[node.index()].recursive, self.lets[node.index()].reads_state) = (recursive, reads_state);
+                (self.lets[node.index()].recursive, self.lets[node.index()].reads) = (recursive, reads.clone());
+            }
+        }
+        for (id, span) in std::mem::take(&mut self.stateless_calls) {
+            if !self.lets[id.0].reads.variables.is_empty() {
+                let name = &self.lets[id.0].name.text;
+                let message = format!("`{name}` reads the state, but this must not depend on the state");
+                self.error(Code::Misplaced, span, message);
             }
         }
     }
@@ -212,6 +224,9 @@ impl Model {
         }
         let (id, (params, result)) = candidates.into_iter().next()?;
         self.refer(name, self.lets[id.0].name.span, &result);
+        if !cx.reads_state {
+            self.stateless_calls.push((id, name.span));
+        }
         let types = params.iter().map(|param| &param.ty).chain(std::iter::repeat(ANY));
         let args = args.iter().zip(types).map(|(arg, ty)| self.expect(cx, arg, ty)).collect();
         Some(Expr::new(Kind::Call(id, args), result, name.span))

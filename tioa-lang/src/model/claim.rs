@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use itertools::Itertools;
+
 use super::path::Inside;
 use super::scope::Commands;
 use super::typed::{Automaton, Instance, Simulation};
@@ -10,7 +12,21 @@ use crate::ir::{Binder, Expr, Kind, Op, Quantifier};
 use crate::outcome::{DEADLOCK, ERROR, TIMELOCK, ZENO};
 use crate::syntax::ast::{self, Name, Setting};
 use crate::system::{Formula, Property};
-use crate::{Code, Diagnostic, Type};
+use crate::{Code, Diagnostic, Span, Symbol, Type};
+
+/// An invariant, property or simulation, as a file declares it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Claim {
+    /// Its name.
+    pub name: Symbol,
+    /// The automaton that it is about; none for a simulation.
+    pub automaton: Option<Symbol>,
+    /// Whether it is an invariant.
+    pub is_invariant: bool,
+    /// Its name in the text.
+    pub span: Span,
+}
 
 /// For an implication, perhaps under "for all": that its premise holds.
 fn premise(e: &Expr) -> Option<Expr> {
@@ -24,6 +40,25 @@ fn premise(e: &Expr) -> Option<Expr> {
 }
 
 impl Model {
+    /// Everything that the file and its includes claim, in the order written.
+    pub fn claims(&self) -> Vec<Claim> {
+        let properties = self.claims.iter().flat_map(|(number, claims)| {
+            claims.iter().map(|claim| Claim {
+                name: claim.name.clone(),
+                automaton: Some(self.automata[*number].0.head.name.text.clone()),
+                is_invariant: matches!(claim.formula, Formula::Invariant(_)),
+                span: claim.span,
+            })
+        });
+        let simulations = self.simulations.iter().map(|simulation| Claim {
+            name: simulation.pair.name.clone(),
+            automaton: None,
+            is_invariant: false,
+            span: simulation.span,
+        });
+        properties.chain(simulations).sorted_by_key(|claim| claim.span).collect()
+    }
+
     pub(super) fn item(&mut self, name: &Name) -> Option<Item> {
         let item = self.items.get(&name.text).map(|(item, _)| *item);
         if item.is_none() {

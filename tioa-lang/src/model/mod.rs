@@ -23,6 +23,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 use std::sync::Arc;
 
+pub use claim::Claim;
 pub use scope::{Context, Scope};
 
 use crate::ir::{FunctionId, Locals};
@@ -90,6 +91,8 @@ pub struct Model {
     global_lets: HashMap<Symbol, Vec<FunctionId>>,
     operators: HashMap<Symbol, Vec<(usize, usize)>>,
     global: Arc<Scope>,
+    /// The calls in places that must not read the state, to be looked at once it is known what each definition reads.
+    stateless_calls: Vec<(FunctionId, Span)>,
     /// The types of arguments, found while choosing between overloads.
     probed: HashMap<Span, Type>,
     /// Declarations to warn of if nothing uses them.

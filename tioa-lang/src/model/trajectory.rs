@@ -76,14 +76,8 @@ impl Model {
                 Some(Cmp::Ge) => Law::RateAtLeast(e),
                 Some(_) => Law::Rate(e),
             };
-            let compatible = |other: &Law| {
-                matches!(
-                    (other, &law),
-                    (Law::RateAtMost(_), Law::RateAtLeast(_)) | (Law::RateAtLeast(_), Law::RateAtMost(_))
-                )
-            };
             if let Some(first) =
-                flows.iter().find(|other| other.place == place && !compatible(&other.law) && !self.is_wrong(&place))
+                flows.iter().find(|other| other.place == place && !other.law.completes(&law) && !self.is_wrong(&place))
             {
                 let error = Diagnostic::new(
                     Code::BadFlow,

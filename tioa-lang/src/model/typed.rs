@@ -1,6 +1,6 @@
 //! The typed model. Parameters are locals, and a variable's number counts from the start of its own automaton.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use super::{Item, Lazy, Scope};
@@ -32,7 +32,14 @@ pub struct Let {
     pub signature: Lazy<(Vec<Local>, Type)>,
     pub body: Option<Expr>,
     pub recursive: bool,
-    pub reads_state: bool,
+    pub reads: Reads,
+}
+
+/// What a definition, or one that it calls, reads of its automaton.
+#[derive(Clone, Default)]
+pub struct Reads {
+    pub variables: BTreeSet<usize>,
+    pub parameters: BTreeSet<LocalId>,
 }
 
 pub struct Variable {

@@ -1,4 +1,5 @@
-//! Constant folding. It never changes a value, and never removes a run error that could be raised.
+//! Constant folding. It never changes a value, and never removes a run error that could be raised. It is exact or is
+//! not done: nothing is folded that rests on the rounding of a float, or on a size that has not been given.
 
 use crate::ir::{Binder, Expr, Function, Kind, Locals, Op, Quantifier, Step, Stmt};
 use crate::system::Solver;
@@ -63,17 +64,22 @@ impl Folder<'_> {
     }
 
     fn value(&self, e: &Expr) -> Option<Value> {
-        let pure = |e: &Expr| match &e.kind {
+        let is_known = |e: &Expr| match &e.kind {
             Kind::Var(_) => false,
-            Kind::Call(function, _) => self.functions.get(function.0).is_some_and(|function| !function.reads_state),
-            _ => true,
+            Kind::Call(function, _) => function.0 < self.functions.len(),
+            Kind::Const(_) | Kind::Local(_) | Kind::Op(..) | Kind::Over(..) => true,
         };
-        let evaluate = |e: &Expr| Evaluator::with(self.functions).eval(e, &[]).ok();
+        // A value of a type with no size can be built, but whether two such values differ may depend on the size.
+        let builds = matches!(e.as_op(), Some((Op::Zero | Op::Constant | Op::Tuple | Op::Embed | Op::Inject(_), _)));
+        let evaluate = |e: &Expr| {
+            let is_safe = builds || !e.meets_unsized(self.functions);
+            is_safe.then(|| Evaluator::with(self.functions).exactly().eval(e, &[]).ok())?
+        };
         match &e.kind {
-            Kind::Op(_, args) | Kind::Call(_, args) if args.iter().all(|arg| arg.as_const().is_some()) && pure(e) => {
-                evaluate(e)
+            Kind::Op(_, args) | Kind::Call(_, args) if args.iter().all(|arg| arg.as_const().is_some()) => {
+                is_known(e).then(|| evaluate(e))?
             }
-            Kind::Over(..) if e.walk().all(pure) && e.free_locals().is_empty() => {
+            Kind::Over(..) if e.walk().all(is_known) && e.free_locals().is_empty() => {
                 let mut solved = e.clone();
                 Solver::new(&mut Locals::after(e)).expr(&mut solved);
                 evaluate(&solved)
@@ -104,7 +110,7 @@ fn simplify(e: &mut Expr) -> Option<Expr> {
         }
         _ => return None,
     };
-    let is = |arg: &Expr, n: &Num| arg.as_num() == Some(n);
+    let is = |arg: &Expr, n: &Num| arg.as_num().is_some_and(|own| own == n && !own.is_float());
     let keep = match (op, args.as_slice()) {
         (Op::And | Op::Or, _) => {
             let joined = Expr::junction(op, std::mem::take(args));
@@ -133,7 +139,7 @@ fn simplify(e: &mut Expr) -> Option<Expr> {
             let order = match (a.as_num(), b.as_num()) {
                 (Some(n), None) if !n.is_finite() && finite(b) => n.sign(),
                 (None, Some(n)) if !n.is_finite() && finite(a) => n.sign().reverse(),
-                _ if a == b && a.is_total() => std::cmp::Ordering::Equal,
+                _ if a == b && a.is_total() && !a.walk().any(has_float) => std::cmp::Ordering::Equal,
                 _ => return None,
             };
             return Some(Expr::bool(cmp.holds(order)).at(span));
@@ -141,4 +147,9 @@ fn simplify(e: &mut Expr) -> Option<Expr> {
         _ => return None,
     };
     Some(args.swap_remove(keep))
+}
+
+/// Two floats with the same digits may stand for different numbers.
+fn has_float(e: &Expr) -> bool {
+    e.as_const().is_some_and(|value| value.any(&|part| part.as_num().is_some_and(Num::is_float)))
 }

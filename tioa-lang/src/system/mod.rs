@@ -2,17 +2,22 @@
 //!
 //! A family of components `P[i: Node]` is not unrolled. Each of its variables becomes an array over `Node`, and each
 //! of its rules binds `i`, so that what is symmetric or generic in the model still is here.
+//!
+//! A system is in a normal form, which [`System::validate`] states and checks.
 
 mod fold;
 mod names;
 mod relation;
 mod solve;
+mod trajdef;
 mod unroll;
+mod validate;
 
 pub use fold::Folder;
 pub use names::Cell;
 pub use solve::Solver;
 pub(crate) use solve::isolate;
+pub use trajdef::{Dynamics, Evolution, Flow, Law, Trajdef};
 pub use unroll::Unroller;
 
 use crate::ir::{Binder, Expr, Function, Kind, Local, LocalId, Locals, Stmt, Target};
@@ -97,59 +102,6 @@ pub enum Side {
     Implementation,
     /// The automaton after `to`.
     Specification,
-}
-
-/// One way for a component to let time pass.
-#[derive(Clone, Debug)]
-pub struct Trajdef {
-    /// Its name.
-    pub name: Symbol,
-    /// Holds throughout.
-    pub invariant: Expr,
-    /// Holds at most in the last state.
-    pub stop: Expr,
-    /// The variables that change, and how.
-    pub flows: Vec<Flow>,
-    /// Its name in the text.
-    pub span: Span,
-}
-
-/// How one number changes with time.
-#[derive(Clone, Debug)]
-pub struct Flow {
-    /// The variable, or part of one.
-    pub place: Expr,
-    /// Its law.
-    pub law: Law,
-    /// The clause of `evolve`.
-    pub span: Span,
-}
-
-/// The kinds of clause in `evolve`.
-#[derive(Clone, Debug)]
-pub enum Law {
-    /// `d(x) = e`
-    Rate(Expr),
-    /// `d(x) >= e`
-    RateAtLeast(Expr),
-    /// `d(x) <= e`
-    RateAtMost(Expr),
-    /// `x = e`
-    Equals(Expr),
-}
-
-impl Law {
-    /// Its right-hand side.
-    pub fn expr(&self) -> &Expr {
-        let (Law::Rate(e) | Law::RateAtLeast(e) | Law::RateAtMost(e) | Law::Equals(e)) = self;
-        e
-    }
-
-    /// Its right-hand side, to change.
-    pub fn expr_mut(&mut self) -> &mut Expr {
-        let (Law::Rate(e) | Law::RateAtLeast(e) | Law::RateAtMost(e) | Law::Equals(e)) = self;
-        e
-    }
 }
 
 /// Who controls an action.
@@ -246,7 +198,7 @@ pub struct Action {
 /// An invariant or property.
 #[derive(Clone, Debug)]
 pub struct Property {
-    /// Its name.
+    /// Its name, which no other property of the system has.
     pub name: Symbol,
     /// Its parameters. It must hold for each solution. An invariant has none.
     pub cases: Binder,
@@ -258,6 +210,13 @@ pub struct Property {
     pub using: Option<Vec<Symbol>>,
     /// Its name in the text.
     pub span: Span,
+}
+
+impl Property {
+    /// Whether this is its name, with or without the automaton that tells it from a namesake.
+    pub fn is_named(&self, name: &str) -> bool {
+        *self.name == *name || self.name.split_once('.').is_some_and(|(_, plain)| plain == name)
+    }
 }
 
 /// The forms of property.
@@ -392,13 +351,9 @@ impl System {
 
     /// Whether the solutions of a binder depend on a parameter or a size that has no value.
     pub(crate) fn is_symbolic(&self, binder: &Binder) -> bool {
-        let is_open = |ty: &Type| matches!(ty, Type::Abstract(_, None));
-        let depends = |e: &Expr| {
-            e.ty.any(&is_open)
-                || !self.parameters.is_empty() && matches!(e.kind, Kind::Call(..))
-                || self.parameters.iter().any(|parameter| e.kind == Kind::Local(parameter.id))
-        };
-        binder.locals().any(|local| local.ty.any(&is_open)) || binder.exprs().flat_map(Expr::walk).any(depends)
+        let is_parameter = |e: &Expr| self.parameters.iter().any(|parameter| e.kind == Kind::Local(parameter.id));
+        binder.locals().any(|local| local.ty.is_unsized())
+            || binder.exprs().any(|e| e.walk().any(is_parameter) || e.meets_unsized(&self.functions))
     }
 
     /// Whether anything in it depends on time.

@@ -109,10 +109,16 @@ impl<'a> Unroller<'a> {
         }
         if step.exprs().all(|e| e.as_const().is_some()) {
             let alone = Binder { vars: vec![local.clone()], steps: vec![step] };
-            let rows = Evaluator::with(&[]).solutions(&alone, &[], &[], &mut Exhaustive::default()).ok()?;
+            let rows = Evaluator::with(&[]).exactly().solutions(&alone, &[], &[], &mut Exhaustive::default()).ok()?;
             return (rows.len() <= WIDTH).then(|| (rows.concat(), Vec::new()));
         }
-        (small && !matches!(source, Source::Equal(_))).then(|| (local.ty.values().collect(), source.conditions(local)))
+        let has_tests = match source {
+            Source::Equal(_) => false,
+            // As a test, the upper end would be skipped where the lower one rules out every value.
+            Source::Between(_, hi) => hi.as_deref().is_none_or(Expr::is_total),
+            Source::Type | Source::Members(_) | Source::Keys(_) | Source::Subsets(_) => true,
+        };
+        (small && has_tests).then(|| (local.ty.values().collect(), source.conditions(local)))
     }
 
     /// An expression with the known locals put in, its quantifiers unrolled and its constants folded.
