@@ -12,6 +12,7 @@ use tioa_lang::{Action, Code, Error, Evaluator, Model, Num, Selection, State, Su
 use crate::encode::Encoder;
 use crate::instances::{SIZES, sized};
 use crate::relation::Relation;
+use crate::rounding::rests_on_rounding;
 use crate::solve::{Example, Solvers};
 use crate::symbolic::Sym;
 use crate::theory::{self, Goal, Move, Step, Theory};
@@ -74,13 +75,12 @@ impl Explainer<'_> {
         let world = theory::world(system, true).ok()?;
         let theories = [Side::Implementation, Side::Specification].map(|side| Theory::new(&world, side).ok());
         let theory = theories[0].as_ref()?;
-        let (at, step) =
-            theory.steps.iter().find_position(|step| step.span == like.span && step.label == like.label)?;
+        let step = theory.steps.iter().find(|step| step.span == like.span && step.label == like.label)?;
         let assumed = theories.iter().flatten().flat_map(|theory| &theory.invariants);
         let assumed = assumed.filter(|invariant| obligation.assumed.contains(&invariant.name));
         let mut known = assumed.flat_map(|invariant| theory::hypotheses(&world, &invariant.conjuncts)).concat();
         let goals = match &subject {
-            _ if *obligation.claim == *ERROR => theory.checks(system).swap_remove(at),
+            _ if *obligation.claim == *ERROR => step.checks(),
             Subject::Simulation(simulation) => {
                 let relation = Relation::new(simulation, &world);
                 known.extend(relation.hypotheses().ok()?);
@@ -133,7 +133,7 @@ impl Explainer<'_> {
         let subject = self
             .model
             .subject_of(&Selection {
-                only: Vec::from_iter((claim != ERROR).then(|| claim.to_owned())),
+                only: if claim == ERROR { selection.only.clone() } else { vec![claim.to_owned()] },
                 ..selection.clone()
             })
             .ok()?;
@@ -156,7 +156,14 @@ impl Explainer<'_> {
                     interrupt,
                     ..Default::default()
                 };
-                tioa_simulator::simulate(&subject, &options).ok()?.findings
+                let mut findings = tioa_simulator::simulate(&subject, &options).ok()?.findings;
+                findings.retain(|finding| match &finding.verdict {
+                    Verdict::Violated(violation) => {
+                        !rests_on_rounding(subject.system(), &violation.trace, claim == ERROR)
+                    }
+                    Verdict::Holds(_) | Verdict::Inconclusive(_) | Verdict::Unchecked => false,
+                });
+                findings
             }
         };
         let found = findings.into_iter().find(|finding| *finding.name == *claim && finding.verdict.is_violated())?;
@@ -202,6 +209,7 @@ fn trace(world: &Encoder, step: &Step, goal: &Goal, example: &Example, instance:
     let (time, event) = match &step.what {
         _ if goal.state.is_empty() => return Some(trace).filter(|trace| !trace.steps.is_empty()),
         Move::Start => (Num::ZERO, Event::Start),
+        Move::Onset => (Num::ZERO, Event::Delay),
         Move::Delay(duration) => (duration.evaluate(example).as_number()?.clone().into(), Event::Delay),
         Move::Action(taken) => {
             let like = &world.system.rules[taken.rule];

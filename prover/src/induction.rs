@@ -128,7 +128,7 @@ impl<'t> Induction<'t> {
         // what has failed so far is tried together.
         for guesses in [Some(true), Some(false), None] {
             let wanted = |attempt: &Attempt| {
-                !attempt.is_proved && guesses.is_none_or(|wanted| attempt.invariant.is_guess == wanted)
+                !attempt.is_proved && guesses.is_none_or(|wanted| attempt.invariant.is_guess() == wanted)
             };
             let mut candidates = start_well.iter().copied().filter(|&at| wanted(&this.attempts[at])).collect_vec();
             let mut dropped = Vec::new();
@@ -139,7 +139,7 @@ impl<'t> Induction<'t> {
                     break;
                 }
                 let lost = candidates.iter().filter(|at| !kept.contains(at)).map(|&at| this.attempts[at].invariant);
-                dropped.extend(lost.filter(|invariant| !invariant.is_guess).map(|invariant| invariant.name.clone()));
+                dropped.extend(lost.filter(|invariant| !invariant.is_guess()).map(|invariant| invariant.name.clone()));
                 candidates = kept;
             }
             candidates.into_iter().for_each(|at| this.attempts[at].is_proved = true);
@@ -157,6 +157,11 @@ impl<'t> Induction<'t> {
         }
     }
 
+    /// The attempt at a property of the system, by position, if it is an invariant.
+    pub fn attempt_at(&self, property: usize) -> Option<&Attempt<'t>> {
+        self.attempts.iter().find(|attempt| attempt.invariant.property == Some(property))
+    }
+
     /// What has been proved.
     pub fn proved(&self) -> Assumed {
         self.assumed(|_, attempt| attempt.is_proved)
@@ -167,13 +172,13 @@ impl<'t> Induction<'t> {
         let group = |&own: &usize| {
             let Attempt { invariant, encoded, .. } = &self.attempts[own];
             let may_use = |other: &Invariant| {
-                other.is_guess || invariant.using.as_ref().is_none_or(|names| names.contains(&other.name))
+                other.property.zip(invariant.using.as_ref()).is_none_or(|(other, using)| using.contains(&other))
             };
             let assumed = self.assumed(|at, other| {
                 at == own || (other.is_proved || candidates.contains(&at)) && may_use(other.invariant)
             });
             let goals = encoded.as_ref().map_or(&[][..], |encoded| &encoded.goals[..steps.min(encoded.goals.len())]);
-            (invariant.is_guess, prover.obligations(&invariant.name, self.theory, goals, &assumed))
+            (invariant.is_guess(), prover.obligations(&invariant.name, self.theory, goals, &assumed))
         };
         let mut groups = candidates.iter().map(group).collect_vec();
         prover.attempt(&mut groups);

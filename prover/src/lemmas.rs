@@ -1,7 +1,7 @@
 //! Guessing the timing lemmas that a proof by hand takes for granted. A guess is used only once it is proved.
 
 use itertools::Itertools;
-use tioa_lang::ir::{Binder, Cmp, Expr, Kind, Op, Quantifier, Stmt, VarId};
+use tioa_lang::ir::{Binder, Cmp, Expr, Kind, LocalId, Op, Quantifier, Stmt, VarId};
 use tioa_lang::system::{Component, Side};
 use tioa_lang::{Num, System, Type};
 
@@ -169,5 +169,8 @@ pub fn guesses(system: &System, side: Side) -> Vec<Guess> {
         .chain(in_step)
         .chain(deadlines)
         .chain(signs);
-    all.unique_by(|(text, _)| text.clone()).take(GUESSES).collect()
+    // A local that a claim does not bind could have one value where it is assumed, and another where it is shown.
+    let is_parameter = |id: &LocalId| system.parameters.iter().any(|parameter| parameter.id == *id);
+    let closed = all.filter(|(_, claim)| claim.free_locals().iter().all(is_parameter));
+    closed.unique_by(|(text, _)| text.clone()).take(GUESSES).collect()
 }

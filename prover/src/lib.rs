@@ -18,7 +18,10 @@
 //! # Ok::<(), tioa_lang::Error>(())
 //! ```
 
+#[doc(hidden)]
+pub mod conformance;
 mod encode;
+mod errors;
 mod explain;
 mod induction;
 mod instances;
@@ -27,6 +30,7 @@ mod logic;
 mod prove;
 mod relation;
 mod report;
+mod rounding;
 mod solve;
 mod symbolic;
 mod theory;

@@ -1,17 +1,18 @@
 //! A whole proof, and the verdicts that it allows.
 
 use itertools::Itertools;
-use tioa_lang::ir::Expr;
+use tioa_lang::ir::Binder;
 use tioa_lang::outcome::{ERROR, Finding, Scope, Verdict};
-use tioa_lang::system::Side;
+use tioa_lang::system::{Property, Side};
 use tioa_lang::{Code, Diagnostic, Error, Model, Selection, Simulation, Span, Subject, Symbol, System};
 
 use crate::encode::Unsupported;
+use crate::errors::Evaluated;
 use crate::explain::{Explainer, Failure};
-use crate::induction::{Assumed, Attempt, Induction, Prover, all_proved};
+use crate::induction::{Assumed, Induction, Prover, all_proved};
 use crate::relation::Relation;
 use crate::solve::{Query, Solvers};
-use crate::theory::{self, Invariant, Theory};
+use crate::theory::{self, Move, Step, Theory};
 use crate::{Conclusion, Obligation, Options, Proof, Status};
 
 /// Proves the invariants of an automaton, or a simulation relation, and that there is no run error.
@@ -43,18 +44,22 @@ pub fn prove(model: &Model, selection: &Selection, options: &Options) -> Result<
         judge.explainer.check_outputs(system)?;
         judge.rule_out_vacuity()?;
         let induction = Induction::run(&judge.prover, &theory);
-        let mut doubt = None;
-        match &subject {
-            Subject::Automaton(_) => judge.invariants(&induction),
+        let doubt = match &subject {
+            Subject::Automaton(_) => {
+                judge.invariants(&induction);
+                judge.doubt_in_properties(&induction)
+            }
             Subject::Simulation(simulation) => {
                 let other = Theory::new(&world, Side::Specification).map_err(|what| refuse(system, &what))?;
                 let lemmas = Induction::run(&judge.prover, &other);
-                judge.simulation(simulation, &induction, &lemmas)?;
+                let in_mapping = judge.simulation(simulation, &induction, &lemmas)?;
                 let errors = judge.checks(&other, &lemmas);
-                doubt = errors.iter().find(|leaf| !leaf.status.is_proved()).map(|leaf| leaf.step.clone());
+                let in_step =
+                    errors.iter().find(|leaf| !leaf.status.is_proved()).map(|leaf| format!("`{}`", leaf.step));
                 judge.proof.obligations.extend(errors);
+                in_step.or(in_mapping)
             }
-        }
+        };
         judge.run_errors(&induction, doubt);
         Ok(judge.proof)
     })
@@ -83,7 +88,7 @@ struct Judge<'j> {
     proof: Proof,
 }
 
-impl Judge<'_> {
+impl<'j> Judge<'j> {
     /// Everything is true of a model with no run, so that must not count as a proof.
     fn rule_out_vacuity(&mut self) -> Result<(), Error> {
         let Prover { world, solvers, limit } = self.prover;
@@ -118,14 +123,21 @@ impl Judge<'_> {
         Ok(())
     }
 
-    fn wants(&self, name: &str) -> bool {
+    /// Whether a claim was asked for, by one of its names.
+    fn wants(&self, is_named: impl Fn(&str) -> bool) -> bool {
         let only = &self.explainer.selection.only;
-        only.is_empty() || only.iter().any(|wanted| wanted == name)
+        only.is_empty() || only.iter().any(|name| is_named(name))
+    }
+
+    /// The properties that were asked for, with their positions.
+    fn wanted(&self) -> Vec<(usize, &'j Property)> {
+        let properties = self.prover.world.system.properties.iter().enumerate();
+        properties.filter(|(_, property)| self.wants(|name| property.is_named(name))).collect()
     }
 
     fn keep_lemmas(&mut self, induction: &Induction) {
         for attempt in &induction.attempts {
-            match attempt.invariant.is_guess {
+            match attempt.invariant.is_guess() {
                 true => self.proof.lemmas.extend(attempt.is_proved.then(|| attempt.invariant.name.clone())),
                 false => self.proof.obligations.extend_from_slice(&attempt.obligations),
             }
@@ -135,14 +147,16 @@ impl Judge<'_> {
     fn invariants(&mut self, induction: &Induction) {
         self.keep_lemmas(induction);
         let system = self.prover.world.system;
-        for property in system.properties.iter().filter(|property| self.wants(&property.name)).collect_vec() {
-            let attempt = induction.attempts.iter().find(|attempt| attempt.invariant.name == property.name);
+        let wanted = self.wanted();
+        for &(at, property) in &wanted {
+            let is_wanted = |root: &&Symbol| wanted.iter().any(|(_, other)| other.name == **root);
+            let attempt = induction.attempt_at(at);
             let verdict = match attempt.map(|attempt| (attempt, attempt.unsupported())) {
                 None => Verdict::Unchecked,
                 Some((_, Some(unsupported))) => Verdict::Inconclusive(cannot(system, unsupported)),
                 Some((attempt, None)) if attempt.is_proved => Verdict::Holds(Scope::Exact),
                 // The failing step of what it rests on says more than its own.
-                Some((attempt, None)) if let Some(root) = attempt.rests_on.first().filter(|root| self.wants(root)) => {
+                Some((attempt, None)) if let Some(root) = attempt.rests_on.first().filter(is_wanted) => {
                     if self.refutes(&property.name, None) {
                         continue;
                     }
@@ -157,12 +171,27 @@ impl Judge<'_> {
         }
     }
 
-    fn simulation(&mut self, simulation: &Simulation, induction: &Induction, other: &Induction) -> Result<(), Error> {
+    /// A property that was asked for, and may raise a run error when it is evaluated.
+    fn doubt_in_properties(&self, induction: &Induction) -> Option<String> {
+        let (system, assumed) = (self.prover.world.system, induction.proved());
+        let is_proved = |at: usize| induction.attempt_at(at).is_some_and(|attempt| attempt.is_proved);
+        let is_safe = |part: &Evaluated| part.is_safe(&self.prover, self.theory, &assumed);
+        let mut open = self.wanted().into_iter().filter(|(at, _)| !is_proved(*at));
+        let (_, property) = open.find(|(_, property)| !Evaluated::of_property(system, property).iter().all(is_safe))?;
+        Some(format!("`{}` itself", property.name))
+    }
+
+    /// Settles a simulation, and says if its mapping may raise a run error that counts.
+    fn simulation(
+        &mut self,
+        simulation: &Simulation,
+        induction: &Induction,
+        other: &Induction,
+    ) -> Result<Option<String>, Error> {
         let (world, system) = (self.prover.world, &simulation.system);
         let relation = Relation::new(simulation, world);
         self.keep_lemmas(induction);
         let mut assumed = induction.proved();
-        assumed.formulas.extend(relation.hypotheses().map_err(|what| refuse(system, &what))?);
         self.keep_lemmas(other);
         // Backwards, a related state of the specification need not be reachable.
         if relation.is_forward() {
@@ -170,8 +199,11 @@ impl Judge<'_> {
             assumed.names.extend(names);
             assumed.formulas.extend(formulas);
         }
+        let invariants = assumed.clone();
+        assumed.formulas.extend(relation.hypotheses().map_err(|what| refuse(system, &what))?);
         // For each step, the answer that works; or else the first, which is the one that a reader expects.
-        let steps = &self.theory.steps;
+        // The first instant of a trajectory is the end of none, so it needs no answer. It comes last.
+        let steps = self.theory.steps.iter().take_while(|step| !matches!(step.what, Move::Onset)).collect_vec();
         let (mut best, mut refusals): (Vec<Option<Vec<Obligation>>>, _) = (vec![None; steps.len()], Vec::new());
         for choice in 0..steps.iter().map(|step| relation.strategies(step).len()).max().unwrap_or(0) {
             let goals = steps.iter().zip(&best).map(|(step, best)| {
@@ -191,39 +223,35 @@ impl Judge<'_> {
         let Some(obligations) = best.into_iter().collect::<Option<Vec<_>>>().map(|steps| steps.concat()) else {
             return Err(refuse(system, &refusals[0]));
         };
+        // An error in the mapping counts only for a step that has no answer.
+        let mapping = Evaluated::new(system, &Binder::default(), [&simulation.mapping]);
+        let is_safe = all_proved(&obligations) || mapping.is_safe(&self.prover, self.theory, &invariants);
         self.settle(&system.name, obligations);
-        Ok(())
+        Ok((!is_safe).then(|| "the mapping itself".to_owned()))
     }
 
     /// That no step of one side raises a run error.
     fn checks(&self, theory: &Theory, induction: &Induction) -> Vec<Obligation> {
-        let goals = theory.checks(self.prover.world.system);
+        let goals = theory.steps.iter().map(Step::checks).collect_vec();
         self.prover.tried(&ERROR.into(), theory, &goals, &induction.proved())
     }
 
-    /// `doubt` is a step of the specification that may raise one.
+    /// `doubt` names something besides the implementation's steps that may raise one.
     fn run_errors(&mut self, induction: &Induction, doubt: Option<String>) {
         let (name, obligations) = (ERROR.into(), self.checks(self.theory, induction));
-        let may_fail = |attempt: &&Attempt| {
-            let Invariant { name, conjuncts, .. } = attempt.invariant;
-            !attempt.is_proved
-                && self.proof.conclusions.iter().any(|conclusion| conclusion.finding.name == *name)
-                && !conjuncts.iter().all(Expr::is_total)
-        };
-        let in_claim = induction.attempts.iter().find(may_fail);
-        let why = doubt.map(|step| format!("not proved for `{step}`"));
-        let why = why.or(in_claim.map(|attempt| format!("not proved for `{}` itself", attempt.invariant.name)));
-        if let Some(why) = why.filter(|_| all_proved(&obligations)) {
+        if let Some(doubt) = doubt.filter(|_| all_proved(&obligations)) {
             self.proof.obligations.extend(obligations);
             if !self.refutes(ERROR, None) {
-                self.conclude(&name, Verdict::Inconclusive(why));
+                self.conclude(&name, Verdict::Inconclusive(format!("not proved for {doubt}")));
             }
             return;
         }
         // A claim that was asked for and not even tried must not be covered by this pass.
         let untried = !self.proof.conclusions.is_empty()
             && self.proof.conclusions.iter().all(|c| matches!(c.finding.verdict, Verdict::Unchecked));
-        if !(all_proved(&obligations) && (untried || !self.wants(ERROR) && !self.proof.conclusions.is_empty())) {
+        if !(all_proved(&obligations)
+            && (untried || !self.wants(|name| name == ERROR) && !self.proof.conclusions.is_empty()))
+        {
             self.settle(&name, obligations);
         }
     }

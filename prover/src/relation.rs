@@ -58,6 +58,7 @@ impl<'s> Relation<'s> {
             Move::Start => return encoder.start(Side::Specification),
             Move::Action(taken) => (Some(taken), &zero),
             Move::Delay(duration) => (None, duration),
+            Move::Onset => (None, &zero),
         };
         encoder.answering =
             Some(Answering { wanted: wanted.cloned(), external_actions: zero.clone(), elapsed: zero.clone() });
@@ -101,12 +102,12 @@ impl<'s> Relation<'s> {
         if tioa_lang::is_planted("relation") {
             witness.conditions.clear();
         }
-        (
-            witness.vars,
-            Term::all(witness.conditions.into_iter().chain(encoder.checks.drain(..).map(|check| check.goal))),
-        )
+        let defined = encoder.defined_since(0);
+        encoder.checks.clear();
+        (witness.vars, Term::all(witness.conditions).and(&defined))
     }
 
+    /// A state in which the mapping raises an error is not related.
     fn related(&self, encoder: &mut Encoder) -> Result<Term> {
         Ok(Term::all(self.mapping.iter().map(|conjunct| encoder.holds(conjunct)).collect::<Result<Vec<_>>>()?))
     }
@@ -141,9 +142,7 @@ impl<'s> Relation<'s> {
         let (system, name) = (&self.simulation.system, self.simulation.side_name(Side::Specification));
         let own = (0..system.variables.len()).filter(|&var| system.side_of(var) == Side::Specification).collect_vec();
         let mut end = step.after.fork();
-        // Its checks may be stricter than the evaluator, so they must not narrow what is assumed.
-        let related_at_end = end.truth(&Expr::all(self.mapping.iter().cloned()))?;
-        let defined = Term::all(end.checks.drain(..).map(|check| check.goal));
+        let related_at_end = self.related(&mut end)?.and(&end.absent_are_zero(Side::Specification)?);
 
         let mut some = encoder.clone();
         some.any_state(Side::Specification)?;
@@ -164,13 +163,7 @@ impl<'s> Relation<'s> {
         let known = [encoder.facts, end.facts].concat();
         Ok(vec![
             self.goal(format!("some state of `{name}` is related"), step, &total, &some.facts, &step.after.state),
-            self.goal(
-                format!("`{name}` can reach each related state"),
-                step,
-                &defined.and(&matched),
-                &known,
-                &step.after.state,
-            ),
+            self.goal(format!("`{name}` can reach each related state"), step, &matched, &known, &step.after.state),
         ])
     }
 }

@@ -2,10 +2,10 @@
 
 use itertools::Itertools;
 use tioa_lang::Span;
-use tioa_lang::ir::{Command, Stmt};
+use tioa_lang::ir::{Binder, Command, Expr, Kind, Quantifier, Source, Step, Stmt, VarId};
 use tioa_lang::system::{Rule, Side};
 
-use super::{Encoder, Modes, Result, dotted, unsupported};
+use super::{Delay, Encoder, Instant, Modes, Result, dotted, unsupported};
 use crate::logic::Term;
 use crate::symbolic::Sym;
 
@@ -37,6 +37,26 @@ impl Encoder<'_> {
             self.state[at] = self.unknown(&variable.ty, &name, variable.span)?;
         }
         Ok(())
+    }
+
+    /// That the instances which one side does not have are at zero, where every run leaves them.
+    pub fn absent_are_zero(&mut self, side: Side) -> Result<Term> {
+        let (system, mut claims) = (self.system, Vec::new());
+        for (at, variable) in system.variables.iter().enumerate().filter(|(at, _)| system.side_of(*at) == side) {
+            let (members, mut locals) = (&system.components[variable.component].members, system.locals.clone());
+            if members.exprs().next().is_none() {
+                continue;
+            }
+            let vars = members.vars.iter().map(|var| locals.fresh("i", var.ty.clone(), var.span)).collect_vec();
+            let same = Expr::all(members.vars.iter().zip(&vars).map(|(own, index)| own.read().equals(index.read())));
+            let whole = Expr::new(Kind::Var(VarId(at)), variable.ty.clone(), variable.span);
+            let entry = vars.iter().fold(whole, |whole, index| whole.index(index.read()));
+            let zero = Expr::constant(entry.ty.zero(), entry.ty.clone());
+            let claim = Expr::any([Expr::over(Quantifier::Exists, members.clone(), same), entry.equals(zero)]);
+            let steps = vars.iter().map(|index| Step::Bind(index.clone(), Source::Type)).collect();
+            claims.push(Expr::over(Quantifier::All, Binder { vars, steps }, claim));
+        }
+        self.holds(&Expr::all(claims))
     }
 
     /// Gives one side any start state.
@@ -103,7 +123,8 @@ impl Encoder<'_> {
         self.answering
             .iter_mut()
             .for_each(|answering| answering.elapsed = answering.elapsed.add(&path.ite(duration, &zero)));
-        self.within(&zero.less(duration), |this| this.elapse(Side::Specification, duration, modes)).map(|_| ())
+        let delay = Delay { duration, modes, instant: Instant::Last };
+        self.within(&zero.less(duration), |this| this.elapse(Side::Specification, delay)).map(|_| ())
     }
 
     /// A command of a `proof` block.

@@ -4,7 +4,7 @@ use itertools::Itertools;
 use tioa_lang::ir::{Binder, Expr, Local, LocalId, Source, Step};
 use tioa_lang::{Type, limits};
 
-use super::collection::integers_between;
+use super::collection::{has_item, integers_between, is_within};
 use super::{Encoder, Result};
 use crate::logic::{Sort, Term};
 use crate::symbolic::{Maker, Number, Sym};
@@ -17,6 +17,58 @@ const EXPANDED: usize = 1024;
 pub struct Case {
     pub vars: Vec<Term>,
     pub guard: Term,
+    /// The steps that lead to them raise no error.
+    pub defined: Term,
+}
+
+/// A value that a source gives, for the values of `vars` that make `guard` true.
+struct Candidate {
+    vars: Vec<Term>,
+    guard: Term,
+    value: Sym,
+}
+
+/// A [`Source`] with its expressions evaluated, which happens once and before any candidate is tried.
+enum Supply {
+    Type,
+    Equal(Sym),
+    Members(Sym),
+    Keys(Sym),
+    Subsets(Sym),
+    Between(Option<Number>, Option<Number>),
+}
+
+impl Supply {
+    fn gives(&self, value: &Sym) -> Term {
+        match self {
+            Supply::Type => Term::bool(true),
+            Supply::Equal(only) => value.equals(only),
+            Supply::Members(collection) => has_item(collection, value),
+            Supply::Keys(map) => map.at(value).truth(),
+            Supply::Subsets(set) => is_within(value, set),
+            Supply::Between(lo, hi) => {
+                let above = lo.iter().map(|lo| value.number().less(lo).not());
+                Term::all(above.chain(hi.iter().map(|hi| hi.less(&value.number()).not())))
+            }
+        }
+    }
+
+    /// A few values among which are all that it gives to a variable of this type.
+    fn listed(&self, ty: &Type) -> Option<Vec<Sym>> {
+        match self {
+            Supply::Equal(only) => Some(vec![only.clone()]),
+            _ if ty.size().is_some_and(|size| size <= EXPANDED) => {
+                ty.values().sorted().map(|value| Sym::constant(&value, ty)).collect()
+            }
+            Supply::Members(Sym::Table(table)) | Supply::Keys(Sym::Table(table)) => {
+                table.support().map(<[Sym]>::to_vec)
+            }
+            Supply::Between(Some(lo), Some(hi)) if ty.is_integer() && lo.is_finite().and(&hi.is_finite()).is_true() => {
+                Some(integers_between(&lo.value, &hi.value)?.map(|n| Term::int(n).into()).collect())
+            }
+            Supply::Type | Supply::Members(_) | Supply::Keys(_) | Supply::Subsets(_) | Supply::Between(..) => None,
+        }
+    }
 }
 
 type Visit<'v, 's, T> = &'v mut dyn FnMut(&mut Encoder<'s>, &Case) -> Result<T>;
@@ -26,7 +78,8 @@ impl<'s> Encoder<'s> {
     pub(super) fn solutions<T>(&mut self, binder: &Binder, visit: Visit<'_, 's, T>) -> Result<Vec<T>> {
         let mut found = Vec::new();
         let outer = binder.locals().map(|local| (local, self.local(local.id))).collect_vec();
-        self.search(&binder.steps, &Case { vars: Vec::new(), guard: Term::bool(true) }, &mut |this, case| {
+        let all = Case { vars: Vec::new(), guard: Term::bool(true), defined: Term::bool(true) };
+        self.search(&binder.steps, &all, &mut |this, case| {
             found.push(visit(this, case)?);
             Ok(())
         })?;
@@ -36,16 +89,22 @@ impl<'s> Encoder<'s> {
 
     fn search(&mut self, steps: &[Step], case: &Case, visit: Visit<'_, 's, ()>) -> Result<()> {
         let Some((step, rest)) = steps.split_first() else { return visit(self, case) };
+        let first = self.checks.len();
         let candidates = match step {
-            Step::Test(e) => vec![(Case { vars: Vec::new(), guard: self.truth(e)? }, Sym::Absent)],
+            Step::Test(e) => vec![Candidate { vars: Vec::new(), guard: self.truth(e)?, value: Sym::Absent }],
             Step::Bind(local, source) => self.candidates(local, source)?,
         };
-        for (Case { vars, mut guard }, value) in candidates {
+        let defined = case.defined.and(&self.defined_since(first));
+        for Candidate { vars, mut guard, value } in candidates {
             if let Step::Bind(local, _) = step {
                 guard = guard.and(&value.belongs(&local.ty));
                 self.bind(local, Encoder::narrowed(value, &local.ty));
             }
-            let inner = Case { vars: [&case.vars[..], &vars].concat(), guard: case.guard.and(&guard) };
+            let inner = Case {
+                vars: [&case.vars[..], &vars].concat(),
+                guard: case.guard.and(&guard),
+                defined: defined.clone(),
+            };
             if !inner.guard.is_false() {
                 limits::deeper(|| self.under(&vars, &guard, |this| this.search(rest, &inner, visit)))?;
             }
@@ -53,45 +112,39 @@ impl<'s> Encoder<'s> {
         Ok(())
     }
 
-    /// That a source gives `value`.
-    fn gives(&mut self, local: &Local, source: &Source, value: &Sym) -> Result<Term> {
-        self.bind(local, value.clone());
-        self.truth(&Expr::all(source.conditions(local)))
+    fn supply(&mut self, source: &Source) -> Result<Supply> {
+        Ok(match source {
+            Source::Type => Supply::Type,
+            Source::Equal(e) => Supply::Equal(self.value(e)?),
+            Source::Members(e) => Supply::Members(self.value(e)?),
+            Source::Keys(e) => Supply::Keys(self.value(e)?),
+            Source::Subsets(e) => Supply::Subsets(self.value(e)?),
+            Source::Between(lo, hi) => {
+                let mut end = |end: Option<&Expr>| end.map(|e| Ok(self.value(e)?.number())).transpose();
+                Supply::Between(end(lo.as_deref())?, end(hi.as_deref())?)
+            }
+        })
     }
 
-    fn candidates(&mut self, local: &Local, source: &Source) -> Result<Vec<(Case, Sym)>> {
-        let only_if = |guard: Term| Case { vars: Vec::new(), guard };
-        let supplied = source_expr(source).map(|e| self.value(e)).transpose()?;
-        let every = || local.ty.values().sorted().filter_map(|value| Sym::constant(&value, &local.ty)).collect();
-        let values: Option<Vec<Sym>> = match (source, supplied) {
-            (Source::Equal(_), Some(value)) => return Ok(vec![(only_if(Term::bool(true)), value)]),
-            (Source::Members(_), Some(Sym::Seq(length, items))) => {
-                let item = |vars, at: Term| {
-                    let guard = Term::int(1).at_most(&at).and(&at.at_most(&length));
-                    (Case { vars, guard }, items.at(&at.into()))
-                };
-                let at = Term::var("i", Sort::Int);
-                return Ok(match integers_between(&Term::int(1), &length) {
-                    Some(all) => all.map(|at| item(Vec::new(), Term::int(at))).collect(),
-                    None => vec![item(vec![at.clone()], at)],
-                });
-            }
-            _ if local.ty.size().is_some_and(|size| size <= EXPANDED) => Some(every()),
-            (Source::Members(_) | Source::Keys(_), Some(Sym::Table(table))) => table.support().map(<[Sym]>::to_vec),
-            (Source::Between(Some(lo), Some(hi)), _) if local.ty.is_integer() => {
-                let ends: [Number; 2] = [self.value(lo)?.number(), self.value(hi)?.number()];
-                let all = integers_between(&ends[0].value, &ends[1].value);
-                all.filter(|_| ends.iter().all(|end| end.is_finite().is_true()))
-                    .map(|all| all.map(|n| Term::int(n).into()).collect())
-            }
-            _ => None,
-        };
-        let Some(values) = values else {
-            let (value, vars) = self.made(Maker::Bound, &local.ty, &local.name, local.span)?;
-            let guard = self.under(&vars, &Term::bool(true), |this| this.gives(local, source, &value))?;
-            return Ok(vec![(Case { vars, guard }, value)]);
-        };
-        values.into_iter().map(|value| Ok((only_if(self.gives(local, source, &value)?), value))).collect()
+    fn candidates(&mut self, local: &Local, source: &Source) -> Result<Vec<Candidate>> {
+        let supply = self.supply(source)?;
+        if let Supply::Members(Sym::Seq(length, items)) = &supply {
+            let item = |vars, at: Term| {
+                let guard = Term::int(1).at_most(&at).and(&at.at_most(length));
+                Candidate { vars, guard, value: items.at(&at.into()) }
+            };
+            let at = Term::var("i", Sort::Int);
+            return Ok(match integers_between(&Term::int(1), length) {
+                Some(all) => all.map(|at| item(Vec::new(), Term::int(at))).collect(),
+                None => vec![item(vec![at.clone()], at)],
+            });
+        }
+        let candidate = |value: Sym, vars| Candidate { vars, guard: supply.gives(&value), value };
+        if let Some(values) = supply.listed(&local.ty) {
+            return Ok(values.into_iter().map(|value| candidate(value, Vec::new())).collect());
+        }
+        let (value, vars) = self.made(Maker::Bound, &local.ty, &local.name, local.span)?;
+        Ok(vec![candidate(value, vars)])
     }
 
     /// That a binder has a solution.
@@ -102,36 +155,34 @@ impl<'s> Encoder<'s> {
     /// Binds any one solution in which some variables have `given` values, and goes on only if there is one.
     pub(super) fn pick(&mut self, binder: &Binder, given: &[(LocalId, Sym)]) -> Result<()> {
         for step in &binder.steps {
-            let (local, source) = match step {
-                Step::Bind(local, source) => (local, source),
+            let (local, supply) = match step {
+                Step::Bind(local, source) => (local, self.supply(source)?),
                 Step::Test(e) => {
                     let truth = self.truth(e)?;
                     self.assume(&truth);
                     continue;
                 }
             };
-            let value = match (given.iter().find(|(id, _)| *id == local.id), source) {
-                (Some((_, value)), _) => value.clone(),
-                (None, Source::Equal(e)) => self.value(e)?,
-                (None, Source::Members(e)) if let Sym::Seq(length, items) = self.value(e)? => {
+            let value = match (given.iter().find(|(id, _)| *id == local.id), &supply) {
+                (None, Supply::Equal(value)) => value.clone(),
+                (None, Supply::Members(Sym::Seq(length, items))) => {
                     // By its position, so that what is known of each item applies to it.
                     let at = self.unknown(&Type::Int, "i", local.span)?.number().value;
-                    self.assume(&Term::int(1).at_most(&at).and(&at.at_most(&length)));
-                    let item = items.at(&at.into());
-                    self.assume(&item.belongs(&local.ty));
-                    self.bind(local, Encoder::narrowed(item, &local.ty));
-                    continue;
+                    self.assume(&Term::int(1).at_most(&at).and(&at.at_most(length)));
+                    items.at(&at.into())
                 }
-                (None, _) => self.unknown(&local.ty, &local.name, local.span)?,
+                (given, _) => {
+                    let value = match given {
+                        Some((_, value)) => value.clone(),
+                        None => self.unknown(&local.ty, &local.name, local.span)?,
+                    };
+                    self.assume(&supply.gives(&value));
+                    value
+                }
             };
-            let gives = self.gives(local, source, &value)?;
-            self.assume(&gives.and(&value.belongs(&local.ty)));
+            self.assume(&value.belongs(&local.ty));
             self.bind(local, Encoder::narrowed(value, &local.ty));
         }
         Ok(())
     }
-}
-
-fn source_expr(source: &Source) -> Option<&Expr> {
-    if let Source::Equal(e) | Source::Members(e) | Source::Keys(e) = source { Some(e) } else { None }
 }

@@ -22,6 +22,26 @@ fn has_position(length: &Term, at: &Sym) -> Term {
     Term::all([at.belongs(&Type::Int), Term::int(1).at_most(&position(at)), position(at).at_most(length)])
 }
 
+/// Whether a sequence, set or multiset has `item`.
+pub fn has_item(collection: &Sym, item: &Sym) -> Term {
+    let Sym::Seq(length, items) = collection else { return Term::int(0).less(&collection.at(item).number().value) };
+    if let Some(all) = integers_between(&Term::int(1), length) {
+        return Term::any(all.map(|at| is_at(length, items, Term::int(at), item)));
+    }
+    let at = Term::var("i", Sort::Int);
+    Term::exists(std::slice::from_ref(&at), &is_at(length, items, at.clone(), item))
+}
+
+fn is_at(length: &Term, items: &Table, at: Term, item: &Sym) -> Term {
+    has_position(length, &at.clone().into()).and(&items.at(&at.into()).equals(item))
+}
+
+/// Whether one set or multiset is included in another.
+pub fn is_within(a: &Sym, b: &Sym) -> Term {
+    let (Sym::Table(a), Sym::Table(b)) = (a, b) else { return Term::inexpressible() };
+    a.everywhere(b, |a, b| a.number().value.at_most(&b.number().value))
+}
+
 fn concatenated(a: &Sym, b: &Sym) -> Sym {
     let (Sym::Seq(first, left), Sym::Seq(second, right)) = (a.clone(), b.clone()) else { return Sym::Absent };
     let length = first.add(&second);
@@ -134,8 +154,10 @@ impl Encoder<'_> {
             (Op::Append, ..) => concatenated(a, &Sym::sequence(vec![b.clone()])),
             (Op::Prepend, ..) => concatenated(&Sym::sequence(vec![a.clone()]), b),
             (Op::Concat, ..) => concatenated(a, b),
-            (Op::In | Op::Count, _, Sym::Seq(length, items)) => self.of_sequence(op, length, items, a, span)?,
-            (Op::In, _, Sym::Table(table)) => table.holds(a).into(),
+            (Op::In, ..) => has_item(b, a).into(),
+            (Op::SubsetEq, ..) => is_within(a, b).into(),
+            (Op::Subset, ..) => is_within(a, b).and(&is_within(b, a).not()).into(),
+            (Op::Count, _, Sym::Seq(length, items)) => self.of_sequence(op, length, items, a, span)?,
             (Op::Count, _, Sym::Table(table)) => table.at(a),
             (Op::Insert | Op::Delete, _, Sym::Table(table)) => {
                 let count = match (op, &e.ty) {
@@ -160,7 +182,6 @@ impl Encoder<'_> {
         if matches!(op, Op::Head | Op::Last | Op::Tail | Op::Init) {
             self.check(&one.at_most(length), span, "is of a sequence that is not empty");
         }
-        let is_at = |at: Term| has_position(length, &at.clone().into()).and(&items.at(&at.into()).equals(other));
         Ok(match (op, integers_between(&one, length)) {
             (Op::Size, _) => length.clone().into(),
             (Op::Head, _) => items.at(&one.into()),
@@ -174,30 +195,24 @@ impl Encoder<'_> {
                 self.check(&has_position(length, other), span, "is inside the sequence");
                 items.at(other)
             }
-            (Op::In, Some(all)) => Term::any(all.map(|at| is_at(Term::int(at)))).into(),
-            (Op::In, None) => {
-                let at = Term::var("i", Sort::Int);
-                Term::exists(std::slice::from_ref(&at), &is_at(at.clone())).into()
+            (Op::Count, Some(all)) => {
+                all.fold(Term::int(0), |n, at| n.add(&one_if(&is_at(length, items, Term::int(at), other)))).into()
             }
-            (Op::Count, Some(all)) => all.fold(Term::int(0), |n, at| n.add(&one_if(&is_at(Term::int(at))))).into(),
             _ => return unsupported(span, "this operator on a sequence of any length"),
         })
     }
 
     fn of_bags(&mut self, op: Op, e: &Expr, tables: &[Table]) -> Result<Sym> {
-        let (a, b) = (&tables[0], &tables[tables.len() - 1]);
+        let a = &tables[0];
         let counts = |join: fn(&Term, &Term) -> Term| {
             let zip = |a: Table, b: &Table| a.zip(b, move |a, b| join(&a.number().value, &b.number().value).into());
             Sym::Table(tables[1..].iter().fold(a.clone(), zip))
         };
-        let within = |a: &Table, b: &Table| a.everywhere(b, |a, b| a.number().value.at_most(&b.number().value));
         Ok(match op {
             Op::Union if matches!(e.ty, Type::Set(_)) => counts(Term::max),
             Op::Union => counts(Term::add),
             Op::Intersect => counts(Term::min),
             Op::Difference => counts(|a, b| a.sub(b).max(&Term::int(0))),
-            Op::SubsetEq => within(a, b).into(),
-            Op::Subset => within(a, b).and(&within(b, a).not()).into(),
             Op::Size => match distinct_items(a) {
                 Some(items) => items.iter().fold(Term::int(0), |size, (_, count)| size.add(count)).into(),
                 None => return unsupported(e.span, "the size of a collection that has no bound"),
@@ -211,9 +226,12 @@ impl Encoder<'_> {
         let beats = move |a: &Sym, b: &Sym| if least { a.less(b) } else { b.less(a) };
         let zero = self.constant(&e.ty.zero(), &e.ty, e.span)?;
         self.less(&zero, &zero, e.span)?;
-        let is_empty = table.everywhere(table, |count, _| count.number().value.at_most(&Term::int(0)));
-        self.check(&is_empty.not(), e.span, "is of a collection that is not empty");
+        let is_empty = |table: &Table| table.everywhere(table, |count, _| count.number().value.at_most(&Term::int(0)));
+        self.check(&is_empty(table).not(), e.span, "is of a collection that is not empty");
         let Some(keys) = table.support() else {
+            // After a failed cast it may have members that no value of the type equals.
+            let ty = e.ty.clone();
+            let table = table.map(move |key, count| key.belongs(&ty).ite(&count.number().value, &Term::int(0)).into());
             return self.define(&e.ty, e.span, |best| {
                 let own = best.clone();
                 let fine = table.map(move |key, count| {
@@ -223,7 +241,7 @@ impl Encoder<'_> {
                         .not()
                         .into()
                 });
-                Ok(is_empty.or(&table.holds(best).and(&fine.everywhere(&fine, |fine, _| fine.truth()))))
+                Ok(is_empty(&table).or(&table.holds(best).and(&fine.everywhere(&fine, |fine, _| fine.truth()))))
             });
         };
         let (mut best, mut none_yet) = (Sym::Absent, Term::bool(true));

@@ -53,13 +53,14 @@ impl Encoder<'_> {
             Kind::Local(id) => self.local(*id),
             Kind::Call(function, args) => self.call(*function, args, e.span)?,
             Kind::Over(Quantifier::Set, binder, body) => self.comprehension(binder, body, e)?,
-            Kind::Over(quantifier, binder, body) => {
-                let is_all = *quantifier == Quantifier::All;
-                let found = self.solutions(binder, &mut |this, case| {
-                    let truth = this.truth(body)?;
-                    Ok(Term::exists(&case.vars, &case.guard.and(&if is_all { truth.not() } else { truth })))
-                })?;
-                if is_all { Term::any(found).not() } else { Term::any(found) }.into()
+            Kind::Over(Quantifier::All, binder, body) => self.any_solution(false, binder, body)?.not().into(),
+            Kind::Over(Quantifier::Exists, binder, body) => self.any_solution(true, binder, body)?.into(),
+            Kind::Op(Op::Primed, args) => {
+                let Some(next) = self.next.take() else { return self.value(&args[0]) };
+                let before = std::mem::replace(&mut self.state, next);
+                let value = self.value(&args[0]);
+                self.next = Some(std::mem::replace(&mut self.state, before));
+                value?
             }
             Kind::Op(op @ (Op::And | Op::Or | Op::Implies), args) => {
                 // Each operand is reached only if those before it have not decided.
@@ -193,7 +194,7 @@ impl Encoder<'_> {
                 })?;
                 (root.number(), defined)
             }
-            _ => {
+            Op::Pow => {
                 let exponents = b.value.cases().filter(|_| b.is_finite().is_true() && b.value.is_int());
                 let powers = exponents.and_then(|cases| {
                     let power = |(n, condition): (crate::logic::Rational, Term)| {
@@ -207,6 +208,7 @@ impl Encoder<'_> {
                 let power = powers[1..].iter().fold(powers[0].0.clone(), |rest, (power, when)| when.ite(power, &rest));
                 (power.into(), a.is_finite())
             }
+            _ => return unsupported(span, "this operator"),
         };
         self.check(&defined, span, "is a number");
         Ok(result)

@@ -8,14 +8,16 @@
 use std::rc::Rc;
 
 use itertools::Itertools;
-use tioa_lang::ir::{Expr, Op, Target};
-use tioa_lang::system::{Component, Flow, Law, Side, Trajdef};
+use tioa_lang::ir::{Expr, Target};
+use tioa_lang::system::{Component, Side, Trajdef};
 use tioa_lang::{Span, Type};
 
+use super::continuity::Ends;
+use super::course::Drift;
 use super::stmt::Slices;
 use super::{Encoder, Result, unsupported};
 use crate::logic::{Node, Sort, Term};
-use crate::symbolic::{Number, Sym};
+use crate::symbolic::Sym;
 
 /// Which trajdef each component follows.
 #[derive(Clone, Copy)]
@@ -25,92 +27,31 @@ pub enum Modes<'t> {
     Named(&'t [Target]),
 }
 
-/// How far a variable has moved, where that is no polynomial.
-struct Drift {
-    var: Term,
-    /// Bounds on it, as terms in the time.
-    at_least: Vec<Term>,
-    at_most: Vec<Term>,
+/// An end of a trajectory.
+#[derive(Clone, Copy)]
+pub enum Instant {
+    First,
+    Last,
 }
 
-/// Whether two places may share a number.
-fn overlap(a: &Expr, b: &Expr) -> bool {
-    fn path(place: &Expr) -> Vec<(Op, Option<&tioa_lang::Value>)> {
-        match place.as_op() {
-            Some((op, args)) => [path(&args[0]), vec![(op, args.get(1).and_then(Expr::as_const))]].concat(),
-            None => Vec::new(),
-        }
-    }
-    let may_meet =
-        |((p, i), (q, j)): (&(Op, Option<_>), &(Op, Option<_>))| p == q && i.zip(*j).is_none_or(|(i, j)| i == j);
-    a.root().kind == b.root().kind && path(a).iter().zip(&path(b)).all(may_meet)
-}
-
-/// The value with each of its numbers changed. An infinite one stays as it is.
-fn moved(value: Sym, change: Rc<dyn Fn(&Term) -> Term>) -> Sym {
-    match value {
-        Sym::Number(n) => Sym::Number(Number { value: change(&n.value), ..n }),
-        Sym::Table(table) => Sym::Table(table.map(move |_, entry| moved(entry, change.clone()))),
-        other => other,
-    }
-}
-
-/// The ends of a trajectory along which `moving` variables change continuously from zero.
-struct Ends<'e> {
-    moving: &'e [Term],
-    last: &'e [Term],
-}
-
-impl Ends<'_> {
-    fn at_start(&self, term: &Term) -> Term {
-        term.substitute(&self.moving.iter().map(|var| (var.clone(), Term::int(0))).collect_vec())
-    }
-
-    fn at_end(&self, term: &Term) -> Term {
-        term.substitute(&self.moving.iter().cloned().zip(self.last.iter().cloned()).collect_vec())
-    }
-
-    fn moves(&self, term: &Term) -> bool {
-        self.moving.iter().any(|var| term.mentions(var))
-    }
-
-    fn is_continuous(&self, number: &Term) -> bool {
-        let (parts, _) = number.summands();
-        parts
-            .iter()
-            .flat_map(|(part, _)| part.factors())
-            .all(|factor| !self.moves(factor) || self.moving.contains(factor))
-    }
-
-    /// Implies that `condition` is true at some instant before the end, by the intermediate value theorem.
-    fn met(&self, condition: &Term) -> Term {
-        let zero = Term::int(0);
-        let (moving, fixed): (Vec<_>, Vec<_>) =
-            condition.conjuncts().iter().cloned().partition(|part| self.moves(part));
-        let later = match (condition.node(), condition.not().node(), moving.as_slice()) {
-            (Node::And(_), _, [only]) => Term::all(fixed).and(&self.met(only)),
-            _ if let Some(parts) = condition.disjuncts() => Term::any(parts.iter().map(|part| self.met(part))),
-            (Node::Exists(vars, body), ..) => return Term::exists(vars, &self.met(body)),
-            (Node::IsZero(n), ..) if self.is_continuous(n) => {
-                let (start, end) = (self.at_start(n), self.at_end(n));
-                start.less(&zero).and(&zero.less(&end)).or(&zero.less(&start).and(&end.less(&zero)))
-            }
-            (Node::AtMost(n), ..) if self.is_continuous(n) => self.at_end(n).less(&zero),
-            (_, Node::AtMost(n) | Node::IsZero(n), _) if self.is_continuous(n) => self.at_end(condition),
-            _ => Term::bool(false),
-        };
-        self.at_start(condition).or(&later)
-    }
+/// A trajectory to follow.
+#[derive(Clone, Copy)]
+pub struct Delay<'t> {
+    /// It is positive.
+    pub duration: &'t Term,
+    pub modes: Modes<'t>,
+    /// The end at which to leave the state.
+    pub instant: Instant,
 }
 
 impl Encoder<'_> {
-    /// Lets a positive `duration` pass for one side.
-    pub fn elapse(&mut self, side: Side, duration: &Term, modes: Modes) -> Result<()> {
+    /// Lets time pass for one side.
+    pub fn elapse(&mut self, side: Side, delay: Delay) -> Result<()> {
         let system = self.system;
         let timed = |component: &Component| !component.trajdefs.is_empty() || !component.urgent.is_empty();
         for (number, component) in system.components.iter().enumerate().filter(|(_, c)| c.side == side && timed(c)) {
             let (members, rows) = (&component.members, self.rows(&component.members)?);
-            let follow = |this: &mut Self| this.follow(number, duration, modes);
+            let follow = |this: &mut Self| this.follow(number, delay);
             if let Some(rows) = Encoder::in_order(members, &rows) {
                 for (guard, row) in rows {
                     members.vars.iter().zip(row).for_each(|(var, value)| self.bind(var, value));
@@ -130,7 +71,7 @@ impl Encoder<'_> {
         Ok(())
     }
 
-    fn follow(&mut self, number: usize, duration: &Term, modes: Modes) -> Result<()> {
+    fn follow(&mut self, number: usize, delay: Delay) -> Result<()> {
         let component = &self.system.components[number];
         let (invariant, stop) = (Expr::bool(true), Expr::bool(false));
         let idle = [Trajdef { name: "".into(), invariant, stop, flows: Vec::new(), span: Span::default() }];
@@ -141,7 +82,7 @@ impl Encoder<'_> {
                 |name| targets.iter().any(|target| target.components.contains(&number) && target.name == name);
             trajdefs.iter().position(|trajdef| is_named(trajdef.name.clone()))
         };
-        let guards = match modes {
+        let guards = match delay.modes {
             Modes::Any if self.witness.is_none() || self.scope.is_empty() => {
                 self.one_of(trajdefs.len(), trajdefs[0].span)?
             }
@@ -159,7 +100,7 @@ impl Encoder<'_> {
         for ((trajdef, guard), allowed) in trajdefs.iter().zip(guards).zip(allowed) {
             self.within(&guard, |this| {
                 this.assume(&allowed);
-                this.within(&allowed, |this| this.trajectory(component, trajdef, duration))?;
+                this.within(&allowed, |this| this.trajectory(component, trajdef, delay))?;
                 let end = std::mem::replace(&mut this.state, start.clone());
                 for ((next, end), _) in next.iter_mut().zip(end).zip(&start).filter(|((_, end), start)| end != *start) {
                     *next = Sym::choose(&this.path, &end, next);
@@ -171,21 +112,17 @@ impl Encoder<'_> {
         Ok(())
     }
 
-    fn trajectory(&mut self, component: &Component, trajdef: &Trajdef, duration: &Term) -> Result<()> {
+    fn trajectory(&mut self, component: &Component, trajdef: &Trajdef, delay: Delay) -> Result<()> {
+        let duration = delay.duration;
         let (time, start) = (Term::var("time", Sort::Real), self.state.clone());
         let has_begun = Term::int(0).at_most(&time);
-        let places = trajdef.flows.iter().map(|flow| &flow.place).fold(Vec::new(), |mut places, place| {
-            places.extend(Some(place).filter(|place| !places.contains(place)));
-            places
-        });
-        let mut drifts = places
-            .iter()
-            .map(|_| Drift { var: Term::var("drift", Sort::Real), at_least: vec![], at_most: vec![] })
-            .collect_vec();
+        let evolutions = trajdef.evolutions();
+        let drift = |_| Drift { var: Term::var("drift", Sort::Real), at_least: None, at_most: None };
+        let mut drifts = evolutions.iter().map(drift).collect_vec();
         let mut moving = [time.clone()].into_iter().chain(drifts.iter().map(|drift| drift.var.clone())).collect_vec();
         // Run errors are looked for at every time and drift, since an error could be what seems to stop time.
         let (mut stop, mut invariant, mut drifting) = self.under(&moving.clone(), &has_begun, |this| {
-            let drifting = this.course(trajdef, &places, &time, &mut drifts)?;
+            let drifting = this.course(&evolutions, &time, &mut drifts)?;
             let stops = [&trajdef.stop].into_iter().chain(&component.urgent).map(|stop| this.truth(stop));
             Ok((Term::any(stops.collect::<Result<Vec<_>>>()?), this.truth(&trajdef.invariant)?, drifting))
         })?;
@@ -218,82 +155,13 @@ impl Encoder<'_> {
             self.assume(&Term::all([ends.met(&stop).not(), ends.met(&invariant.not()).not(), ends.at_end(&invariant)]));
             self.costly.extend(drifting.is_empty().then(|| self.closed(&legal)));
         }
-        let at_end: Rc<[_]> = moving.into_iter().zip(last).collect();
+        let at_end: Rc<[_]> = match delay.instant {
+            Instant::First => moving.into_iter().map(|var| (var, Term::int(0))).collect(),
+            Instant::Last => moving.into_iter().zip(last).collect(),
+        };
         for (value, _) in self.state.iter_mut().zip(start).filter(|(value, start)| *value != start) {
             *value = value.substitute(&at_end);
         }
         Ok(())
-    }
-
-    /// Moves the state to `time`, and says which of the places drift.
-    fn course(&mut self, trajdef: &Trajdef, places: &[&Expr], time: &Term, drifts: &mut [Drift]) -> Result<Vec<usize>> {
-        let laws = |at: usize| trajdef.flows.iter().filter(move |flow| flow.place == *places[at]);
-        if let Some([_, place]) = places.iter().array_combinations().find(|[a, b]| overlap(a, b)) {
-            return unsupported(place.span, "two flows that may move one number");
-        }
-        let (mut waiting, mut drifting) = ((0..places.len()).collect_vec(), Vec::new());
-        let (mut unsolved, mut rates) = (Vec::new(), Vec::new());
-        while !waiting.is_empty() {
-            let reads = |flow: &Flow, other: usize| {
-                let calls = flow.law.expr().walk().any(|e| matches!(e.kind, tioa_lang::ir::Kind::Call(..)));
-                calls || flow.law.expr().places().iter().any(|read| overlap(read, places[other]))
-            };
-            let ready =
-                waiting.iter().position(|&at| !laws(at).any(|flow| waiting.iter().any(|&other| reads(flow, other))));
-            let at = waiting.remove(ready.unwrap_or(0));
-            let (place, mut exact) = (places[at], None);
-            for flow in laws(at) {
-                if ready.is_none() {
-                    unsolved.push(flow);
-                    continue;
-                }
-                let value = rates.push_mut(self.rate(flow)?).clone();
-                let integral = Some(&value).filter(|rate| !drifts.iter().any(|drift| rate.mentions(&drift.var)));
-                let integral = integral.and_then(|rate| rate.integral(time));
-                match flow.law {
-                    Law::Equals(_) => exact = Some((value, false)),
-                    Law::Rate(_) => exact = integral.map(|integral| (integral, true)).or(exact),
-                    Law::RateAtLeast(_) => drifts[at].at_least.extend(integral),
-                    Law::RateAtMost(_) => drifts[at].at_most.extend(integral),
-                }
-            }
-            let is_equation = laws(at).any(|flow| matches!(flow.law, Law::Equals(_)));
-            let is_single = laws(at).count() == 1;
-            let is_steady = |bound: &&Term| **bound == bound.with(time, &Term::int(1)).mul(time);
-            let steady = drifts[at].at_least.iter().chain(&drifts[at].at_most).filter(is_steady).count();
-            // The specification can drift only where any steady rate between its bounds is sure to be legal.
-            let may_drift = self.witness.is_none() || steady == laws(at).count();
-            let (amount, is_change) = match exact {
-                Some(exact) if is_single || self.witness.is_none() && !is_equation => exact,
-                None if may_drift && !is_equation && place.ty.is_real() => {
-                    drifting.push(at);
-                    (drifts[at].var.clone(), true)
-                }
-                _ => return unsupported(place.span, "this flow"),
-            };
-            let change = move |old: &Term| if is_change { old.add(&amount) } else { amount.clone() };
-            let new = moved(self.value(place)?, Rc::new(change));
-            self.store(place, new, &Term::bool(true))?;
-        }
-        for flow in &unsolved {
-            rates.push(self.rate(flow)?);
-        }
-        // Where variables feed back into their own rates, only a linear system is sure to have a solution for all time.
-        let is_linear = |(part, _): &(Term, _)| {
-            let moving = part.factors().iter().filter(|factor| drifts.iter().any(|drift| factor.mentions(&drift.var)));
-            moving.at_most_one().is_ok_and(|factor| factor.is_none_or(|factor| matches!(factor.node(), Node::Var(_))))
-        };
-        if let Some(flow) =
-            unsolved.first().filter(|_| !rates.iter().all(|rate| rate.summands().0.iter().all(is_linear)))
-        {
-            self.check(&Term::bool(false), flow.span, "does not blow up");
-        }
-        Ok(drifting)
-    }
-
-    fn rate(&mut self, flow: &Flow) -> Result<Term> {
-        let value = self.value(flow.law.expr())?.number();
-        self.check(&value.is_finite(), flow.span, "is finite");
-        Ok(value.value)
     }
 }

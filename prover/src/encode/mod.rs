@@ -5,7 +5,10 @@
 
 mod action;
 mod binder;
+mod check;
 mod collection;
+mod continuity;
+mod course;
 mod expr;
 mod flow;
 mod stmt;
@@ -13,9 +16,10 @@ mod stmt;
 use std::collections::HashMap;
 
 pub use action::{Answering, Taken};
-pub use flow::Modes;
+pub use check::Check;
+pub use flow::{Delay, Instant, Modes};
 use itertools::Itertools;
-use tioa_lang::ir::{Expr, Kind, Local, LocalId};
+use tioa_lang::ir::{Local, LocalId};
 use tioa_lang::{Span, Symbol, System, Type};
 
 use crate::logic::Term;
@@ -43,16 +47,6 @@ pub fn dotted(system: &System, component: Option<usize>, name: &Symbol) -> Strin
     path.map(|(name, _)| name).chain([name]).join(".")
 }
 
-/// What must be true for there to be no run error.
-#[derive(Clone)]
-pub struct Check {
-    pub span: Span,
-    pub what: &'static str,
-    pub goal: Term,
-    /// How many facts came before it. A later one may be false only because this check fails.
-    pub facts: usize,
-}
-
 /// The choices of a specification, which may be made in whatever way matches the implementation.
 #[derive(Clone, Default)]
 pub struct Witness {
@@ -67,6 +61,8 @@ pub struct Encoder<'s> {
     /// Whether unknown collections have only a few items. Nothing can then be proved.
     few: bool,
     pub state: Vec<Sym>,
+    /// The state that primed variables read.
+    pub next: Option<Vec<Sym>>,
     locals: HashMap<LocalId, Sym>,
     /// The variables of the quantifiers and loops around this point.
     scope: Vec<Term>,
@@ -74,6 +70,8 @@ pub struct Encoder<'s> {
     path: Term,
     /// What may be assumed.
     pub facts: Vec<Term>,
+    /// What becomes a fact once every round of the present loop is over.
+    postponed: Vec<Term>,
     /// Further facts, which tend to defeat a solver and are seldom needed.
     pub costly: Vec<Term>,
     pub checks: Vec<Check>,
@@ -91,6 +89,8 @@ impl<'s> Encoder<'s> {
             system,
             few,
             state: Vec::new(),
+            next: None,
+            postponed: Vec::new(),
             locals: HashMap::new(),
             scope: Vec::new(),
             path: Term::bool(true),
@@ -107,9 +107,7 @@ impl<'s> Encoder<'s> {
             this.bind(parameter, value);
         }
         for assumption in &system.assumptions {
-            // A quantifier can have a value although its checks fail, and no such parameters may be lost.
-            let quantifies = assumption.walk().any(|e| matches!(e.kind, Kind::Over(..)));
-            let holds = if quantifies { this.truth(assumption)? } else { this.holds(assumption)? };
+            let holds = this.holds(assumption)?;
             this.facts.extend_from_slice(holds.conjuncts());
         }
         Ok(this)
@@ -126,13 +124,6 @@ impl<'s> Encoder<'s> {
 
     pub fn local(&self, id: LocalId) -> Sym {
         self.locals.get(&id).cloned().unwrap_or(Sym::Absent)
-    }
-
-    /// That a condition raises no error and is true.
-    pub fn holds(&mut self, e: &Expr) -> Result<Term> {
-        let before = self.checks.len();
-        let truth = self.truth(e)?;
-        Ok(Term::all(self.checks.drain(before..).map(|check| check.goal).chain([truth])))
     }
 
     /// Runs `job` for every value of `vars` that makes `guard` true.
@@ -154,13 +145,6 @@ impl<'s> Encoder<'s> {
     /// That `claim` is true whenever this point is reached.
     fn closed(&self, claim: &Term) -> Term {
         Term::for_all(&self.scope, &self.path.implies(claim))
-    }
-
-    fn check(&mut self, claim: &Term, span: Span, what: &'static str) {
-        let goal = self.closed(claim);
-        if !goal.is_true() && !self.checks.iter().any(|check| check.goal == goal) {
-            self.checks.push(Check { span, what, goal, facts: self.facts.len() });
-        }
     }
 
     /// Goes on only where `claim` is true.
@@ -194,7 +178,8 @@ impl<'s> Encoder<'s> {
         Ok(value)
     }
 
-    /// A value that satisfies `definition`. There must always be one, or anything would follow.
+    /// A value that satisfies `definition`. There must always be one, even after a run error has left values outside
+    /// their types, or anything would follow.
     fn define(&mut self, ty: &Type, span: Span, definition: impl FnOnce(&Sym) -> Result<Term>) -> Result<Sym> {
         let vars = [self.witness.as_ref().map_or(&[][..], |witness| &witness.vars), &self.scope].concat();
         let (value, _) = self.made(Maker::Free(vars.clone()), ty, "the", span)?;

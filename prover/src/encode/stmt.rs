@@ -23,7 +23,7 @@ pub(super) type Slices = BTreeMap<usize, Vec<Option<Local>>>;
 
 /// The variables that a loop assigns, if each round reads and writes only its own slice of them. The rounds can then
 /// be taken all at once.
-fn slices(binder: &Binder, body: &[Stmt], reads_state: impl Fn(&Expr) -> bool) -> Option<Slices> {
+fn slices(binder: &Binder, body: &[Stmt]) -> Option<Slices> {
     let declared = Stmt::walk(body).flat_map(|stmt| match stmt {
         Stmt::Let(local, _) | Stmt::Each(local, ..) => std::slice::from_ref(local),
         Stmt::Choose(binder, _) | Stmt::For(binder, _) => &binder.vars,
@@ -31,7 +31,7 @@ fn slices(binder: &Binder, body: &[Stmt], reads_state: impl Fn(&Expr) -> bool) -
     });
     let declared = declared.map(|local| Kind::Local(local.id)).collect_vec();
     let is_command = |stmt: &Stmt| matches!(stmt, Stmt::Command(..));
-    if Stmt::exprs(body).flat_map(Expr::walk).any(reads_state) || Stmt::walk(body).any(is_command) {
+    if Stmt::walk(body).any(is_command) {
         return None;
     }
     let mut slices = Slices::new();
@@ -126,7 +126,7 @@ impl<'s> Encoder<'s> {
             Stmt::Print(e) => _ = self.value(e)?,
             Stmt::Assume(e) => {
                 let truth = self.truth(e)?;
-                self.assume(&truth);
+                self.ensure(&truth);
             }
             Stmt::Command(command, args) => {
                 let args = self.values(args)?;
@@ -134,6 +134,16 @@ impl<'s> Encoder<'s> {
             }
         }
         Ok(())
+    }
+
+    /// Abandons the outcome unless `claim` is true.
+    fn ensure(&mut self, claim: &Term) {
+        if self.scope.is_empty() || self.witness.is_some() {
+            return self.assume(claim);
+        }
+        // One round may raise an error before a later one abandons the outcome, so a check relies only on its own.
+        self.postponed.push(self.closed(claim));
+        self.path = self.path.and(claim);
     }
 
     fn repeat(&mut self, condition: &Expr, body: &[Stmt], rounds: usize) -> Result<()> {
@@ -184,8 +194,7 @@ impl<'s> Encoder<'s> {
             return Ok(());
         }
         let span = binder.vars.first().map_or(Span::default(), |var| var.span);
-        let reads_state = |e: &Expr| matches!(e.kind, Kind::Call(f, _) if self.system.functions[f.0].reads_state);
-        match (slices(binder, body, reads_state), rows.as_slice()) {
+        match (slices(binder, body), rows.as_slice()) {
             (Some(slices), [(case, row)]) => self.at_once(&binder.vars, case, row, &slices, |this| this.block(body)),
             _ => unsupported(span, "a loop of any length whose rounds touch the same variables"),
         }
@@ -238,6 +247,9 @@ impl<'s> Encoder<'s> {
         }
         vars.iter().zip(row).for_each(|(var, value)| self.bind(var, value.clone()));
         self.under(&case.vars, &case.guard, round)?;
+        if self.scope.is_empty() {
+            self.facts.append(&mut self.postponed);
+        }
         for (&var, slice) in slices {
             let index =
                 |index: &Option<Local>| Some(row[vars.iter().position(|var| Some(var) == index.as_ref())?].clone());

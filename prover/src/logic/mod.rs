@@ -198,6 +198,11 @@ impl Term {
         Term::new(Node::Var(Name::fresh(text, sort)))
     }
 
+    /// Stands for a condition that has no formula. Nothing binds it, so no solver is given a formula that has it.
+    pub fn inexpressible() -> Term {
+        Term::var("inexpressible", Sort::Bool)
+    }
+
     pub fn apply(name: Name, args: Vec<Term>) -> Term {
         Term::new(Node::Apply(name, args))
     }

@@ -103,6 +103,16 @@ fn is_linear(formulas: &[Term]) -> bool {
     })
 }
 
+/// Whether these formulas can all be true, if the built-in prover can tell at once.
+pub fn is_satisfiable(formulas: &[Term]) -> Option<bool> {
+    let deadline = Deadline { at: Instant::now() + Duration::from_millis(200), interrupt: Arc::default() };
+    match Engine::Builtin.solve(formulas, false, &deadline) {
+        Answer::Contradictory => Some(false),
+        Answer::Satisfiable(_) => Some(true),
+        Answer::Unknown(_) => None,
+    }
+}
+
 enum Engine<'e> {
     Builtin,
     External(&'e External),

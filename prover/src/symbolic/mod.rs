@@ -12,7 +12,7 @@ mod unknowns;
 use std::rc::Rc;
 
 pub use number::Number;
-pub use shape::{is_flat, is_small};
+pub use shape::{element, is_flat, is_small};
 pub use table::Table;
 pub use unknowns::{Maker, Unknowns};
 
@@ -117,7 +117,8 @@ impl Sym {
                 let length = if q.cases().is_some() { q } else { p };
                 p.equals(q).and(&table::for_positions(length, |at| a.at(at).equals(&b.at(at))))
             }
-            _ => Term::bool(true),
+            (Sym::Absent, _) | (_, Sym::Absent) => Term::bool(true),
+            _ => Term::inexpressible(),
         }
     }
 

@@ -1,7 +1,7 @@
 //! Symbolic values by type: constants, membership of a type, and keys as arguments.
 
 use itertools::Itertools;
-use tioa_lang::{Type, Value};
+use tioa_lang::{Symbol, Type, Value};
 
 use super::table::for_positions;
 use super::{Number, Sym, Table};
@@ -47,6 +47,11 @@ pub(super) fn ends(ty: &Type) -> Option<(i64, i64)> {
     }
 }
 
+/// An element of a type with no size. Nothing is assumed of it, not even that it differs from the others.
+pub fn element(sort: &Symbol, position: u32) -> Term {
+    Term::apply(Name::shared(format!("element {position} of {sort}"), Sort::Element(sort.clone())), Vec::new())
+}
+
 impl Sym {
     /// None for a float, about which nothing can be proved.
     pub fn constant(value: &Value, ty: &Type) -> Option<Sym> {
@@ -61,10 +66,7 @@ impl Sym {
             (Value::Bool(b), _) => Term::bool(*b).into(),
             (Value::Num(n), _) if !n.is_finite() => Sym::Number(Number::infinity(n.sign().is_gt())),
             (Value::Num(n), _) => Term::number(n.to_rational().filter(|_| !n.is_float())?).into(),
-            // A model that names an element has a size, so this is the first, which is what a variable starts as.
-            (Value::Atom(_), Type::Abstract(sort, None)) => {
-                Term::apply(Name::shared(format!("first {sort}"), Sort::Element(sort.clone())), Vec::new()).into()
-            }
+            (Value::Atom(position), Type::Abstract(sort, None)) => element(sort, *position).into(),
             (Value::Atom(position), _) => Term::int((*position).into()).into(),
             (Value::Text(text), _) => Sym::sequence(text.chars().map(|c| Term::int(c as i64).into()).collect()),
             (_, Type::Tuple(fields)) => Sym::Tuple(
@@ -142,7 +144,8 @@ impl Sym {
                 });
                 fits.everywhere(&fits, |fits, _| fits.truth())
             }
-            _ => Term::bool(true),
+            (Sym::Absent | Sym::Bool(_) | Sym::Element(_), _) | (Sym::Null(..), Type::Never) => Term::bool(true),
+            (Sym::Null(..), _) => Term::inexpressible(),
         }
     }
 

@@ -195,7 +195,10 @@ fn build(model: &Model, request: &Request) -> Result<Subject> {
         Solver::system(&mut system);
         check_runnable(&mut system)?;
     }
-    system.debug_validate("binding");
+    // A watched expression rides as an invariant, though it may be of any type.
+    if request.watched.is_none() {
+        system.debug_validate("binding");
+    }
     Ok(match relation {
         Some((typed, mapping, proof)) => {
             Subject::Simulation(Simulation { system, direction: typed.direction, mapping, proof, span: typed.span })
