@@ -6,7 +6,7 @@
 
 use itertools::Itertools;
 use tioa_lang::flow::{Mode, Motion};
-use tioa_lang::ir::{Expr, Kind, Op, Step, Stmt};
+use tioa_lang::ir::{Expr, Op, Step, Stmt};
 use tioa_lang::outcome::Verdict;
 use tioa_lang::system::{ActionKind, Law, Unroller};
 use tioa_lang::{Evaluator, Num, System};
@@ -17,7 +17,6 @@ const BUDGET: usize = 200_000;
 
 struct Frozen<'f> {
     evaluator: Evaluator<'f>,
-    system: &'f System,
     motion: Motion,
     step: &'f Num,
     /// The places that some action may write in time.
@@ -48,11 +47,7 @@ impl Frozen<'_> {
                 .then_some(decisive)
                 .or(parts.iter().all(Option::is_some).then_some(!decisive));
         }
-        let hidden = e
-            .walk()
-            .any(|e| matches!(e.kind, Kind::Call(function, _) if self.system.functions[function.0].reads_state));
-        if hidden
-            || !e.free_locals().is_empty()
+        if !e.free_locals().is_empty()
             || e.places().into_iter().cartesian_product(&self.written).any(|(read, written)| overlap(read, written))
         {
             return None;
@@ -81,6 +76,7 @@ impl Frozen<'_> {
                         }
                     }
                 }
+                // Any block inside may run.
                 _ => stmt.parts().1.into_iter().for_each(|inner| self.thaw(inner)),
             }
         }
@@ -102,9 +98,9 @@ pub fn timelock(system: &System, run: &Run, step: &Num) -> Option<Verdict> {
         trajdefs.iter().map(rates).all_equal() && trajdefs.iter().all(|trajdef| rates(trajdef).is_some())
     };
     system.components.iter().all(|component| steady(&component.trajdefs)).then_some(())?;
-    let mut evaluator = Evaluator::new(system);
+    let mut evaluator = Evaluator::exact(system);
     let modes = Mode::choices(Mode::of_system(&mut evaluator, system, state, step).ok()?, &Num::ZERO).next()?;
-    let mut frozen = Frozen { evaluator, system, motion: Motion::new(state, &modes), step, written: Vec::new() };
+    let mut frozen = Frozen { evaluator, motion: Motion::new(state, &modes), step, written: Vec::new() };
 
     let mut unroller = Unroller::new(system, BUDGET);
     let mut rules = Vec::new();

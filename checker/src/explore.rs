@@ -38,6 +38,13 @@ pub enum Goal {
     Deadlock,
 }
 
+impl Goal {
+    /// Whether its probe can raise a run error of the model's. That counts even once the goal is found.
+    fn can_fail(&self, machine: &Machine) -> bool {
+        matches!(self, Goal::Case { probe, .. } if !machine.probes[probe.0].is_total())
+    }
+}
+
 pub enum Note {
     Found(usize),
     /// The goal is `Timelock` or `Deadlock`.
@@ -85,9 +92,10 @@ impl Job for Goals {
             (Worker::new(program), Lookahead::new(program, self.may_defer), program.engine.machine.moves().collect());
         let of_steps = self.all.iter().map(|(goal, _)| !matches!(goal, Goal::Case { .. } | Goal::Premise { .. }));
         let probes = self.all.iter().enumerate().filter_map(|(at, (goal, is_open))| match goal {
-            Goal::Case { probe, .. } => Some((at, is_open, *probe, true)),
-            Goal::Premise { probe, .. } => Some((at, is_open, *probe, false)),
-            _ => None,
+            Goal::Case { probe, .. } | Goal::Premise { probe, .. } => {
+                Some(Test { goal: at, is_open, probe: *probe, can_fail: goal.can_fail(program.engine.machine) })
+            }
+            Goal::Step { .. } | Goal::Timelock | Goal::Deadlock => None,
         });
         let (probes, of_steps) = (probes.collect(), of_steps.positions(|is| is).collect());
         Inspector { worker, lookahead, goals: self, probes, of_steps, moves, scratch: States::default() }
@@ -96,7 +104,9 @@ impl Job for Goals {
     fn needs(&self, machine: &Machine) -> Needs {
         let mut needs =
             Needs { rules: machine.moves().collect(), probes: machine.constraint.into_iter().collect(), marks: false };
-        for (goal, _) in self.all.iter().filter(|(_, is_open)| is_open.load(Ordering::Relaxed)) {
+        for (goal, _) in
+            self.all.iter().filter(|(goal, is_open)| is_open.load(Ordering::Relaxed) || goal.can_fail(machine))
+        {
             match goal {
                 Goal::Case { probe, .. } | Goal::Premise { probe, .. } => needs.probes.push(*probe),
                 Goal::Step { rules, .. } => needs.rules.extend(rules),
@@ -112,15 +122,23 @@ impl Job for Goals {
     }
 }
 
+/// A goal that one probe decides.
+struct Test<'g> {
+    goal: usize,
+    is_open: &'g AtomicBool,
+    probe: Probe,
+    /// See [`Goal::can_fail`].
+    can_fail: bool,
+}
+
 /// Aligned, so that two threads' inspectors share no cache line.
 #[repr(align(128))]
 struct Inspector<'p> {
     worker: Worker<'p>,
     lookahead: Lookahead<'p>,
     goals: &'p Goals,
-    /// The goals that one probe decides, each with whether it is open, and whether a run error in it counts.
-    probes: Vec<(usize, &'p AtomicBool, Probe, bool)>,
-    /// The others, which concern the steps from a state.
+    probes: Vec<Test<'p>>,
+    /// The other goals, which concern the steps from a state.
     of_steps: Vec<usize>,
     moves: Vec<usize>,
     scratch: States,
@@ -132,12 +150,16 @@ impl Inspector<'_> {
         let Inspector { worker, goals, moves, .. } = self;
         let machine = worker.engine.machine;
         worker.load(state);
-        for &(goal, _, probe, may_fail) in self.probes.iter().filter(|(_, is_open, ..)| is_open.load(Ordering::Relaxed))
-        {
-            match worker.test(probe) {
-                Ok(false) => out.note(Note::Found(goal)),
-                Err(fault) if may_fail => return Err(fault),
-                _ => {}
+        for test in &self.probes {
+            let is_open = test.is_open.load(Ordering::Relaxed);
+            if !is_open && !test.can_fail {
+                continue;
+            }
+            match worker.test(test.probe) {
+                Ok(false) if is_open => out.note(Note::Found(test.goal)),
+                Ok(_) => {}
+                Err(_) if matches!(goals.all[test.goal].0, Goal::Premise { .. }) => {}
+                Err(fault) => return Err(fault),
             }
         }
         if !machine.constraint.map_or(Ok(true), |constraint| worker.test(constraint))? {

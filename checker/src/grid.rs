@@ -160,7 +160,7 @@ impl<'j> Judge<'j> {
                     run().and_then(|run| witness::step(&machine.source, &run, &machine.source.properties[claim]));
                 self.findings[claim].verdict = verdict.unwrap_or_else(witness::unconfirmed);
             }
-            _ => {}
+            Goal::Premise { .. } | Goal::Timelock | Goal::Deadlock => {}
         }
     }
 
@@ -176,15 +176,15 @@ impl<'j> Judge<'j> {
     fn stuck(&mut self, goal: usize, way: Way, run: impl Fn() -> Option<Run>) {
         let machine = self.engine.machine;
         let is_timelock = self.goals.all[goal].0 == Goal::Timelock;
+        let chooses_reals = machine.grid.as_ref().is_some_and(|grid| !grid.dense.is_empty());
         let verdict = match way {
-            Way::Shut if is_timelock => run().and_then(|run| witness::timelock(&machine.source, &run)).unwrap_or_else(witness::unconfirmed),
-            Way::ShutOnGrid if is_timelock => {
-                let attempt = machine.grid.as_ref().filter(|_| self.failed_attempts < ATTEMPTS);
-                attempt.and_then(|grid| barrier::timelock(self.system, &run()?, &grid.step)).unwrap_or_else(|| {
-                    self.failed_attempts += 1;
-                    Verdict::Inconclusive("from some state no whole tick can ever follow, but a shorter delay or a value off the grid may help; try a finer `--step`".to_owned())
-                })
+            Way::Shut if is_timelock && !chooses_reals => {
+                run().and_then(|run| witness::timelock(self.system, &run)).unwrap_or_else(witness::unconfirmed)
             }
+            Way::Shut | Way::ShutOnGrid if is_timelock => self.dense_timelock(way, run).unwrap_or_else(|| {
+                self.failed_attempts += 1;
+                Verdict::Inconclusive("from some state no whole tick can ever follow, but a shorter delay or a value off the grid may help; try a finer `--step`".to_owned())
+            }),
             Way::Shut | Way::ShutOnGrid => run().and_then(|run| witness::deadlock(self.system, &run)).unwrap_or_else(|| {
                 self.failed_attempts += 1;
                 Verdict::Inconclusive("from some state no action can fire on the grid, but one may between its points; try a finer `--step`".to_owned())
@@ -194,12 +194,20 @@ impl<'j> Judge<'j> {
         // Another state may yet settle what the grid leaves open here.
         if verdict.is_violated()
             || way == Way::Unknown
-            || way == Way::Shut
+            || way == Way::Shut && !chooses_reals
             || !is_timelock && self.failed_attempts > ATTEMPTS
         {
             self.goals.close(goal);
         }
         self.finding(if is_timelock { TIMELOCK } else { DEADLOCK }).verdict = verdict;
+    }
+
+    /// A timelock at the end of a run, if that can be shown for dense time and every choice of a real number.
+    fn dense_timelock(&self, way: Way, run: impl Fn() -> Option<Run>) -> Option<Verdict> {
+        let grid = self.engine.machine.grid.as_ref().filter(|_| self.failed_attempts < ATTEMPTS)?;
+        let run = run()?;
+        let at_once = if way == Way::Shut { witness::timelock(self.system, &run) } else { None };
+        at_once.or_else(|| barrier::timelock(self.system, &run, &grid.step))
     }
 
     /// Settles what the end of the search allows, and gives the reason for that end.

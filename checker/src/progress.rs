@@ -30,7 +30,7 @@ fn by_rule(rule: usize, first: usize, ends: &[usize]) -> std::ops::Range<usize> 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Way {
     Open,
-    /// There is none in dense time either.
+    /// There is none in dense time either, unless an action has an outcome only for a real number off the grid.
     Shut,
     /// There is none on the grid, but there may be one between its points.
     ShutOnGrid,
@@ -118,11 +118,7 @@ impl<'p> Lookahead<'p> {
         let mut found: Vec<(Box<[u64]>, usize)> = vec![(state.into(), 0)];
         let (mut stack, mut seen) = (vec![0], Seen::default());
         let is_dense = |rule: usize| grid.dense.iter().any(|(dense, _)| *dense == rule);
-        let rules = &worker.engine.machine.system.rules;
-        let dense_parameter = |(rule, span): &(usize, _)| {
-            own.contains(rule) && rules[*rule].binder.locals().any(|local| local.span == *span)
-        };
-        let mut shut = if grid.dense.iter().any(dense_parameter) { Way::ShutOnGrid } else { Way::Shut };
+        let mut shut = Way::Shut;
         // What is found last is tried first.
         let order: Vec<_> = own.iter().copied().sorted_by_key(|rule| rule == way_out).collect();
         while let Some(mut at) = stack.pop() {

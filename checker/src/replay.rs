@@ -60,29 +60,47 @@ impl Run {
     /// The ways to go on for so many of the samples of a tick, each as a run from the last state.
     pub fn delays(&self, machine: &Machine, samples: usize) -> Vec<Run> {
         let (step, per_tick) = machine.grid.as_ref().map_or((Num::ONE, 2), |grid| (grid.step.clone(), grid.samples));
-        let evaluator = &mut Evaluator::new(&machine.source);
+        let evaluator = &mut Evaluator::exact(&machine.source);
         let mut runs = vec![self.tail()];
         // The trajdef may change wherever a condition can.
         for part in (0..samples).chunks(2).into_iter().map(Iterator::count) {
             let duration = step.mul(&Num::ratio(part as i128, per_tick as i128)).unwrap_or_default();
             let go_on = |run: Run| {
-                let ways = Mode::of_system(evaluator, &machine.source, &run.last().state, &duration)
-                    .into_iter()
-                    .flat_map(|modes| Mode::choices(modes, &duration))
-                    .map(|modes| Motion::new(&run.last().state, &modes))
-                    .filter_map(|motion| {
-                        let step = Step {
-                            time: run.last().time.add(&duration).ok()?,
-                            event: Event::Delay,
-                            state: motion.at(&duration).ok()?,
-                        };
-                        Some(Run { steps: run.steps.iter().cloned().chain([(step, Some(motion))]).collect() })
-                    });
-                ways.collect_vec()
+                let mut ways = run.delayed(evaluator, &machine.source, &duration);
+                if part == 2 && machine.source.components.iter().any(|component| component.trajdefs.len() > 1) {
+                    ways.extend(run.handed_over(evaluator, &machine.source, &duration, &ways));
+                }
+                ways
             };
             runs = runs.into_iter().flat_map(go_on).unique_by(|run| run.last().state.clone()).collect();
         }
         runs
+    }
+
+    /// The run with each way to add a delay in which every instance follows one trajdef.
+    pub fn delayed(&self, evaluator: &mut Evaluator, system: &System, duration: &Num) -> Vec<Run> {
+        let Step { time, state, .. } = self.last();
+        let modes = Mode::of_system(evaluator, system, state, duration).into_iter();
+        let motions = modes.flat_map(|modes| Mode::choices(modes, duration)).map(|modes| Motion::new(state, &modes));
+        let delay = |motion: Motion| {
+            let step = Step { time: time.add(duration).ok()?, event: Event::Delay, state: motion.at(duration).ok()? };
+            Some(Run { steps: self.steps.iter().cloned().chain([(step, Some(motion))]).collect() })
+        };
+        motions.filter_map(delay).collect()
+    }
+
+    /// The delays, beyond those `known`, in which a trajdef hands over halfway to another with the same rates.
+    fn handed_over(&self, evaluator: &mut Evaluator, system: &System, duration: &Num, known: &[Run]) -> Vec<Run> {
+        let half = duration.mul(&Num::HALF).unwrap_or_default();
+        let mut ways = Vec::new();
+        for run in self.delayed(evaluator, system, &half) {
+            let end = run.steps.last().and_then(|(_, motion)| motion.as_ref()?.at(duration).ok());
+            let ends_there = |other: &Run| Some(&other.last().state) == end.as_ref();
+            if !known.iter().any(ends_there) {
+                ways.extend(run.delayed(evaluator, system, &half).into_iter().find(ends_there));
+            }
+        }
+        ways
     }
 
     /// The run itself, and then each way to go on by part of a tick.
@@ -97,7 +115,7 @@ impl Run {
 
     /// Follows conditions through every instant of the run.
     pub fn observe(&self, system: &System, conditions: &[&Expr]) -> Vec<Sample> {
-        let evaluator = &mut Evaluator::new(system);
+        let evaluator = &mut Evaluator::exact(system);
         let look =
             |evaluator: &mut Evaluator, state: &[_]| conditions.iter().map(|e| evaluator.test(e, state)).collect();
         let mut samples = Vec::new();
@@ -173,7 +191,7 @@ impl Via {
 /// The run that a path of stored states stands for, and its length after each of them.
 pub fn replay(engine: &Engine, path: &[(State, Via)]) -> Option<(Run, Vec<usize>)> {
     let machine = engine.machine;
-    let (mut fast, mut reference) = (Evaluator::new(&machine.system), Evaluator::new(&machine.source));
+    let (mut fast, mut reference) = (Evaluator::exact(&machine.system), Evaluator::new(&machine.source));
     let stands_for =
         |step: &Step, wanted: &State| machine.project(&step.state, &step.time).is_ok_and(|state| state == *wanted);
     let (mut current, start) = engine

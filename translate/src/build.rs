@@ -1,7 +1,7 @@
 //! The order of the passes that make a machine.
 
 use itertools::Itertools;
-use tioa_lang::ir::{Binder, Cmp, Expr, Kind, Local, Op, Stmt, VarId};
+use tioa_lang::ir::{Binder, Cmp, Expr, Kind, Local, Op, Quantifier, Source, Step, Stmt, VarId};
 use tioa_lang::system::{ActionKind, Component, Direction, Formula, Rule, Side, Variable};
 use tioa_lang::{Code, Diagnostic, Error, Num, Simulation, Span, State, System, Type};
 
@@ -84,8 +84,11 @@ fn build(
     source.locals = draft.system.locals.clone();
     draft.system.visit_exprs(&mut |e| tabulate(&source, tables, e));
     draft.probes.iter_mut().for_each(|e| tabulate(&source, tables, e));
+    draft.clocks.clocks.iter_mut().for_each(|clock| tabulate(&source, tables, &mut clock.rate));
+    draft.validate("stating the claims");
     let backward = simulation.is_some_and(|simulation| simulation.direction == Direction::Backward);
     let resets = if options.forget && !backward { Resets::find(&mut draft) } else { Resets::default() };
+    draft.validate("dropping idle variables");
 
     let (mut grid, mut quotient) = (None, Quotient::default());
     if source.is_timed() || !bounds.is_empty() {
@@ -97,6 +100,7 @@ fn build(
         if has_clocks {
             grid::discretise(&mut source, &step);
             dense = grid::discretise(&mut draft.system, &step);
+            source.debug_validate("putting choices on the grid");
         }
         let sides = [Side::Implementation].into_iter().chain(simulation.map(|_| Side::Specification));
         let passages = sides.map(|side| draft.passage(side, &sampling)).collect::<Result<Vec<_>>>()?;
@@ -118,14 +122,17 @@ fn build(
             .components
             .iter_mut()
             .for_each(|component| (component.trajdefs, component.urgent) = (Vec::new(), Vec::new()));
+        draft.validate("adding the tick");
         if let Some(now) = now.filter(|_| options.quotient) {
             quotient = Quotient::apply(&mut draft, &now, &made.step, options.memory, backward);
+            draft.validate("taking the time quotient");
         }
         draft.system.rules[tick].effect = quotient.tick(&mut draft, &made.step);
         for sample in (1..samples).filter(|_| simulation.is_some()) {
             let effect = quotient.tick(&mut draft, &sampling.time_of(sample));
             let whole = &draft.system.rules[tick];
-            let binder = Binder { vars: whole.binder.vars.clone(), steps: Vec::new() };
+            let steps = made.passages.iter().flat_map(|passage| passage.modes.steps.clone()).collect();
+            let binder = Binder { vars: whole.binder.vars.clone(), steps };
             made.waits.push(draft.system.rules.len());
             draft.system.rules.push(Rule { binder, effect, ..whole.clone() });
         }
@@ -140,17 +147,22 @@ fn build(
     for number in (0..source.rules.len()).chain(grid.as_ref().map(|grid| grid.tick)) {
         let effect = &mut draft.system.rules[number].effect;
         effect.extend(resets.after(effect));
-        effect.extend(quotient.after(effect));
+        // The two sides of a simulation compare their arguments, so gaps stay open until both have moved.
+        if simulation.is_none() || number >= source.rules.len() {
+            effect.extend(quotient.after(effect));
+        }
     }
-    let mut system = draft.system;
+    let mut system = System { tasks: Vec::new(), ..draft.system };
     let functions = system.functions.clone();
     let folder = tioa_lang::system::Folder { functions: &functions };
     system.blocks_mut().for_each(|block| folder.block(block));
     system.visit_exprs(&mut |e| folder.expr(e));
     system.visit_binders(&mut tioa_lang::system::Folder::tidy);
     draft.probes.iter_mut().for_each(|e| folder.expr(e));
-    let projection =
-        [quotient.entry, resets.all(), quotient.squeezes.into_iter().flat_map(|(_, block)| block).collect()].concat();
+    system.debug_validate("making the machine");
+    let squeezes = quotient.squeezes.into_iter().flat_map(|(_, block)| block).collect_vec();
+    let settling = [resets.across_sides(&system), squeezes.clone()].concat();
+    let projection = [quotient.entry, resets.all(), squeezes].concat();
     let (probes, notes) = (draft.probes, quotient.notes);
     Ok(Machine {
         source,
@@ -164,6 +176,7 @@ fn build(
         fairness,
         relation,
         projection,
+        settling,
         notes,
     })
 }
@@ -207,6 +220,22 @@ impl Draft {
         Ok(Draft { system, probes: Vec::new(), starts, clocks })
     }
 
+    /// In a debug build, panics if a pass has broken the normal form of the system or of a probe.
+    pub fn validate(&self, pass: &str) {
+        if cfg!(debug_assertions) {
+            // A probe may read the modes of a tick.
+            let modes = self.clocks.modes.iter().filter_map(|modes| modes.choice.as_ref());
+            let closed = |probe: &Expr| {
+                let free = probe.free_locals();
+                let vars = modes.clone().filter(|mode| free.contains(&mode.id)).cloned().collect_vec();
+                let steps = vars.iter().map(|mode| Step::Bind(mode.clone(), Source::Type)).collect();
+                Expr::over(Quantifier::All, Binder { vars, steps }, probe.clone())
+            };
+            let probes = Expr::op(Op::And, self.probes.iter().map(closed).collect(), Type::Bool);
+            System { constraint: Some(probes), ..self.system.clone() }.debug_validate(pass);
+        }
+    }
+
     pub fn probe(&mut self, e: Expr) -> Probe {
         self.probes.push(e);
         Probe(self.probes.len() - 1)
@@ -224,7 +253,8 @@ impl Draft {
         self.system.components.push(Component { instances: vec![Vec::new()], ..Component::default() });
         self.system.variables.push(Variable { name: "now".into(), component, ty: Type::Real, span: Span::default() });
         self.starts.iter_mut().for_each(|start| start.push(Num::ZERO.into()));
-        self.clocks.clocks.push(Clock { variable, path: Vec::new(), rate: Expr::num(Num::ONE), rates: vec![Num::ONE] });
+        let (rate, rates) = (Expr::num(Num::ONE), vec![Num::ONE]);
+        self.clocks.clocks.push(Clock { variable, path: Vec::new(), rate, indices: Vec::new(), rates });
         Expr::new(Kind::Var(VarId(variable)), Type::Real, Span::default())
     }
 
@@ -263,7 +293,7 @@ impl Draft {
                     Some(amount) => place.clone().plus(&amount),
                     None => place
                         .clone()
-                        .arithmetic(Op::Add, clock.rate.clone().arithmetic(Op::Mul, Expr::num(step.clone()))),
+                        .arithmetic(Op::Add, clock.rate_at(place).arithmetic(Op::Mul, Expr::num(step.clone()))),
                 };
                 if path == clock.path { vec![Stmt::Assign(place.clone(), finish(&clock, moved))] } else { Vec::new() }
             };
@@ -274,8 +304,7 @@ impl Draft {
 
     /// The clocks that only ever tell the time, each with its first value.
     pub fn wall_clocks(&self) -> Vec<(usize, Num)> {
-        let mut exprs: Vec<&Expr> =
-            self.probes.iter().chain(self.system.functions.iter().map(|function| &function.body)).collect();
+        let mut exprs = self.probes.iter().collect_vec();
         exprs.extend(self.system.rules.iter().flat_map(|rule| rule.binder.exprs().chain(Stmt::exprs(&rule.effect))));
         let tells_time = |clock: &Clock| {
             let is_it = |e: &Expr| e.kind == Kind::Var(VarId(clock.variable));

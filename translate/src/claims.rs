@@ -6,12 +6,27 @@
 use itertools::Itertools;
 use tioa_lang::eval::Exhaustive;
 use tioa_lang::ir::{Binder, Expr, Kind, Local, Op, Quantifier, Step, Stmt, VarId};
-use tioa_lang::system::{ActionKind, Direction, Formula, Property, Rule, Side, Solver};
+use tioa_lang::system::{ActionKind, Component, Direction, Formula, Property, Rule, Side, Solver};
 use tioa_lang::{Code, Diagnostic, Evaluator, Num, Simulation, Span, System, Value};
 
 use crate::build::Draft;
 use crate::tick::{Sampling, in_modes};
 use crate::{Case, Check, Claim, Fairness, Grid, Probe, Relation, Result, Watch};
+
+/// The entries of a family's variable that belong to no instance.
+fn absent_entries(component: &Component, whole: Expr) -> impl Iterator<Item = Expr> {
+    let indices = &component.members.vars;
+    let all = indices.iter().map(|index| index.ty.values().collect_vec()).multi_cartesian_product();
+    all.filter(|values| !component.instances.contains(values)).map(move |values| {
+        let constants = values.into_iter().zip(indices).map(|(value, index)| Expr::constant(value, index.ty.clone()));
+        constants.fold(whole.clone(), Expr::index)
+    })
+}
+
+fn is_zero(e: Expr) -> Expr {
+    let zero = Expr::constant(e.ty.zero(), e.ty.clone());
+    e.equals(zero)
+}
 
 impl Draft {
     fn watch(&mut self, e: Expr) -> Watch {
@@ -20,7 +35,7 @@ impl Draft {
 
     fn solutions(&self, binder: &Binder) -> Result<Vec<Vec<Value>>> {
         binder.unbounded().map_or(Ok(()), |local| Err(local.unbounded()))?;
-        Evaluator::new(&self.system)
+        Evaluator::exact(&self.system)
             .solutions(binder, &[], &[], &mut Exhaustive::default())
             .map_err(|fault| fault.diagnostic())
     }
@@ -39,7 +54,7 @@ impl Draft {
     pub fn claim(&mut self, property: &Property, actions: usize, bounds: &mut Vec<(Num, Span)>) -> Result<Claim> {
         let mut claim = Claim { name: property.name.clone(), cases: Vec::new(), premise: None };
         if let Formula::Step(e) = &property.formula {
-            let every = if property.cases.vars.is_empty() {
+            let every = if property.cases.steps.is_empty() {
                 e.clone()
             } else {
                 Expr::over(Quantifier::All, property.cases.clone(), e.clone())
@@ -58,7 +73,9 @@ impl Draft {
                 Formula::LeadsTo(p, q, bound) => {
                     let (p, q) = (watch(p), watch(q));
                     let value = |bound: &Expr| {
-                        Evaluator::new(&self.system).eval(&given(self, bound), &[]).map_err(|fault| fault.diagnostic())
+                        Evaluator::exact(&self.system)
+                            .eval(&given(self, bound), &[])
+                            .map_err(|fault| fault.diagnostic())
                     };
                     let length = bound.as_deref().map(value).transpose()?.and_then(|value| value.as_num().cloned());
                     if length.as_ref().is_some_and(|length| length.sign().is_lt()) {
@@ -145,11 +162,13 @@ impl Draft {
     }
 
     pub fn fairness(&mut self, source: &System) -> Result<Vec<Fairness>> {
+        // The analyses must know which arguments the tasks look at.
+        self.system.tasks = source.tasks.clone();
         let mut all = Vec::new();
         for task in &source.tasks {
             for values in self.solutions(&task.cases)? {
                 let value = |e: &Expr| {
-                    Evaluator::new(source)
+                    Evaluator::exact(source)
                         .eval(&self.with_values(e, &task.cases.vars, &values), &[])
                         .map_err(|fault| fault.diagnostic())
                 };
@@ -194,6 +213,11 @@ impl Draft {
             (0..self.system.variables.len()).filter(|at| self.system.side_of(*at) == Side::Specification).collect_vec()
         {
             let variable = &self.system.variables[at];
+            let component = &self.system.components[variable.component];
+            // An absent instance has no state, so its entries stay at zero.
+            if component.instances.is_empty() {
+                continue;
+            }
             let local = self.system.locals.fresh(variable.name.clone(), variable.ty.clone(), variable.span);
             let place = Expr::new(Kind::Var(VarId(at)), variable.ty.clone(), variable.span);
             condition.rewrite(&mut |e| {
@@ -201,6 +225,7 @@ impl Draft {
                     *e = local.read().at(e.span);
                 }
             });
+            condition = Expr::all(absent_entries(component, local.read()).map(is_zero).chain([condition]));
             // Leaving such a clock unassigned lets the quotient do without it.
             if telling.iter().any(|(clock, _)| *clock == at) {
                 strays.push(local.read().equals(place).negated());

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 use tioa_lang::ir::{Expr, Kind, Local, Op};
-use tioa_lang::system::{Flow, Law};
+use tioa_lang::system::{Dynamics, Evolution, Trajdef};
 use tioa_lang::{Code, Diagnostic, Evaluator, Num, Span, System, Type};
 
 use crate::Result;
@@ -16,6 +16,8 @@ pub struct Clock {
     pub path: Vec<usize>,
     /// Its rate, which may read its component's indices and mode, and variables that do not flow.
     pub rate: Expr,
+    /// Those indices.
+    pub indices: Vec<Local>,
     /// The values that the rate can have.
     pub rates: Vec<Num>,
 }
@@ -59,6 +61,19 @@ impl Clock {
         self.path.iter().fold(&classes.variables[self.variable], |shape, at| shape.part(*at)).classes()[0]
     }
 
+    /// The rate of the entry that `place` reads.
+    pub fn rate_at(&self, place: &Expr) -> Expr {
+        let given = self.indices.iter().zip(place.selectors().into_iter().flatten()).collect_vec();
+        let mut rate = self.rate.clone();
+        // All at once, since one of the place's indices may read another of the component's.
+        rate.rewrite(&mut |e| {
+            if let Some((_, index)) = given.iter().find(|(own, _)| e.kind == Kind::Local(own.id)) {
+                *e = (*index).clone();
+            }
+        });
+        rate
+    }
+
     /// What ticks of `step` add to its values.
     pub fn drift(&self, step: &Num) -> Range {
         let far = |(sign, end): (std::cmp::Ordering, Num)| {
@@ -73,11 +88,8 @@ impl Clock {
 
 impl Clocks {
     pub fn of(system: &mut System) -> Result<Clocks> {
-        let flows =
-            system.components.iter().flat_map(|component| &component.trajdefs).flat_map(|trajdef| &trajdef.flows);
-        let moving = flows
-            .filter(|flow| flow.law.expr().as_num().is_none_or(|rate| !rate.is_zero()))
-            .filter_map(|flow| locate(&flow.place));
+        let flows = system.components.iter().flat_map(|component| &component.trajdefs).flat_map(Trajdef::evolutions);
+        let moving = flows.filter(|flow| !stands_still(flow)).filter_map(|flow| locate(flow.place));
         let moving = moving.unique().collect_vec();
         let mut found = Clocks::default();
         for number in 0..system.components.len() {
@@ -86,10 +98,10 @@ impl Clocks {
             let mut groups: Vec<(Vec<Expr>, Vec<usize>)> = Vec::new();
             let mut values = vec![Vec::new(); own.len()];
             for (position, trajdef) in system.components[number].trajdefs.iter().enumerate() {
-                let mut rates = Vec::new();
+                let (evolutions, mut rates) = (trajdef.evolutions(), Vec::new());
                 for (place, values) in own.iter().zip(&mut values) {
                     let flows =
-                        trajdef.flows.iter().filter(|flow| locate(&flow.place).as_ref() == Some(place)).collect_vec();
+                        evolutions.iter().filter(|flow| locate(flow.place).as_ref() == Some(place)).collect_vec();
                     let rate = uniform_rate(system, number, place, &flows)?;
                     let span = flows.first().map_or(trajdef.span, |flow| flow.span);
                     values.extend(constant_values(system, number, &rate, &moving).ok_or_else(|| {
@@ -135,6 +147,7 @@ impl Clocks {
                     variable: *variable,
                     path: path.clone(),
                     rate,
+                    indices: indices.clone(),
                     rates,
                 }));
             }
@@ -179,15 +192,19 @@ impl Modes {
     }
 }
 
+fn stands_still(flow: &Evolution) -> bool {
+    matches!(flow.dynamics, Dynamics::Rate(rate) if rate.as_num().is_some_and(Num::is_zero))
+}
+
 /// The one rate that a trajdef gives to every entry at a place.
 fn uniform_rate(
     system: &System,
     component: usize,
     (variable, path): &(usize, Vec<usize>),
-    flows: &[&Flow],
+    flows: &[&Evolution],
 ) -> Result<Expr> {
     let Some(first) = flows.first() else { return Ok(Expr::num(Num::ZERO)) };
-    let Law::Rate(rate) = &first.law else {
+    let Dynamics::Rate(rate) = first.dynamics else {
         return Err(refuse(
             first.span,
             format!(
@@ -201,12 +218,14 @@ fn uniform_rate(
     let arrays = types.skip(system.components[component].members.vars.len());
     let entries: usize =
         arrays.map(|ty| if let Type::Array(index, _) = ty { index.size().unwrap_or(0) } else { 1 }).product();
-    let constant_place = |flow: &Flow| {
+    let constant_place = |flow: &Evolution| {
         flow.place.walk().filter(|e| matches!(e.kind, Kind::Local(_))).count()
             == system.components[component].members.vars.len()
     };
     if flows.len() != entries
-        || !flows.iter().all(|flow| matches!(&flow.law, Law::Rate(other) if other == rate) && constant_place(flow))
+        || !flows
+            .iter()
+            .all(|flow| matches!(flow.dynamics, Dynamics::Rate(other) if other == rate) && constant_place(flow))
     {
         return Err(refuse(
             first.span,
@@ -218,14 +237,9 @@ fn uniform_rate(
 
 /// The values of a rate that is constant along each trajectory.
 fn constant_values(system: &System, component: usize, rate: &Expr, moving: &[(usize, Vec<usize>)]) -> Option<Vec<Num>> {
-    let reads = |e: &Expr, test: &dyn Fn(usize) -> bool| {
-        e.walk().any(|e| {
-            matches!(e.kind, Kind::Var(var) if test(var.0))
-                || matches!(e.kind, Kind::Call(f, _) if system.functions[f.0].reads_state)
-        })
-    };
+    let flows = |e: &Expr| matches!(e.kind, Kind::Var(var) if moving.iter().any(|(flowing, _)| *flowing == var.0));
     if let Some((Op::If, [condition, a, b])) = rate.as_op()
-        && !reads(condition, &|variable| moving.iter().any(|(flowing, _)| *flowing == variable))
+        && !condition.walk().any(flows)
         && condition.is_total()
         && !condition.walk().any(|e| e.ty.any(&Type::is_real))
     {
@@ -233,10 +247,10 @@ fn constant_values(system: &System, component: usize, rate: &Expr, moving: &[(us
             [constant_values(system, component, a, moving)?, constant_values(system, component, b, moving)?].concat(),
         );
     }
-    let (component, mut evaluator) = (&system.components[component], Evaluator::new(system));
+    let (component, mut evaluator) = (&system.components[component], Evaluator::exact(system));
     let value = |indices: &Vec<_>| {
         evaluator.bind(&component.members.vars, indices);
         evaluator.eval(rate, &[]).ok()?.as_num().filter(|n| n.is_finite() && !n.is_float()).cloned()
     };
-    (!reads(rate, &|_| true)).then(|| component.instances.iter().map(value).collect())?
+    (!rate.reads_state()).then(|| component.instances.iter().map(value).collect())?
 }

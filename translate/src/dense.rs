@@ -219,7 +219,7 @@ fn obstacle(system: &System, conditions: &[Expr]) -> Option<Span> {
             || Stmt::walk(&rule.effect).any(|stmt| match stmt {
                 Stmt::Choose(binder, _) => has_subsets(binder),
                 Stmt::For(binder, _) => binder.vars.iter().any(|var| var.ty.any(&Type::is_real)),
-                Stmt::Each(item, whole, body) => has_timed_bag(&whole.ty) && !commutes(system, &[item], body),
+                Stmt::Each(item, whole, body) => has_timed_bag(&whole.ty) && !commutes(&[item], body),
                 _ => false,
             })
     });

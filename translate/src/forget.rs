@@ -43,7 +43,6 @@ impl Resets {
     pub fn find(draft: &mut Draft) -> Resets {
         let system = &draft.system;
         let mut watched = draft.probes.clone();
-        watched.extend(system.functions.iter().map(|function| function.body.clone()));
         for component in &system.components {
             let trajdefs = component.trajdefs.iter().flat_map(|trajdef| {
                 trajdef.flows.iter().map(|flow| flow.law.expr()).chain([&trajdef.invariant, &trajdef.stop])
@@ -75,6 +74,12 @@ impl Resets {
             .filter(|(variables, _)| variables.iter().any(|var| assigned.contains(var)))
             .map(|(_, stmt)| stmt.clone())
             .collect()
+    }
+
+    /// The resets by which one side of a simulation makes the other forget.
+    pub fn across_sides(&self, system: &System) -> Vec<Stmt> {
+        let crossing = self.conditional.iter().filter(|([a, b], _)| system.side_of(*a) != system.side_of(*b));
+        crossing.map(|(_, stmt)| stmt.clone()).collect()
     }
 
     pub fn all(self) -> Vec<Stmt> {
@@ -319,7 +324,15 @@ impl<'a> Liveness<'a> {
             }
             Stmt::Assume(e) if self.read(e, control, value, &written, live).as_bool() == Some(false) => Vec::new(),
             // A loop may run any number of times, so nothing is surely written, and its body may start anywhere.
-            _ => {
+            // The others only read.
+            Stmt::For(..)
+            | Stmt::Each(..)
+            | Stmt::While(..)
+            | Stmt::Let(..)
+            | Stmt::Choose(..)
+            | Stmt::Assume(_)
+            | Stmt::Print(_)
+            | Stmt::Command(..) => {
                 let (exprs, blocks) = stmt.parts();
                 let moves = blocks
                     .iter()

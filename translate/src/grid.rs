@@ -1,7 +1,7 @@
 //! Choosing the grid: its step, and how finely a tick must be sampled to answer for its whole interval.
 
 use itertools::Itertools;
-use tioa_lang::ir::{Binder, Expr, Kind, Op, Source, Step};
+use tioa_lang::ir::{Binder, Cmp, Expr, Local, Locals, Op, Source, Step, Stmt};
 use tioa_lang::system::Side;
 use tioa_lang::{Code, Diagnostic, Num, Span, System, Type};
 
@@ -101,7 +101,8 @@ fn time_constants(draft: &Draft, classes: &Classes, survey: &Survey) -> Result<(
                 (Use::Round, Some((coefficient, class))) => {
                     note(grain.and_then(|grain| grain.gcd(&Num::ONE)).as_ref(), coefficient, *class, site.span)?
                 }
-                _ => {}
+                // These mention no length of time.
+                (Use::Compare { .. } | Use::Round, None) | (Use::Inspect | Use::Equate(_), _) => {}
             }
         }
     }
@@ -149,50 +150,55 @@ fn parts(draft: &Draft, survey: &Survey, step: &Num) -> Result<usize> {
 /// Makes each choice of a real number between two others go in whole steps from the lower.
 /// It gives the rules that have such a choice, each with the variable.
 pub fn discretise(system: &mut System, step: &Num) -> Vec<(usize, Span)> {
-    let mut locals = system.locals.clone();
     let mut dense = Vec::new();
     for (number, rule) in system.rules.iter_mut().enumerate() {
         // The specification is given the arguments of its visible actions.
         let answers = rule.side == Side::Specification && rule.external.as_bool() == Some(true);
         let given = (0..rule.args.len()).filter_map(|at| rule.parameter(at).filter(|_| answers)).cloned().collect_vec();
-        let mut on_grid = |binder: &mut Binder| {
-            for old in std::mem::take(&mut binder.steps) {
-                let Step::Bind(local, Source::Between(Some(lo), Some(hi))) = &old else {
-                    binder.steps.push(old);
-                    continue;
-                };
-                if !local.ty.is_real() || given.contains(local) {
-                    binder.steps.push(old);
-                    continue;
-                }
-                dense.push((number, local.span));
-                let ticks = locals.fresh(format!("{}_steps", local.name), Type::Nat, local.span);
-                let width = (**hi).clone().arithmetic(Op::Sub, (**lo).clone());
-                let most = Expr::op(Op::Div, vec![width, Expr::num(step.clone())], Type::Int);
-                let value =
-                    (**lo).clone().arithmetic(Op::Add, ticks.read().arithmetic(Op::Mul, Expr::num(step.clone())));
-                binder
-                    .steps
-                    .push(Step::Bind(ticks, Source::Between(Some(Expr::num(Num::ZERO).into()), Some(most.into()))));
-                binder.steps.push(Step::Bind(local.clone(), Source::Equal(value)));
-            }
+        let mut choose = |binder: &mut Binder| {
+            let chosen = on_grid(binder, step, &mut system.locals, &|local, _| !given.contains(local));
+            dense.extend(chosen.into_iter().map(|span| (number, span)));
         };
-        on_grid(&mut rule.binder);
-        tioa_lang::ir::Stmt::visit(&mut rule.effect, &mut |stmt| {
-            if let tioa_lang::ir::Stmt::Choose(binder, _) = stmt {
-                on_grid(binder);
+        choose(&mut rule.binder);
+        Stmt::visit(&mut rule.effect, &mut |stmt| {
+            if let Stmt::Choose(binder, _) = stmt {
+                choose(binder);
             }
         });
     }
-    system.locals = locals;
     dense
 }
 
-/// Whether an expression may read a clock through a recursive `let`, where no sample can be put in.
-pub fn hides_clock(draft: &Draft, e: &Expr) -> bool {
-    let reads_clock = |e: &Expr| e.walk().any(|e| matches!(e.kind, Kind::Var(_)) && draft.clocks.inside(e));
-    let Kind::Call(function, args) = &e.kind else { return false };
-    let functions = &draft.system.functions;
-    args.iter().any(reads_clock)
-        || functions[function.0].reads_state && functions.iter().any(|function| reads_clock(&function.body))
+/// Does that for the variables of one binder that are `wanted` with their ends, and says where they are declared.
+pub fn on_grid(
+    binder: &mut Binder,
+    step: &Num,
+    locals: &mut Locals,
+    wanted: &dyn Fn(&Local, [&Expr; 2]) -> bool,
+) -> Vec<Span> {
+    let mut chosen = Vec::new();
+    for old in std::mem::take(&mut binder.steps) {
+        match old {
+            Step::Bind(local, Source::Between(Some(lo), Some(hi)))
+                if local.ty.is_real() && wanted(&local, [&lo, &hi]) =>
+            {
+                chosen.push(local.span);
+                binder.steps.extend(whole_steps(local, [*lo, *hi], step, locals));
+            }
+            _ => binder.steps.push(old),
+        }
+    }
+    chosen
+}
+
+/// An endless range has no last step. That fault is the grid's and not the model's, so it has the variable's span.
+fn whole_steps(local: Local, [lo, hi]: [Expr; 2], step: &Num, locals: &mut Locals) -> Vec<Step> {
+    let may_be_infinite = lo.ty == Type::AugmentedReal || hi.ty == Type::AugmentedReal;
+    let in_order = may_be_infinite.then(|| Step::Test(lo.clone().compare(Cmp::Le, hi.clone())));
+    let ticks = locals.fresh(format!("{}_steps", local.name), Type::Nat, local.span);
+    let width = hi.arithmetic(Op::Sub, lo.clone()).at(local.span);
+    let most = Expr::op(Op::Div, vec![width, Expr::num(step.clone())], Type::Int);
+    let value = lo.arithmetic(Op::Add, ticks.read().arithmetic(Op::Mul, Expr::num(step.clone())));
+    let count = Source::Between(Some(Expr::num(Num::ZERO).into()), Some(most.into()));
+    in_order.into_iter().chain([Step::Bind(ticks, count), Step::Bind(local, Source::Equal(value))]).collect()
 }

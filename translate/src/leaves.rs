@@ -9,11 +9,26 @@ pub type Visit<'v> = &'v dyn Fn(&[usize], &Expr) -> Vec<Stmt>;
 /// Visits the numbers of a variable, in every instance of its component.
 pub fn each_number(system: &mut System, variable: usize, visit: Visit) -> Vec<Stmt> {
     let declared = &system.variables[variable];
-    let members = &system.components[declared.component].members;
+    let members = renamed(&system.components[declared.component].members, &mut system.locals);
     let whole = Expr::new(Kind::Var(VarId(variable)), declared.ty.clone(), declared.span);
     let own = members.vars.iter().map(Local::read).fold(whole, Expr::index);
     let body = Leaves { locals: &mut system.locals, path: vec![1; members.vars.len()], visit }.inside(&own);
-    if body.is_empty() || members.steps.is_empty() { body } else { vec![Stmt::For(members.clone(), body)] }
+    if body.is_empty() || members.steps.is_empty() { body } else { vec![Stmt::For(members, body)] }
+}
+
+/// A copy of a binder with variables of its own. The statements may follow an effect that has the original's in scope.
+fn renamed(binder: &Binder, locals: &mut Locals) -> Binder {
+    let mut copy = binder.clone();
+    for old in binder.locals() {
+        let new = locals.fresh(old.name.clone(), old.ty.clone(), old.span);
+        copy.exprs_mut().for_each(|e| e.replace(old.id, &new.read()));
+        let bound = copy.steps.iter_mut().filter_map(|step| match step {
+            Step::Bind(local, _) => Some(local),
+            Step::Test(_) => None,
+        });
+        bound.chain(&mut copy.vars).filter(|local| *local == old).for_each(|local| *local = new.clone());
+    }
+    copy
 }
 
 struct Leaves<'l> {
@@ -92,6 +107,7 @@ impl Leaves<'_> {
                     ],
                 }
             }
+            // The numbers of an array with infinitely many entries are kept plain, and the rest hold no real.
             _ => Vec::new(),
         }
     }

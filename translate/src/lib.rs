@@ -29,6 +29,7 @@ mod grid;
 mod leaves;
 mod machine;
 mod observer;
+mod passage;
 mod print;
 mod quotient;
 mod symmetry;

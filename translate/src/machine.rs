@@ -120,7 +120,7 @@ pub struct Fairness {
     pub strong: bool,
     /// Its actions, each with the indices and then the arguments that it must have.
     pub actions: Vec<(Target, Vec<Option<Value>>)>,
-    /// Whether the precondition of one of them holds.
+    /// Whether one of them has an outcome.
     pub enabled: Watch,
 }
 
@@ -163,6 +163,8 @@ pub struct Machine {
     pub relation: Option<Relation>,
     /// Turns a state of the source, followed by the time, into one of the machine.
     pub(crate) projection: Vec<Stmt>,
+    /// See [`Machine::settle`].
+    pub(crate) settling: Vec<Stmt>,
     /// Remarks on how each variable is stored.
     pub(crate) notes: Vec<(usize, String)>,
 }
@@ -172,8 +174,13 @@ impl Machine {
     pub fn project(&self, state: &State, time: &Num) -> eval::Result<State> {
         let mut state = state.clone();
         state.resize(self.system.variables.len(), time.clone().into());
-        Evaluator::new(&self.system).run(&self.projection, &mut state, &mut Plain)?;
+        Evaluator::exact(&self.system).run(&self.projection, &mut state, &mut Plain)?;
         Ok(state)
+    }
+
+    /// For a simulation: gives a pair its stored form, once both sides have moved.
+    pub fn settle(&self, evaluator: &mut Evaluator, pair: &mut State) -> eval::Result<()> {
+        evaluator.run(&self.settling, pair, &mut Plain).map(|_| ())
     }
 
     /// The rules that are the source's actions.

@@ -13,8 +13,9 @@ use crate::{Check, Machine};
 const LARGEST: usize = 64;
 
 pub fn expressions<'m>(system: &'m System, conditions: &'m [Expr]) -> impl Iterator<Item = &'m Expr> {
-    let rules =
-        system.rules.iter().flat_map(|rule| rule.binder.exprs().chain(Stmt::exprs(&rule.effect)).chain(&rule.args));
+    let rules = system.rules.iter().flat_map(|rule| {
+        rule.binder.exprs().chain(Stmt::exprs(&rule.effect)).chain(&rule.args).chain([&rule.external])
+    });
     rules.chain(conditions).chain(system.functions.iter().map(|function| &function.body)).flat_map(Expr::walk)
 }
 
@@ -74,27 +75,46 @@ fn is_symmetric(system: &System, conditions: &[Expr], name: &Symbol, size: usize
             e.ty.rename(&mut renamed, name, to);
             renamed != *value
         }),
-        Kind::Op(Op::Compare(Cmp::Eq | Cmp::Ne), _) => false,
-        Kind::Op(Op::Compare(_) | Op::Min | Op::Max | Op::Succ | Op::Pred, args) => {
-            args.iter().any(|arg| involves(&arg.ty))
-        }
-        Kind::Op(Op::Least | Op::Greatest | Op::Zero, _) => involves(&e.ty),
-        _ => false,
+        Kind::Op(op, args) => uses_order(*op) && args.iter().chain([e]).any(|e| involves(&e.ty)),
+        Kind::Over(..) | Kind::Var(_) | Kind::Local(_) | Kind::Call(..) => false,
     };
-    let ordered_loop = |stmt: &Stmt| match stmt {
-        Stmt::For(binder, body) if binder.vars.iter().any(|var| involves(&var.ty)) => {
-            !commutes(system, &binder.vars.iter().filter(|var| involves(&var.ty)).collect_vec(), body)
+    let ordered = |stmt: &Stmt| match stmt {
+        Stmt::For(binder, body) => {
+            let vars = binder.vars.iter().filter(|var| involves(&var.ty)).collect_vec();
+            !vars.is_empty() && !commutes(&vars, body)
         }
-        Stmt::Each(item, whole, body) if involves(&item.ty) && !matches!(whole.ty, Type::Seq(_)) => {
-            !commutes(system, &[item], body)
+        Stmt::Each(item, whole, body) => {
+            involves(&item.ty) && !matches!(whole.ty, Type::Seq(_)) && !commutes(&[item], body)
         }
-        _ => false,
+        Stmt::Let(..)
+        | Stmt::Assign(..)
+        | Stmt::Choose(..)
+        | Stmt::If(_)
+        | Stmt::While(..)
+        | Stmt::Print(_)
+        | Stmt::Assume(_) => false,
+        Stmt::Command(..) => true,
     };
     let mut statements = system.rules.iter().flat_map(|rule| Stmt::walk(&rule.effect));
     let flows = system.components.iter().flat_map(|component| &component.trajdefs).flat_map(|trajdef| &trajdef.flows);
     let rates = flows.flat_map(|flow| flow.law.expr().walk());
     let members = system.components.iter().flat_map(|component| component.members.exprs()).flat_map(Expr::walk);
-    !expressions(system, conditions).chain(rates).chain(members).any(breaks) && !statements.any(ordered_loop)
+    !expressions(system, conditions).chain(rates).chain(members).any(breaks) && !statements.any(ordered)
+}
+
+/// Whether an operator's result depends on the order of the values that it is given, or singles one out.
+fn uses_order(op: Op) -> bool {
+    use Op::*;
+    match op {
+        Compare(cmp) => !matches!(cmp, Cmp::Eq | Cmp::Ne),
+        Min | Max | Succ | Pred | Least | Greatest | Zero | Interval => true,
+        Not | And | Or | Implies | If | Cast | Primed | Member | Agree => false,
+        Neg | Add | Sub | Mul | Divide | Div | Mod | Pow | Abs | Floor | Sqrt | Exp | Log | Sin | Cos => false,
+        Tuple | Field(_) | Inject(_) | Project(_) | Tag | Embed | Val => false,
+        Constant | Index | Update | Remove | Defined => false,
+        Collect | In | SubsetEq | Subset | Union | Intersect | Difference | Insert | Delete | Size | Count => false,
+        Append | Prepend | Concat | Head | Tail | Last | Init => false,
+    }
 }
 
 /// For `x := x + e` and its like: a name for the operation, which commutes with itself.
@@ -111,14 +131,11 @@ fn accumulation(place: &Expr, e: &Expr) -> Option<Op> {
 }
 
 /// Whether the rounds of a loop over `vars` give the same result in any order.
-pub fn commutes(system: &System, vars: &[&Local], body: &[Stmt]) -> bool {
+pub fn commutes(vars: &[&Local], body: &[Stmt]) -> bool {
     let touched = Stmt::exprs(body).flat_map(Expr::places).collect_vec();
     let is_own = |root: &Expr| {
         Stmt::walk(body).any(|stmt| matches!(stmt, Stmt::Let(local, _) if root.kind == Kind::Local(local.id)))
     };
-    let hidden_reads = Stmt::exprs(body)
-        .flat_map(Expr::walk)
-        .any(|e| matches!(e.kind, Kind::Call(function, _) if system.functions[function.0].reads_state));
     // A round that is abandoned keeps later ones from failing.
     let abandons =
         Stmt::walk(body).any(|stmt| matches!(stmt, Stmt::Assume(_))) && !Stmt::exprs(body).all(Expr::is_total);
@@ -144,5 +161,5 @@ pub fn commutes(system: &System, vars: &[&Local], body: &[Stmt]) -> bool {
             && stores.iter().map(|(_, e)| e.as_const()).all_equal_value().is_ok_and(|value| value.is_some());
         apart || same_depth && (gathers || flags)
     };
-    !hidden_reads && !abandons && Stmt::assigned(body).filter(|root| !is_own(root)).all(safe)
+    !abandons && Stmt::assigned(body).filter(|root| !is_own(root)).all(safe)
 }

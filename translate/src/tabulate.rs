@@ -2,7 +2,7 @@
 //! shows exactly which values it can have.
 
 use itertools::Itertools;
-use tioa_lang::ir::{Expr, Function, Kind, Local, Op};
+use tioa_lang::ir::{Expr, Kind, Local, Op};
 use tioa_lang::{Evaluator, System, Type, Value, limits};
 
 /// The most entries in a table.
@@ -31,10 +31,7 @@ fn is_costly(e: &Expr) -> bool {
 }
 
 fn table(system: &System, tables: Tables, e: &Expr) -> Option<Expr> {
-    let reads_state = |e: &Expr, functions: &[Function]| {
-        matches!(e.kind, Kind::Var(_)) || matches!(e.kind, Kind::Call(f, _) if functions[f.0].reads_state)
-    };
-    if !is_costly(e) || e.walk().any(|e| reads_state(e, &system.functions)) {
+    if !is_costly(e) || e.reads_state() {
         return None;
     }
     let read = |id| {
@@ -50,7 +47,7 @@ fn table(system: &System, tables: Tables, e: &Expr) -> Option<Expr> {
     keys.iter()
         .try_fold(1usize, |entries, key| entries.checked_mul(key.ty.size()?))
         .filter(|entries| *entries <= ENTRIES)?;
-    let values = entries(&mut Evaluator::new(system), e, &keys)?;
+    let values = entries(&mut Evaluator::exact(system), e, &keys)?;
     let ty = keys.iter().rev().fold(e.ty.clone(), |entry, key| Type::Array(key.ty.clone().into(), entry.into()));
     Some(keys.iter().map(Local::read).fold(Expr::constant(values, ty), Expr::index).at(e.span))
 }

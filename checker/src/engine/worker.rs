@@ -65,7 +65,7 @@ impl<'p> Worker<'p> {
     pub fn new(Program { engine, layout, code }: &'p Program) -> Worker<'p> {
         Worker {
             engine,
-            evaluator: Evaluator::new(&engine.machine.system),
+            evaluator: Evaluator::exact(&engine.machine.system),
             packer: Packer::new(engine, layout),
             runtime: code.as_ref().map(|code| Runtime::new(engine, code)),
             packed: Vec::new(),

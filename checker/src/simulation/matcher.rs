@@ -8,6 +8,8 @@ use tioa_lang::system::Side;
 use tioa_lang::{Action, Evaluator, Fault, FaultKind, State, Value, counted};
 use tioa_translate::{Grid, Machine, Probe, Relation};
 
+use super::related::Related;
+
 type Answered = std::result::Result<Vec<(Move, State)>, Box<Unmatched>>;
 
 /// The most states that a specification may reach by hidden steps alone.
@@ -62,7 +64,7 @@ impl<'m> Matcher<'m> {
         Matcher {
             machine,
             relation,
-            evaluator: Evaluator::new(&machine.system),
+            evaluator: Evaluator::exact(&machine.system),
             own,
             hidden,
             visible,
@@ -72,10 +74,6 @@ impl<'m> Matcher<'m> {
 
     fn test(&mut self, probe: Probe, state: &State) -> Result<bool> {
         self.evaluator.test(&self.machine.probes[probe.0], state)
-    }
-
-    pub fn is_related(&mut self, state: &State) -> Result<bool> {
-        self.test(self.relation.mapping, state)
     }
 
     fn modes(&mut self, grid: &Grid, side: usize) -> Result<Vec<Vec<Value>>> {
@@ -183,10 +181,16 @@ impl<'m> Matcher<'m> {
         }
     }
 
+    /// Whether the specification takes some real number only on the grid.
+    pub fn chooses_reals(&self) -> bool {
+        let mut dense = self.machine.grid.iter().flat_map(|grid| &grid.dense);
+        dense.any(|(rule, _)| self.machine.system.rules[*rule].side == Side::Specification)
+    }
+
     /// Whether the specification could do more than the grid shows, in answer to a step from a state.
     fn is_doubtful(&mut self, state: &State, step: &Move) -> Result<bool> {
         let Some(grid) = &self.machine.grid else { return Ok(false) };
-        let dense = grid.dense.iter().any(|(rule, _)| self.machine.system.rules[*rule].side == Side::Specification);
+        let dense = self.chooses_reals();
         let Move::Wait(own, _) = step else { return Ok(dense) };
         let may_move = &self.relation.may_move;
         for (state, modes) in self.can_wait(grid, state, 1)?.into_iter().filter(|_| grid.has_clocks) {
@@ -200,15 +204,6 @@ impl<'m> Matcher<'m> {
         Ok(dense)
     }
 
-    fn unmatched<T>(
-        &mut self,
-        state: &State,
-        step: Move,
-        nearest: Option<State>,
-    ) -> Result<std::result::Result<T, Box<Unmatched>>> {
-        Ok(Err(Box::new(Unmatched { doubtful: self.is_doubtful(state, &step)?, step, nearest })))
-    }
-
     /// Each step from a pair with each pair that it leads to, or the first step that has no answer.
     pub fn steps(&mut self, state: &State) -> Result<Answered> {
         let mut steps = Vec::new();
@@ -220,7 +215,12 @@ impl<'m> Matcher<'m> {
                 // Part of a tick is a step too, though the pair that it leads to is off the grid and is not explored.
                 Ok(_) if matches!((&step, &self.machine.grid), (Move::Wait(_, samples), Some(grid)) if *samples < grid.samples) =>
                     {}
-                Ok(answers) => steps.extend(answers.into_iter().map(|answer| (step.clone(), answer))),
+                Ok(answers) => {
+                    for mut answer in answers {
+                        self.machine.settle(&mut self.evaluator, &mut answer)?;
+                        steps.push((step.clone(), answer));
+                    }
+                }
                 Err(unmatched) if unmatched.doubtful => doubtful = doubtful.or(Some(unmatched)),
                 Err(unmatched) => return Ok(Err(unmatched)),
             }
@@ -230,34 +230,36 @@ impl<'m> Matcher<'m> {
 
     fn forward(&mut self, state: &State, step: &Move) -> Result<std::result::Result<Vec<State>, Box<Unmatched>>> {
         let answers = self.answers(state, step)?;
-        let mut related = Vec::new();
-        for answer in &answers {
-            related.extend(self.is_related(answer)?.then(|| answer.clone()));
+        let Related { pairs, error } = self.related_among(&answers)?;
+        if !pairs.is_empty() || tioa_lang::is_planted("refinement") {
+            return Ok(Ok(pairs));
         }
-        if related.is_empty() && !tioa_lang::is_planted("refinement") {
-            self.unmatched(state, step.clone(), answers.into_iter().next())
-        } else {
-            Ok(Ok(related))
+        let doubtful = self.is_doubtful(state, step)?;
+        match error {
+            Some(error) if !doubtful => Err(error),
+            _ => Ok(Err(Box::new(Unmatched { step: step.clone(), nearest: answers.into_iter().next(), doubtful }))),
         }
     }
 
+    pub fn related_among<'c>(&mut self, candidates: impl IntoIterator<Item = &'c State>) -> Result<Related> {
+        Related::among(&mut self.evaluator, &self.machine.probes[self.relation.mapping.0], candidates)
+    }
+
     /// Every pair with the same state of the implementation, in order.
-    pub fn related(&mut self, state: &State) -> Result<Vec<State>> {
-        let mut pairs = Vec::new();
-        if let Some([relate, strays]) = self.relation.relate {
-            self.evaluator.outcomes(&self.machine.system, strays, state, &[], &mut |_, pair| pairs.push(pair))?;
-            if !pairs.is_empty() {
-                let message = "the mapping relates a state in which the specification's clock does not tell the time, and no run reaches that";
-                return Err(Fault::new(FaultKind::Unsupported, self.machine.system.rules[strays].span, message));
-            }
-            self.evaluator.outcomes(&self.machine.system, relate, state, &[], &mut |_, pair| pairs.push(pair))?;
+    pub fn related(&mut self, state: &State) -> Result<Related> {
+        let (Some([relate, strays]), system) = (self.relation.relate, &self.machine.system) else {
+            return Ok(Related::default());
+        };
+        if !Related::by_rule(&mut self.evaluator, system, strays, state)?.pairs.is_empty() {
+            let message = "the mapping relates a state in which the specification's clock does not tell the time, and no run reaches that";
+            return Err(Fault::new(FaultKind::Unsupported, system.rules[strays].span, message));
         }
-        Ok(pairs.into_iter().sorted().dedup().collect())
+        Related::by_rule(&mut self.evaluator, system, relate, state)
     }
 
     /// Backwards, one pair stands for all that share its state of the implementation.
     fn backward(&mut self, state: &State, step: &Move) -> Result<std::result::Result<Vec<State>, Box<Unmatched>>> {
-        let (mut answers, origins) = (HashSet::new(), self.related(state)?);
+        let (mut answers, origins) = (HashSet::new(), self.related(state)?.pairs);
         for origin in &origins {
             answers.extend(self.answers(origin, step)?);
         }
@@ -270,7 +272,7 @@ impl<'m> Matcher<'m> {
             (Move::Wait(..), None) => None,
         };
         let Some(after) = after else { return Ok(Ok(Vec::new())) };
-        let targets = self.related(&after)?;
+        let Related { pairs: targets, error } = self.related(&after)?;
         match targets.iter().find(|target| !answers.contains(*target)) {
             None if !targets.is_empty() => Ok(Ok(targets[..1].to_vec())),
             missed => {
@@ -279,7 +281,10 @@ impl<'m> Matcher<'m> {
                 for origin in &origins {
                     doubtful |= self.is_doubtful(origin, step)?;
                 }
-                Ok(Err(Box::new(Unmatched { step: step.clone(), nearest: missed.cloned(), doubtful })))
+                match error {
+                    Some(error) if missed.is_none() && !doubtful => Err(error),
+                    _ => Ok(Err(Box::new(Unmatched { step: step.clone(), nearest: missed.cloned(), doubtful }))),
+                }
             }
         }
     }

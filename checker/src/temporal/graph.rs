@@ -21,6 +21,19 @@ use crate::{Options, Stop};
 /// The stored states are the first nodes, under their ids.
 pub type Node = u32;
 
+/// The time along edges is counted so that "just before" and "just after" an instant differ from it and each other.
+/// This is one part of a tick: an instant and the open interval after it.
+pub const PART: u64 = 4;
+/// The time from an instant into the interval after it.
+pub const MOMENT: u64 = 1;
+
+/// A node inside a tick.
+struct Inner {
+    view: u32,
+    /// Its one successor, and the time that it takes to get there.
+    next: Option<(Node, u64)>,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Edge {
     pub to: Node,
@@ -36,7 +49,7 @@ pub struct Graph<'g> {
     edges: Vec<Edge>,
     view_table: Table,
     label_table: Table,
-    /// For each label, how many samples of a tick pass, and the tasks that its action belongs to.
+    /// For each label, the time that passes, and the tasks that its action belongs to.
     labels: Vec<(u64, Vec<usize>)>,
     watches: usize,
 }
@@ -58,7 +71,7 @@ impl<'g> Graph<'g> {
             labels: Vec::new(),
             watches: watches.len(),
         };
-        let mut inner: Vec<(u32, Option<Node>)> = Vec::new();
+        let mut inner = Vec::new();
         let size = (store.len() / 16).clamp(1, 4096);
         for batch in &(0..store.len()).step_by(size).chunks(8 * rayon::current_num_threads()) {
             let firsts = batch.collect_vec();
@@ -79,10 +92,9 @@ impl<'g> Graph<'g> {
                 return Err((Id(firsts[0] as u32), Stop::MemoryLimit));
             }
         }
-        let label = graph.label_table.number(&[1]);
-        for (view, next) in inner {
+        for Inner { view, next } in inner {
             graph.views.push(view);
-            graph.edges.extend(next.map(|to| Edge { to, label }));
+            graph.edges.extend(next.map(|(to, time)| Edge { to, label: graph.label_table.number(&[time]) }));
             graph.starts_of_edges.push(graph.edges.len());
         }
         let tasks = |marks: &[u64]| (0..64 * marks.len()).filter(|task| bit(marks, *task)).collect();
@@ -90,16 +102,25 @@ impl<'g> Graph<'g> {
         Ok(graph)
     }
 
-    /// `inner` collects the nodes inside ticks, each with its view and its one successor.
-    fn append(&mut self, mut piece: Piece, inner: &mut Vec<(u32, Option<Node>)>) {
+    /// `inner` collects the nodes inside ticks.
+    fn append(&mut self, mut piece: Piece, inner: &mut Vec<Inner>) {
         let views = piece.views.items.iter().map(|view| self.view_table.number(view)).collect_vec();
         let labels = piece.labels.items.iter().map(|label| self.label_table.number(label)).collect_vec();
         let states = self.space.store.len();
         for (edge, inside, end) in piece.detours {
             piece.edges[edge].to = (states + inner.len()) as Node;
             for at in inside.clone() {
-                let next = if at + 1 < inside.end { Some((states + inner.len() + 1) as Node) } else { end };
-                inner.push((views[piece.insides[at] as usize], next));
+                let (view, following) = (views[piece.insides[at] as usize], (states + inner.len() + 1) as Node);
+                let is_interval = (at - inside.start).is_multiple_of(2);
+                let time = if is_interval { PART - MOMENT } else { MOMENT };
+                match if at + 1 < inside.end { Some(following) } else { end } {
+                    Some(to) => inner.push(Inner { view, next: Some((to, time)) }),
+                    // Time comes ever closer to an instant that it cannot reach.
+                    None if is_interval => {
+                        inner.extend([Some((following, time - MOMENT)), None].map(|next| Inner { view, next }))
+                    }
+                    None => inner.push(Inner { view, next: None }),
+                }
             }
         }
         self.views.extend(piece.nodes.iter().map(|(view, _)| views[*view as usize]));
@@ -127,7 +148,7 @@ impl<'g> Graph<'g> {
         self.holds(node, self.watches + task)
     }
 
-    /// How many samples of a tick pass along an edge.
+    /// The time that passes along an edge: see [`PART`].
     pub fn time(&self, edge: Edge) -> u64 {
         self.labels[edge.label as usize].0
     }
@@ -170,7 +191,7 @@ impl<'g> Graph<'g> {
     /// The stored states of a path, each with how it is reached.
     pub fn hops(&self, path: &Path) -> Vec<(State, Via)> {
         let (engine, mut hops) = (self.space.engine, vec![(self.space.state(Id(path.start)), Via::Any)]);
-        let (system, evaluator) = (&engine.machine.system, &mut Evaluator::new(&engine.machine.system));
+        let (system, evaluator) = (&engine.machine.system, &mut Evaluator::exact(&engine.machine.system));
         for edge in path.edges.iter().filter(|edge| self.is_state(edge.to)) {
             let (state, mut via) =
                 (self.space.state(Id(edge.to)), if self.time(*edge) == 0 { Via::SomeAction } else { Via::Tick });

@@ -5,14 +5,14 @@ mod graph;
 mod piece;
 
 use cycles::FOR_EVER;
-use graph::{Edge, Graph, Node, Path};
+use graph::{Edge, Graph, MOMENT, Node, PART, Path};
 use itertools::Itertools;
 use tioa_lang::eval::Exhaustive;
 use tioa_lang::ir::Expr;
 use tioa_lang::outcome::{Finding, Verdict};
 use tioa_lang::system::Formula;
 use tioa_lang::{Code, Diagnostic, Evaluator, Num, System};
-use tioa_translate::{Check, Machine, Watch};
+use tioa_translate::{Check, Grid, Machine, Watch};
 
 use crate::engine::Engine;
 use crate::replay::{Run, Sample, replay};
@@ -68,6 +68,7 @@ pub fn check(
     let has_fair_run =
         std::cell::LazyCell::new(|| !graph.fair_components(&graph.nodes().collect_vec(), &strong).is_empty());
     let (mut next_watch, mut triggered, mut warnings) = (0.., vec![None; findings.len()], Vec::new());
+    let mut longest = vec![0; findings.len()];
     for (at, case) in cases.filter(|(_, case)| !conditions(&case.check).is_empty()) {
         let property = &machine.source.properties[at];
         let mut condition = |e: &Expr| (next_watch.next().unwrap_or(0), property.for_case(e, &case.values));
@@ -85,8 +86,9 @@ pub fn check(
         let open = !finding.verdict.is_violated();
         let verdict = match &case.check {
             Check::LeadsTo(_, _, Some(bound)) => {
-                let (tightest, verdict) = question.within(bound, open);
-                finding.bound = finding.bound.take().max(Some(tightest)).filter(|_| complete && !machine.is_bounded());
+                let (wait, verdict) = question.within(bound, open);
+                longest[at] = wait.max(longest[at]);
+                finding.bound = tightest(machine, longest[at]).filter(|_| complete && !machine.is_bounded());
                 verdict
             }
             Check::LeadsTo(..) if open => question.leads_to(system, &strong).or_else(|| {
@@ -102,7 +104,7 @@ pub fn check(
                 }
             }),
             Check::After(..) if open => question.after(),
-            _ => None,
+            Check::LeadsTo(..) | Check::After(..) | Check::Always(_) | Check::Reachable(_) | Check::Step(_) => None,
         };
         verdict.into_iter().for_each(|verdict| finding.verdict = verdict);
     }
@@ -118,6 +120,21 @@ pub fn check(
         ));
     }
     Ok(warnings)
+}
+
+/// The length of one unit of [`Graph::time`].
+fn unit(machine: &Machine) -> Num {
+    let per_tick = |grid: &Grid| grid.step.div(&((PART * grid.samples as u64 / 2) as i64).into()).ok();
+    machine.grid.as_ref().and_then(per_tick).unwrap_or(Num::ONE)
+}
+
+/// The least bound that a wait keeps to. There is none if it ends just after an instant.
+fn tightest(machine: &Machine, wait: u64) -> Option<Num> {
+    match wait {
+        FOR_EVER => Some(Num::INFINITY),
+        _ if wait % PART == MOMENT => None,
+        _ => unit(machine).mul(&(wait.next_multiple_of(PART) as i64).into()).ok(),
+    }
 }
 
 impl Question<'_> {
@@ -203,7 +220,7 @@ impl Question<'_> {
             .enumerate()
             .filter(|(task, _)| !cycle.iter().any(|edge| self.graph.tasks(*edge).contains(task)));
         let dense = machine.grid.iter().flat_map(|grid| &grid.dense).filter_map(|(rule, _)| system.rules.get(*rule));
-        let (evaluator, host) = (&mut Evaluator::new(system), &mut Exhaustive::sampling());
+        let (evaluator, host) = (&mut Evaluator::exact(system), &mut Exhaustive::sampling());
         let mut rules = neglected
             .flat_map(|(_, task)| &task.actions)
             .cartesian_product(dense)
@@ -249,25 +266,15 @@ impl Question<'_> {
         Some(confirmed.unwrap_or_else(witness::unconfirmed))
     }
 
-    /// The tightest bound, and a violation of `bound` if there is one and it is `wanted`.
-    fn within(&self, bound: &Num, wanted: bool) -> (Num, Option<Verdict>) {
-        let (graph, grid) = (self.graph, self.engine.machine.grid.as_ref());
-        let sample = grid.and_then(|grid| grid.step.div(&(grid.samples as i64).into()).ok()).unwrap_or(Num::ONE);
-        let waiting = self.waiting();
+    /// The longest wait, and a violation of `bound` if there is one and it is `wanted`.
+    fn within(&self, bound: &Num, wanted: bool) -> (u64, Option<Verdict>) {
+        let (graph, waiting) = (self.graph, self.waiting());
         let waits = graph.waits(&waiting);
         let longest = waiting.iter().map(|node| waits[*node as usize]).max().unwrap_or(0);
-        let tightest = if longest == FOR_EVER {
-            Num::INFINITY
-        } else {
-            sample.mul(&(longest.next_multiple_of(2) as i64).into()).unwrap_or(Num::INFINITY)
-        };
-        let allowed = bound
-            .div(&sample)
-            .ok()
-            .and_then(|samples| samples.as_i64())
-            .map_or(FOR_EVER - 1, |samples| samples.max(0) as u64);
+        let units = bound.div(&unit(self.engine.machine)).ok().and_then(|units| units.as_i64());
+        let allowed = units.map_or(FOR_EVER - 1, |units| units.max(0) as u64);
         if longest <= allowed || !wanted {
-            return (tightest, None);
+            return (longest, None);
         }
         let too_slow = |node: Node, spent: u64| waits[node as usize].saturating_add(spent) > allowed;
         let late = graph
@@ -285,6 +292,6 @@ impl Question<'_> {
                     self.confirm(&path, |run, _| Some(witness::overdue(source, run, &self.name, conditions, bound)?.0)),
                 )
             });
-        (tightest, Some(late.unwrap_or_else(witness::unconfirmed)))
+        (longest, Some(late.unwrap_or_else(witness::unconfirmed)))
     }
 }

@@ -8,7 +8,7 @@ use tioa_lang::Value;
 use tioa_lang::eval::{Exhaustive, Result};
 use tioa_translate::{Grid, Machine, Watch};
 
-use super::graph::{Edge, Node};
+use super::graph::{Edge, MOMENT, Node, PART};
 use crate::engine::{Program, Worker};
 use crate::native::Needs;
 use crate::store::{Id, States, Store};
@@ -47,7 +47,7 @@ impl Table {
 pub struct Piece {
     /// A view has a bit for each watch, and then one for whether each task is enabled.
     pub views: Table,
-    /// A label is the number of samples of a tick that pass, and then a bit for each task that the action belongs to.
+    /// A label is the time that passes, and then a bit for each task that the action belongs to.
     pub labels: Table,
     /// Each state's view, and where its edges end.
     pub nodes: Vec<(u32, usize)>,
@@ -133,7 +133,7 @@ impl<'s> Surveyor<'s> {
             self.store.find(&self.successors, &mut self.found);
             self.add_actions(ticks[0]);
             match &machine.grid {
-                None => self.piece.edges.push(Edge { to: id.0, label: self.piece.labels.number(&[2]) }),
+                None => self.piece.edges.push(Edge { to: id.0, label: self.piece.labels.number(&[PART]) }),
                 Some(grid) if self.worker.test(grid.in_bound)? => {
                     for (modes, ends) in modes.iter().zip(ticks.windows(2)) {
                         let end = self.found[ends[0]..ends[1]].first().copied().flatten();
@@ -209,12 +209,12 @@ impl<'s> Surveyor<'s> {
         match end.filter(|_| !changes) {
             Some(to) => {
                 piece.insides.truncate(first);
-                piece.edges.push(Edge { to, label: piece.labels.number(&[grid.samples as u64]) });
+                piece.edges.push(Edge { to, label: piece.labels.number(&[PART * grid.samples as u64 / 2]) });
             }
             None if piece.insides.len() == first => {}
             None => {
                 piece.detours.push((piece.edges.len(), first..piece.insides.len(), end));
-                piece.edges.push(Edge { to: 0, label: piece.labels.number(&[1]) });
+                piece.edges.push(Edge { to: 0, label: piece.labels.number(&[MOMENT]) });
             }
         }
         Ok(())

@@ -54,6 +54,8 @@ pub struct Survey {
     pub dense: Vec<Class>,
     /// The grain of a real number that is chosen between two others.
     step: Num,
+    /// See [`Classes::plain`].
+    plain: Vec<bool>,
     growth: Vec<u8>,
     changed: bool,
 }
@@ -117,8 +119,8 @@ impl Survey {
         step: &Num,
     ) -> Survey {
         let ranges = vec![Range::none(); classes.len()];
-        let mut survey =
-            Survey { ranges, growth: vec![0; classes.len()], step: step.clone(), changed: true, ..Survey::default() };
+        let (plain, growth) = (classes.plain(), vec![0; classes.len()]);
+        let mut survey = Survey { ranges, plain, growth, step: step.clone(), changed: true, ..Survey::default() };
         let mut seed = |class: Class, range: &Range| survey.ranges[class.0] = survey.ranges[class.0].join(range);
         seeds.iter().for_each(|(class, range)| seed(*class, range));
         for (variable, (shape, declared)) in classes.variables.iter().zip(&system.variables).enumerate() {
@@ -168,7 +170,12 @@ impl Survey {
             .flat_map(|form| &form.terms)
             .unique()
             .flat_map(|(a, class)| [a, a, &a.neg()].map(|a| (a.clone(), *class)));
-        vec![Form { terms: terms.collect(), rest: Range { slopes: Some(vec![Num::ZERO]), ..self.range_of(&forms) } }]
+        let (mut merged, range) =
+            (Form { terms: terms.collect(), rest: Range::exactly(&Num::ZERO) }, self.range_of(&forms));
+        // The rest makes up for the terms, so that each alternative's slope is among those of the whole.
+        let slopes = range.add(&merged.range(&self.ranges).scale(&Num::ONE.neg())).slopes;
+        merged.rest = Range { slopes, ..range };
+        vec![merged]
     }
 }
 
@@ -228,14 +235,19 @@ impl Domain for Survey {
         let range = self.range_of(&forms);
         // What an action stores stands still afterwards.
         self.grow(class, &if cx.watched { range } else { Range { slopes: Some(vec![Num::ZERO]), ..range } });
+        // Among integers, a number that moves has a place only at the instants when it is whole.
+        if cx.watched && self.plain[class.0] && e.ty.is_real() && self.range_of(&forms).moves() {
+            self.note(Use::Round, forms.clone(), e.span, cx);
+        }
         self.note(Use::Store(class), forms, e.span, cx);
     }
 
     fn compare(&mut self, e: &mut Expr, cmp: Cmp, [a, b]: [Forms; 2], cx: Context) {
-        let strict =
-            cx.polarity.filter(|_| !cx.watched).map_or(!cx.watched || matches!(cmp, Cmp::Lt | Cmp::Gt), |positive| {
-                matches!(if positive { cmp } else { cmp.negated() }, Cmp::Lt | Cmp::Gt | Cmp::Ne)
-            });
+        let strict = match cx.polarity {
+            _ if !cx.in_action => matches!(cmp, Cmp::Lt | Cmp::Gt),
+            Some(positive) => matches!(if positive { cmp } else { cmp.negated() }, Cmp::Lt | Cmp::Gt | Cmp::Ne),
+            None => true,
+        };
         let difference = self.sum(&a, &b, -1);
         self.note(Use::Compare { cmp, strict }, difference, e.span, cx);
     }

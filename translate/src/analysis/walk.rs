@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use tioa_lang::ir::{Binder, Cmp, Expr, Kind, Local, LocalId, Op, Quantifier, Source, Step, Stmt};
-use tioa_lang::system::{ActionKind, Side};
+use tioa_lang::system::{ActionKind, Rule, Side, Task};
 use tioa_lang::{Span, Symbol, System, Type, Value, limits};
 
 use super::shape::{Class, Classes, NO_NUMBERS, Shape};
@@ -11,15 +11,17 @@ use super::shape::{Class, Classes, NO_NUMBERS, Shape};
 /// Where an expression stands.
 #[derive(Clone, Copy)]
 pub struct Context {
-    /// It is tested throughout trajectories, and not only at actions.
+    /// It is tested throughout trajectories.
     pub watched: bool,
+    /// It may be evaluated at actions.
+    pub in_action: bool,
     /// Whether its being true enables, its being false does, or either.
     pub polarity: Option<bool>,
 }
 
 impl Context {
-    const GUARD: Context = Context { watched: false, polarity: Some(true) };
-    const WATCHED: Context = Context { watched: true, polarity: Some(true) };
+    const GUARD: Context = Context { watched: false, in_action: true, polarity: Some(true) };
+    const WATCHED: Context = Context { watched: true, in_action: false, polarity: Some(true) };
 
     fn negated(self) -> Context {
         Context { polarity: self.polarity.map(|positive| !positive), ..self }
@@ -64,10 +66,12 @@ pub fn walk<D: Domain>(system: &mut System, probes: &mut [Expr], classes: &mut C
     let mut walker = Walker { domain, classes, locals: HashMap::new(), functions: Vec::new() };
     for function in &system.functions {
         let params = function.params.iter().map(|param| walker.local(param.id, &param.ty)).collect();
-        walker.functions.push((params, walker.classes.fresh(&function.body.ty, false)));
+        walker.functions.push((params, walker.classes.fresh(&function.body.ty, true)));
     }
+    let watched = watched_functions(system, probes);
     for (number, function) in system.functions.iter_mut().enumerate() {
-        walker.put(&mut function.body, &walker.functions[number].1.clone(), Context::GUARD.either());
+        let cx = Context { watched: watched[number], ..Context::GUARD.either() };
+        walker.put(&mut function.body, &walker.functions[number].1.clone(), cx);
     }
     for component in &mut system.components {
         walker.binder(&mut component.members, Context::GUARD);
@@ -80,9 +84,16 @@ pub fn walk<D: Domain>(system: &mut System, probes: &mut [Expr], classes: &mut C
         walker.binder(&mut rule.binder, Context::GUARD);
         walker.block(&mut rule.effect);
         walker.shape(&mut rule.external, Context::GUARD);
+        let is_label = paired && rule.kind != ActionKind::Internal;
+        for position in (0..rule.args.len()).filter(|_| !is_label) {
+            if rule.args[position].ty.any(&Type::is_real) && is_picked(&system.tasks, rule, position) {
+                walker.inspect(&mut rule.args[position], Context::GUARD);
+            } else if !rule.args[position].is_total() {
+                walker.put(&mut rule.args[position], &NO_NUMBERS, Context::GUARD);
+            }
+        }
         // The two sides of a simulation must take their actions with equal arguments.
-        for (position, arg) in rule.args.iter_mut().enumerate().filter(|_| paired && rule.kind != ActionKind::Internal)
-        {
+        for (position, arg) in rule.args.iter_mut().enumerate().filter(|_| is_label) {
             let own = walker.classes.fresh(&arg.ty, false);
             let shared = labels.entry((rule.name.clone(), position)).or_insert(NO_NUMBERS);
             *shared = walker.classes.unify(&own, shared);
@@ -95,6 +106,30 @@ pub fn walk<D: Domain>(system: &mut System, probes: &mut [Expr], classes: &mut C
         }
     }
     probes.iter_mut().for_each(|e| _ = walker.shape(e, Context::WATCHED));
+}
+
+/// Whether a task tells a rule's actions apart by one of their arguments.
+fn is_picked(tasks: &[Task], rule: &Rule, position: usize) -> bool {
+    let mut patterns = tasks.iter().flat_map(|task| &task.actions).filter(|(target, _)| rule.is(target));
+    patterns.any(|(target, args)| args.get(target.indices + position).is_some_and(Option::is_some))
+}
+
+/// For each function, whether a condition that is tested throughout trajectories may call it.
+fn watched_functions(system: &System, probes: &[Expr]) -> Vec<bool> {
+    let mut watched = vec![false; system.functions.len()];
+    let trajdefs = system.components.iter().flat_map(|component| &component.trajdefs);
+    let mut open: Vec<&Expr> = trajdefs.flat_map(|trajdef| [&trajdef.invariant, &trajdef.stop]).collect();
+    open.extend(system.components.iter().flat_map(|component| &component.urgent).chain(probes));
+    while let Some(next) = open.pop().filter(|_| watched.contains(&false)) {
+        for e in next.walk() {
+            if let Kind::Call(function, _) = e.kind
+                && !std::mem::replace(&mut watched[function.0], true)
+            {
+                open.push(&system.functions[function.0].body);
+            }
+        }
+    }
+    watched
 }
 
 impl<D: Domain> Walker<'_, D> {
@@ -162,6 +197,10 @@ impl<D: Domain> Walker<'_, D> {
         let (ty, span) = (&e.ty, e.span);
         match &mut e.kind {
             Kind::Const(_) => self.constant(e, cx),
+            Kind::Op(Op::Zero, _) => {
+                e.kind = Kind::Const(e.ty.zero());
+                self.constant(e, cx)
+            }
             Kind::Var(var) => self.classes.variables[var.0].clone(),
             Kind::Local(id) => self.local(*id, ty),
             Kind::Call(function, args) => {
@@ -207,7 +246,7 @@ impl<D: Domain> Walker<'_, D> {
             }
             (
                 Compare(_) | SubsetEq | Subset | Union | Intersect | Difference | Concat | Min | Max | Cast | Agree
-                | Tail | Init,
+                | Tail | Init | Primed,
                 args,
             ) => {
                 // Comparing with `{}` or `nil` looks at no number.
@@ -240,6 +279,7 @@ impl<D: Domain> Walker<'_, D> {
                 list(item)
             }
             (Field(position) | Project(position), [whole]) => self.shape(whole, cx.either()).part(position).clone(),
+            // Only scalars are ordered, and merging keeps the order of those.
             (Val | Head | Last | Least | Greatest, [whole]) => self.shape(whole, cx.either()).part(0).clone(),
             (Index | Update | Remove | Defined, [whole, key, entry @ ..]) => {
                 let at = whole.ty.parts().len().saturating_sub(1);
@@ -272,10 +312,26 @@ impl<D: Domain> Walker<'_, D> {
                 item.classes().into_iter().for_each(|class| self.domain.range(class, &member, [true, true]));
                 list(item)
             }
-            // What is left yields no number, or one of which only the type is known.
-            (_, args) => {
-                args.iter_mut().for_each(|arg| _ = self.shape(arg, cx.either()));
+            // Times that are merged become one member of a set, though not of a multiset or a sequence.
+            (Size, [whole]) => {
+                let shape = self.shape(whole, cx.either());
+                if matches!(whole.ty, Type::Set(_)) {
+                    self.equate(&shape, span, cx);
+                }
                 NO_NUMBERS
+            }
+            (Tag | Succ | Pred, [operand]) => {
+                self.shape(operand, cx.either());
+                NO_NUMBERS
+            }
+            // Of anything else nothing is known, so its operands must be exact, and its result may be any.
+            (_, args) => {
+                args.iter_mut().for_each(|arg| self.inspect(arg, cx));
+                let (shape, any) =
+                    (self.classes.fresh(ty, true), Local { id: LocalId(0), name: "".into(), ty: ty.clone(), span });
+                self.classes.keep_plain(&shape);
+                shape.classes().into_iter().for_each(|class| self.domain.range(class, &any, [false, false]));
+                shape
             }
         }
     }

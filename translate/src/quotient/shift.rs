@@ -38,6 +38,7 @@ pub fn make_relative(draft: &mut Draft, now: &Expr, step: &Num) -> Vec<Leaf> {
     let present = classes.variables[classes.variables.len() - 1].classes()[0];
     let mut shift = Shift { now: now.clone(), present, points: find_points(&survey, present, &excluded) };
     walk(&mut draft.system, &mut draft.probes, &mut classes, &mut shift);
+    pass_to_functions(draft, now);
     let functions = draft.system.functions.clone();
     let fold = &mut |e: &mut Expr| tioa_lang::system::Folder { functions: &functions }.expr(e);
     draft.system.visit_exprs(fold);
@@ -47,6 +48,38 @@ pub fn make_relative(draft: &mut Draft, now: &Expr, step: &Num) -> Vec<Leaf> {
         .filter(|(_, class)| *class != present && shift.points[class.0])
         .map(|(leaf, _)| leaf)
         .collect()
+}
+
+/// Keeps functions pure: one that has come to read `now` gets it as a further argument.
+fn pass_to_functions(draft: &mut Draft, now: &Expr) {
+    let functions = &draft.system.functions;
+    let mut reads = vec![false; functions.len()];
+    let needs_it = |e: &Expr, reads: &[bool]| e.kind == now.kind || matches!(e.kind, Kind::Call(f, _) if reads[f.0]);
+    while let Some(at) =
+        (0..functions.len()).find(|at| !reads[*at] && functions[*at].body.walk().any(|e| needs_it(e, &reads)))
+    {
+        reads[at] = true;
+    }
+    if !reads.contains(&true) {
+        return;
+    }
+    let pass = &mut |e: &mut Expr| {
+        e.rewrite(&mut |e| match &mut e.kind {
+            Kind::Call(function, args) if reads[function.0] => args.push(now.clone()),
+            _ => {}
+        })
+    };
+    draft.system.visit_exprs(pass);
+    draft.probes.iter_mut().for_each(pass);
+    for (function, _) in draft.system.functions.iter_mut().zip(&reads).filter(|(_, reads)| **reads) {
+        let param = draft.system.locals.fresh("now", now.ty.clone(), now.span);
+        function.body.rewrite(&mut |e| {
+            if e.kind == now.kind {
+                *e = param.read().at(e.span);
+            }
+        });
+        function.params.push(param);
+    }
 }
 
 /// A point is what is given a point, or failing that, what is compared with one.

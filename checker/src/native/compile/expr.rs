@@ -9,7 +9,7 @@ use tioa_lang::ir::{Cmp, Expr, FunctionId, Kind, Op, Quantifier};
 use tioa_lang::{Type, limits};
 
 use super::condition::cost;
-use super::place::{Root, dense};
+use super::place::dense;
 use super::word::Raw;
 use super::{Bounds, Compiler, Flag, Runtime, Status, Word, Words};
 use crate::flat::{Form, Shape};
@@ -153,19 +153,19 @@ impl Compiler<'_> {
         (words, e.ty.clone())
     }
 
-    /// A `let` is a function of the runtime, the state's address, and that of its arguments, where it puts its result.
+    /// A `let` is a function of the runtime and the address of its arguments, where it puts its result.
     fn call(&mut self, id: FunctionId, args: &[Expr]) -> (Words, Type) {
         let function = &self.unit.engine.machine.system.functions[id.0];
         let (ty, shape) = (function.body.ty.clone(), self.shape(&function.body.ty));
         let known = self.family.lets.iter().find(|(own, _)| *own == id).map(|(_, callee)| *callee);
-        let declare = || self.family.module.jit().declare_anonymous_function(&self.unit.signature(3)).ok();
+        let declare = || self.family.module.jit().declare_anonymous_function(&self.unit.signature(2)).ok();
         let Some(callee) = known.or_else(declare) else { return (self.unsupported(&ty), ty) };
         self.family.lets.extend(known.is_none().then_some((id, callee)));
         let words: Words =
             args.iter().zip(&function.params).flat_map(|(arg, param)| self.value(arg, &param.ty)).collect();
         let frame = self.stack(words.len().max(shape.width));
         words.into_iter().enumerate().for_each(|(at, word)| self.store(frame, at, word));
-        let args = [self.runtime, self.roots[self.state].address.unwrap_or(0.into()), frame].map(|arg| self.ir(arg));
+        let args = [self.runtime, frame].map(|arg| self.ir(arg));
         let callee = self.family.module.jit().declare_func_in_func(callee, self.b.func);
         let call = self.b.ins().call(callee, &args);
         let status = Word::new(self.b.inst_results(call)[0], Bounds::ANY);
@@ -175,14 +175,13 @@ impl Compiler<'_> {
         (result.map(|(at, bounds)| self.load(frame, at, bounds, MemFlagsData::trusted())).collect(), ty)
     }
 
-    pub(super) fn body_of(&mut self, id: FunctionId, state: Word, frame: Word) -> Word {
+    pub(super) fn body_of(&mut self, id: FunctionId, frame: Word) -> Word {
         let (unit, limit) = (self.unit, self.fixed(offset_of!(Runtime, at.stack_limit)));
         let function = &unit.engine.machine.system.functions[id.0];
         let stack = Word::new(self.b.ins().get_stack_pointer(I64), Bounds::ANY);
         let has_room = self.compare(stack, Cmp::Gt, limit);
         self.require(has_room);
         self.burn();
-        self.state = self.add_root(Root::in_memory(state, Bounds::of(&unit.engine.shape), true));
         let mut next = 0..;
         for param in &function.params {
             let cells = Bounds::of(&self.shape(&param.ty)).into_iter().zip(&mut next);

@@ -100,7 +100,7 @@ impl Unit<'_> {
         self.define(&mut family, entry, 1, |this, _| body(this))?;
         for at in 0.. {
             let Some(&(function, id)) = family.lets.get(at) else { break };
-            self.define(&mut family, id, 3, |this, params| this.body_of(function, params[1], params[2]))?;
+            self.define(&mut family, id, 2, |this, params| this.body_of(function, params[1]))?;
         }
         family.module.finish(entry)
     }

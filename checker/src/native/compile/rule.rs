@@ -135,14 +135,10 @@ impl Compiler<'_> {
     /// The words that an effect may write, if they are few and the successor can be packed from them alone.
     fn changes(&self, effect: &[Stmt]) -> Option<Vec<usize>> {
         let engine = self.unit.engine;
-        let reads_state = |e: &Expr| matches!(e.kind, Kind::Call(function, _) if engine.machine.system.functions[function.0].reads_state);
         let places = Stmt::walk(effect)
             .filter_map(|stmt| if let Stmt::Assign(place, _) = stmt { self.extent(place) } else { None });
         let words: BTreeSet<_> = places.flat_map(|(words, ..)| words).collect();
-        (words.len() <= CHANGES
-            && engine.symmetry.is_none()
-            && !Stmt::exprs(effect).flat_map(Expr::walk).any(reads_state))
-        .then(|| words.into_iter().collect())
+        (words.len() <= CHANGES && engine.symmetry.is_none()).then(|| words.into_iter().collect())
     }
 
     /// Appends the successors for one solution, which is bound.
@@ -192,9 +188,7 @@ impl Compiler<'_> {
             None => self.successor(),
         };
         self.state = after;
-        // The evaluator works out the labels of an abandoned outcome too.
-        let abandon = if case.labels.iter().all(Expr::is_total) { end } else { self.bail };
-        self.block(&case.effect, abandon);
+        self.block(&case.effect, end);
         (self.state, self.assigned) = (before, Default::default());
         case.labels.iter().for_each(|e| self.evaluate(e));
         let marks = case.marks.chunks(64).map(|tasks| self.mask_of(tasks)).collect_vec();

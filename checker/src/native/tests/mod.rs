@@ -3,28 +3,15 @@
 
 mod generate;
 
-use std::collections::BTreeSet;
-
 use itertools::Itertools;
 use tioa_lang::{Evaluator, Model, Selection, State};
-use tioa_translate::{Machine, Probe};
+use tioa_translate::Machine;
 
-use super::{Needs, Runtime};
-use crate::engine::{Engine, Packer, Program, Worker};
-use crate::pack::Layout;
-use crate::store::States;
+use crate::conformance::native::{Tally, compare};
+use crate::engine::Engine;
 
 /// The number of states of each model that are tried.
 const STATES: usize = 25;
-
-#[derive(Debug, Default)]
-struct Tally {
-    agreed: usize,
-    errors: usize,
-    overflows: usize,
-    /// Where the evaluator had no trouble, but native code bailed out.
-    left: usize,
-}
 
 /// The states of a random walk, and all their successors.
 fn sample(engine: &Engine, seed: u64) -> (Vec<State>, Vec<State>) {
@@ -33,7 +20,7 @@ fn sample(engine: &Engine, seed: u64) -> (Vec<State>, Vec<State>) {
     for _ in 1..STATES {
         let before = all.len();
         for rule in engine.machine.moves() {
-            _ = Evaluator::new(system)
+            _ = Evaluator::exact(system)
                 .outcomes(system, rule, &walk[walk.len() - 1], &[], &mut |_, next| all.push(next));
         }
         let next = rng.choice(&all[before..]).filter(|next| format!("{next:?}").len() < 4000).unwrap_or(&walk[0]);
@@ -41,59 +28,6 @@ fn sample(engine: &Engine, seed: u64) -> (Vec<State>, Vec<State>) {
     }
     all.extend(walk.iter().cloned());
     (walk.into_iter().unique().collect(), all)
-}
-
-fn compare(engine: &Engine, seed: u64, tally: &mut Tally) -> Result<(), String> {
-    let (machine, (walk, all), mut layout) = (engine.machine, sample(engine, seed), Layout::guess(engine));
-    // Now and then a layout that is too narrow, for native code to notice.
-    let fitted = if seed.is_multiple_of(5) { &walk } else { &all };
-    let mut packer = Packer::new(engine, &layout);
-    fitted.iter().for_each(|state| _ = packer.pack(state));
-    layout = layout.widened(&packer.misfits);
-    let needs =
-        Needs { rules: machine.moves().collect(), probes: (0..machine.probes.len()).map(Probe).collect(), marks: true };
-    let (native, plain) = (Program::new(engine, &layout, Some(&needs)), Program::new(engine, &layout, None));
-    let Some(code) = &native.code else { return Ok(()) };
-    let (mut runtime, mut worker) = (Runtime::new(engine, code), Worker::new(&plain));
-    for state in &walk {
-        let packed = worker.packer.pack(state).to_vec();
-        assert_eq!(worker.packer.unpack(&packed), *state);
-        runtime.load(&packed);
-        worker.load(&packed);
-        let is_exotic = |state: &State| format!("{state:?}").contains("Big");
-        for probe in &needs.probes {
-            match (runtime.test(probe.0), worker.test(*probe)) {
-                (Some(found), expected) if Ok(found) != expected => {
-                    return Err(format!("{probe:?} is {expected:?} in {state:?}"));
-                }
-                (Some(_), _) => tally.agreed += 1,
-                (None, Err(_)) => tally.errors += 1,
-                (None, Ok(_)) => tally.left += usize::from(!is_exotic(state)),
-            }
-        }
-        for rule in machine.moves() {
-            let ([mut found, mut expected], mut ends) =
-                ([(); 2].map(|()| States::marked(machine.fairness.len())), Vec::new());
-            runtime.fire(&[rule], &mut found, &mut ends);
-            let result = worker.evaluate(rule, &[], &mut expected);
-            let listed = |states: &States| {
-                (0..states.len).map(|at| [states.get(at), states.marks(at)].map(<[u64]>::to_vec)).sorted().collect_vec()
-            };
-            let mut unpacked =
-                |states: &States| states.iter().map(|state| worker.packer.unpack(state)).collect::<BTreeSet<_>>();
-            if !ends.is_empty() && (result.is_err() || listed(&found) != listed(&expected)) {
-                let (found, expected) = (unpacked(&found), unpacked(&expected));
-                return Err(format!("rule {rule} from {state:?}\ngives {found:?}\nnot {expected:?}, {result:?}"));
-            }
-            match (ends.is_empty(), result) {
-                (false, _) => tally.agreed += 1,
-                (true, Err(_)) => tally.errors += 1,
-                (true, _) if unpacked(&expected).iter().chain([state]).any(is_exotic) => tally.overflows += 1,
-                (true, _) => tally.left += usize::from(expected.iter().all(|state| !state.is_empty())),
-            }
-        }
-    }
-    Ok(())
 }
 
 #[test]
@@ -105,7 +39,10 @@ fn native_code_agrees_with_the_reference_evaluator() {
         let options = tioa_translate::Options { forget: false, ..Default::default() };
         let machine =
             system.and_then(|system| Machine::new(&system, &options)).unwrap_or_else(|error| panic!("{error}\n{text}"));
-        compare(&Engine::new(&machine, true, seed % 4 < 2), seed, &mut tally)
+        let engine = Engine::new(&machine, true, seed % 4 < 2);
+        let (walk, all) = sample(&engine, seed);
+        // Now and then a layout that is too narrow, for native code to notice.
+        compare(&engine, &walk, if seed.is_multiple_of(5) { &walk } else { &all }, &mut tally)
             .unwrap_or_else(|why| panic!("{text}\nseed {seed}: {why}"));
     }
     if super::jit::host().is_some() {

@@ -173,7 +173,7 @@ impl Tla<'_> {
 
     /// What some variables and locals are after a loop; or if there are `many` outcomes, the set of those.
     fn repeat(&mut self, stmt: &Stmt, keys: &[Key], many: bool) -> String {
-        let (first, outer, system) = (self.pack(keys), self.scope.clone(), &self.model.machine.system);
+        let (first, outer) = (self.pack(keys), self.scope.clone());
         let (items, vars, body, is_ordered) = match stmt {
             Stmt::For(binder, body) => (format!("Listed({})", self.solutions(binder)), &binder.vars[..], body, false),
             Stmt::Each(item, whole, body) => {
@@ -198,7 +198,7 @@ impl Tla<'_> {
             }
             _ => return first,
         };
-        let is_free = is_ordered || commutes(system, &vars.iter().collect_vec(), body);
+        let is_free = is_ordered || commutes(&vars.iter().collect_vec(), body);
         let items = if is_free { items } else { format!("Sorted({items}, {})", self.row_order(vars)) };
         let (state, item) = (self.lasting("so_far"), self.bind_all(vars));
         self.unpack(keys, &state);

@@ -1,17 +1,19 @@
 //! From what the search noted in a state to a verdict, once the reference evaluator has confirmed it.
 
-use std::collections::HashSet;
-
 use itertools::Itertools;
-use tioa_lang::eval::{Explanation, Plain};
-use tioa_lang::flow::{Mode, Motion, Response};
+use tioa_lang::eval::Explanation;
+use tioa_lang::flow::{Mode, Response};
 use tioa_lang::ir::Expr;
 use tioa_lang::outcome::{Scope, Verdict};
-use tioa_lang::system::{ActionKind, Formula, Property};
-use tioa_lang::{Code, Diagnostic, Evaluator, Fault, FaultKind, Num, System, Value};
+use tioa_lang::system::{Formula, Property};
+use tioa_lang::{Code, Diagnostic, Evaluator, Fault, FaultKind, Num, System};
 use tioa_translate::Machine;
 
 use crate::replay::{Run, Sample};
+
+mod stuck;
+
+pub use stuck::{deadlock, timelock};
 
 /// The verdict when the search and the reference evaluator disagree. Nothing is known then.
 pub fn unconfirmed() -> Verdict {
@@ -33,7 +35,7 @@ pub fn false_at_end(system: &System, run: &Run, e: &Expr, summary: String) -> Ve
     Verdict::violated(
         run.trace(None),
         summary,
-        Some(Evaluator::new(system).explain(e, &run.last().state, &system.sources)),
+        Some(Evaluator::exact(system).explain(e, &run.last().state, &system.sources)),
     )
 }
 
@@ -88,7 +90,7 @@ pub fn idle_actions(system: &System, fired: &[u64], within: &str) -> Vec<Diagnos
 
 pub fn step(system: &System, run: &Run, property: &Property) -> Option<Verdict> {
     let Formula::Step(e) = &property.formula else { return None };
-    let (evaluator, before) = (&mut Evaluator::new(system), &run.last().state);
+    let (evaluator, before) = (&mut Evaluator::exact(system), &run.last().state);
     let cases = property.case_values(evaluator).ok()?;
     evaluator.successors(system, before).ok()?.into_iter().cartesian_product(&cases).find_map(
         |((action, after), values)| {
@@ -107,13 +109,17 @@ pub fn step(system: &System, run: &Run, property: &Property) -> Option<Verdict> 
 /// A run error in the last state of a run, or in the tick after it.
 pub fn error(machine: &Machine, run: &Run, noted: &Fault) -> Option<Verdict> {
     let system = &machine.source;
-    let (evaluator, state) = (&mut Evaluator::new(system), &run.last().state);
-    if machine.grid.iter().flat_map(|grid| &grid.dense).any(|(_, chosen)| noted.span.contains(*chosen))
-        && noted.message.contains("choose")
-    {
-        return Some(Verdict::Inconclusive(
-            "a `choose` has no value on the grid; a finer `--step` may give it one".to_owned(),
-        ));
+    let (evaluator, state) = (&mut Evaluator::exact(system), &run.last().state);
+    for (_, chosen) in machine.grid.iter().flat_map(|grid| &grid.dense) {
+        if noted.span.contains(*chosen) && noted.message.contains("choose") {
+            let why = "a `choose` has no value on the grid; a finer `--step` may give it one";
+            return Some(Verdict::Inconclusive(why.to_owned()));
+        }
+        if noted.span == *chosen {
+            let why =
+                format!("`{}` is chosen from an endless range, which no grid covers", system.sources.text(*chosen));
+            return Some(Verdict::Inconclusive(why));
+        }
     }
     let mut conditions = system.constraint.iter().cloned().collect_vec();
     let mut steps = Vec::new();
@@ -144,77 +150,14 @@ pub fn error(machine: &Machine, run: &Run, noted: &Fault) -> Option<Verdict> {
             let flows = Mode::of_system(evaluator, system, state, &Num::ONE).map(|modes| {
                 modes.into_iter().flatten().filter(|mode| mode.limit.time.is_zero()).find_map(|mode| mode.limit.fault)
             });
-            let guards =
-                || system.rules.iter().find_map(|rule| evaluator.witness(&rule.binder, state, &mut Plain).err());
             let fault = flows
                 .unwrap_or_else(Some)
-                .or_else(guards)
-                .or_else(|| conditions.iter().find_map(|e| Evaluator::new(system).test(e, state).err()))?;
+                .or_else(|| evaluator.successors(system, state).err())
+                .or_else(|| conditions.iter().find_map(|e| Evaluator::exact(system).test(e, state).err()))?;
             Some((run, fault))
         })
     });
     found
         .filter(|(_, fault)| fault.kind == FaultKind::Error)
         .map(|(run, fault)| Verdict::of_fault(&fault, run.trace(None), system))
-}
-
-pub fn timelock(system: &System, run: &Run) -> Option<Verdict> {
-    let evaluator = &mut Evaluator::new(system);
-    let (mut stack, mut seen) = (vec![run.last().state.clone()], HashSet::new());
-    // The machine has seen all of these states. Here there may be more, that differ in what it forgets.
-    while let Some(state) = stack.pop().filter(|_| seen.len() < 10_000) {
-        system.what_stops_time(&state)?;
-        let own = evaluator
-            .successors(system, &state)
-            .ok()?
-            .into_iter()
-            .filter(|(action, _)| system.rules[action.rule].kind != ActionKind::Input);
-        stack.extend(own.map(|(_, next)| next).filter(|next| seen.insert(next.clone())));
-    }
-    let (why, cause) = system.what_stops_time(&run.last().state)?;
-    let others =
-        if seen.is_empty() { "the system has no action to take" } else { "none of the system's actions changes that" };
-    Some(Verdict::violated(run.trace(None), format!("time can never go on: {why}, and {others}"), cause))
-}
-
-/// A deadlock, if no action can fire from the end of a run at any instant, on the grid or off it.
-/// `system` must choose its real numbers freely.
-pub fn deadlock(system: &System, run: &Run) -> Option<Verdict> {
-    let evaluator = &mut Evaluator::new(system);
-    let mut state = run.last().state.clone();
-    let may_act = |evaluator: &mut Evaluator, state: &[Value]| {
-        let enabled = |rule: &tioa_lang::system::Rule| {
-            evaluator.witness(&rule.binder, state, &mut Plain) != Ok(None) || rule.binder.unbounded().is_some()
-        };
-        Ok(system.rules.iter().any(enabled))
-    };
-    // An `ensuring` may rule out what a precondition allows, which can only be tried where nothing moves.
-    let stands_still =
-        system.components.iter().flat_map(|component| &component.trajdefs).all(|trajdef| trajdef.flows.is_empty());
-    for _ in 0..if stands_still { 0 } else { 1_000 } {
-        let instances = Mode::of_system(evaluator, system, &state, &Num::INFINITY).ok()?;
-        let longest = instances
-            .iter()
-            .map(|modes| modes.iter().max_by(|a, b| a.limit.compare(&b.limit)))
-            .collect::<Option<Vec<_>>>();
-        let limit = longest.iter().flatten().map(|mode| &mode.limit).min_by(|a, b| a.compare(b));
-        let end = limit.map_or(Num::ZERO, |limit| limit.time.clone());
-        let one_course = instances.iter().all(|modes| modes.iter().all(|mode| mode.same_course(&modes[0])));
-        let motion = Motion::new(&state, longest.iter().flatten().copied());
-        if !one_course && !end.is_zero()
-            || motion
-                .sweep(&end)
-                .find(evaluator, may_act)
-                .is_some_and(|(stretch, _)| limit.is_none_or(|limit| limit.allows(&stretch.instant())))
-        {
-            return None;
-        }
-        if end.is_zero() || limit.is_none_or(|limit| !limit.closed) {
-            break;
-        }
-        state = motion.at(&end).ok()?;
-    }
-    let none_now =
-        evaluator.successors(system, &run.last().state).map_or(!stands_still, |successors| successors.is_empty());
-    none_now.then(|| Verdict::violated(run.trace(None), "no action can ever fire again".to_owned(), None))
 }

@@ -1,0 +1,109 @@
+//! Confirming in dense time that a state has no way on: for time, or for actions.
+//!
+//! The system must choose its real numbers freely. The evaluator refuses such a choice when it gets to one, and then
+//! nothing is confirmed.
+
+use std::collections::HashSet;
+
+use itertools::Itertools;
+use tioa_lang::flow::{Mode, Motion};
+use tioa_lang::ir::Stmt;
+use tioa_lang::outcome::Verdict;
+use tioa_lang::system::{ActionKind, Rule, Trajdef};
+use tioa_lang::{Evaluator, Num, State, System, Value};
+
+use crate::replay::Run;
+
+/// The most states that are visited in one instant.
+const STATES: usize = 10_000;
+/// The most trajectories that are followed one after the other.
+const TRAJECTORIES: usize = 1_000;
+
+fn has_endless_choice(rule: &Rule) -> bool {
+    let is_endless = |stmt: &Stmt| matches!(stmt, Stmt::Choose(binder, _) if binder.unbounded().is_some());
+    rule.binder.unbounded().is_some() || Stmt::walk(&rule.effect).any(is_endless)
+}
+
+/// A timelock, if no time at all can pass after the end of a run, whatever the system's own actions do.
+pub fn timelock(system: &System, run: &Run) -> Option<Verdict> {
+    let evaluator = &mut Evaluator::exact(system);
+    let own = system.rules.iter().positions(|rule| rule.kind != ActionKind::Input).collect_vec();
+    let (mut stack, mut seen) = (vec![run.last().state.clone()], HashSet::new());
+    while let Some(state) = stack.pop() {
+        if seen.len() >= STATES {
+            // The machine has seen all of these but for what it forgets, unless it left out some real numbers.
+            own.iter().all(|rule| !has_endless_choice(&system.rules[*rule])).then_some(())?;
+            break;
+        }
+        system.what_stops_time(&state)?;
+        for rule in &own {
+            let visit = &mut |_, next: State| stack.extend(seen.insert(next.clone()).then_some(next));
+            evaluator.outcomes(system, *rule, &state, &[], visit).ok()?;
+        }
+    }
+    let (why, cause) = system.what_stops_time(&run.last().state)?;
+    let others =
+        if seen.is_empty() { "the system has no action to take" } else { "none of the system's actions changes that" };
+    Some(Verdict::violated(run.trace(None), format!("time can never go on: {why}, and {others}"), cause))
+}
+
+/// A deadlock, if no action has an outcome from the end of a run at any instant, on the grid or off it.
+pub fn deadlock(system: &System, run: &Run) -> Option<Verdict> {
+    let evaluator = &mut Evaluator::exact(system);
+    let may_act = |evaluator: &mut Evaluator, state: &[Value]| {
+        Ok(!evaluator.successors(system, &state.to_vec()).is_ok_and(|successors| successors.is_empty()))
+    };
+    let verdict = Verdict::violated(run.trace(None), "no action can ever fire again".to_owned(), None);
+    let mut state = run.last().state.clone();
+    for _ in 0..TRAJECTORIES {
+        (may_act(evaluator, &state) == Ok(false)).then_some(())?;
+        let instances = Mode::of_system(evaluator, system, &state, &Num::INFINITY).ok()?;
+        let longest = instances.iter().map(|modes| modes.iter().max_by(|a, b| a.limit.compare(&b.limit)));
+        let Some(longest) = longest.collect::<Option<Vec<_>>>() else { return Some(verdict) };
+        let limit = longest.iter().map(|mode| &mode.limit).min_by(|a, b| a.compare(b));
+        let Some(limit) = limit.filter(|limit| !limit.time.is_zero()) else { return Some(verdict) };
+        let motion = Motion::new(&state, longest.iter().copied());
+        let acts = motion.sweep(&limit.time).find(evaluator, may_act);
+        let turns = motion.sweep(&limit.time).find(evaluator, |evaluator, state| {
+            Ok(system
+                .instances()
+                .zip(&longest)
+                .any(|(instance, mode)| may_turn(evaluator, system, instance, mode, state)))
+        });
+        if acts.is_some_and(|(stretch, _)| limit.allows(&stretch.instant()))
+            || turns.is_some_and(|(stretch, _)| *stretch.start() < limit.time)
+        {
+            return None;
+        }
+        if !limit.time.is_finite() {
+            return Some(verdict);
+        }
+        state = motion.at(&limit.time).ok()?;
+        // An end that one trajdef leaves out may be reached by another.
+        if !limit.closed {
+            let there = Mode::of_system(evaluator, system, &state, &Num::ZERO).ok()?;
+            return there.iter().any(Vec::is_empty).then_some(verdict);
+        }
+    }
+    None
+}
+
+/// Whether an instance may leave a mode for a trajdef with other flows.
+fn may_turn(
+    evaluator: &mut Evaluator,
+    system: &System,
+    (number, indices): (usize, &[Value]),
+    mode: &Mode,
+    state: &[Value],
+) -> bool {
+    let component = &system.components[number];
+    let Some(own) = mode.trajdef.map(|at| &component.trajdefs[at]) else { return false };
+    let differs = |other: &&Trajdef| {
+        let is_in = |trajdef: &Trajdef, flows: &Trajdef| {
+            flows.flows.iter().all(|a| trajdef.flows.iter().any(|b| a.place == b.place && a.law.expr() == b.law.expr()))
+        };
+        !is_in(own, other) || !is_in(other, own)
+    };
+    evaluator.bind(&component.members.vars, indices);
+    component.trajdefs.iter().filter(differs).any(|other| evaluator.test(&other.invariant, state) != Ok(false))
+}
