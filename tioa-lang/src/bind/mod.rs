@@ -2,7 +2,6 @@
 
 mod call;
 mod claims;
-mod enabled;
 mod expand;
 mod flows;
 mod params;

@@ -10,8 +10,8 @@ use super::{Builder, Result};
 use crate::eval::Exhaustive;
 use crate::ir::{Binder, Expr, Kind, Local, LocalId, Op, Quantifier, Step, Stmt};
 use crate::model::typed::{Transition, join_all};
-use crate::system::{ActionKind, Rule, Side, Solver};
-use crate::{Evaluator, Span, Symbol, Type};
+use crate::system::{ActionKind, Rule, Side, Solver, has_outcome};
+use crate::{Code, Diagnostic, Evaluator, Span, Symbol, Type};
 
 /// The inputs and the outputs of one name, on one side.
 #[derive(Default)]
@@ -235,7 +235,13 @@ impl Builder<'_> {
         let component = self.nodes[node].first_leaf;
         if let Some(urgent) = urgent {
             let span = if urgent.span == Span::default() { head.name.span } else { urgent.span };
-            let is_due = Expr::all([enabled.clone(), urgent, self.has_outcome(&effect, span)?]);
+            let can_happen = has_outcome(&effect, &mut self.system.locals).ok_or_else(|| {
+                let message =
+                    "`urgent when` needs to know whether `ensuring` leaves an outcome, which is too hard here";
+                Diagnostic::new(Code::Unsupported, span, message)
+                    .help("keep loops out of what `ensuring` reads, or use `stop when`")
+            })?;
+            let is_due = Expr::all([enabled.clone(), urgent, can_happen]);
             let stop = Expr::over(Quantifier::Exists, Binder::new(params.clone(), Expr::bool(true)), is_due);
             let stop = self.folded(stop.at(span));
             self.system.components[component].urgent.push(stop);

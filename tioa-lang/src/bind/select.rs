@@ -154,7 +154,8 @@ impl Model {
         Ok(Some(recorder.0.into_iter().map(|step| step.map_or_else(Run::Print, run)).collect()))
     }
 
-    /// The warnings, and the errors that show once the instances and parameterless automata are built.
+    /// The warnings, and the errors that show once the instances and parameterless automata are built; also the warnings
+    /// of parameterless simulations.
     pub fn lint(&self) -> Vec<Diagnostic> {
         let closed = (0..self.automata.len())
             .filter(|number| self.automata[*number].0.head.args.is_empty())
@@ -170,6 +171,10 @@ impl Model {
                     .filter(|d| !matches!(d.code, Code::MissingParameter | Code::Undefined | Code::Unbounded))
                     .collect(),
             });
+        }
+        let closed = (0..self.simulations.len()).filter(|number| self.simulations[*number].pair.params.is_empty());
+        for relation in closed.flat_map(|number| self.select(&Selection::default(), Item::Simulation(number), None)) {
+            found.extend_from_slice(&relation.system().warnings);
         }
         found
             .into_iter()

@@ -86,6 +86,8 @@ pub struct Evaluator<'a> {
     /// The value of each local. A binder puts back what it overwrote, which is all that recursion needs.
     frame: Vec<Value>,
     steps: u64,
+    /// The steps of all evaluations so far.
+    work: u64,
     calls: usize,
     /// The state after the action, which primed variables read.
     next: Option<Vec<Value>>,
@@ -105,7 +107,23 @@ impl<'a> Evaluator<'a> {
 
     pub(crate) fn with(functions: &'a [Function]) -> Evaluator<'a> {
         let frame = Vec::new();
-        Evaluator { functions, frame, steps: 0, calls: 0, next: None, probe: None, oracle: None, close_call: None }
+        Evaluator {
+            functions,
+            frame,
+            steps: 0,
+            work: 0,
+            calls: 0,
+            next: None,
+            probe: None,
+            oracle: None,
+            close_call: None,
+        }
+    }
+
+    /// How many loop rounds, calls and candidate values it has been through.
+    #[doc(hidden)]
+    pub fn work(&self) -> u64 {
+        self.work
     }
 
     /// Its oracle. From the first call on, values may be [`Value::Time`].
@@ -158,6 +176,7 @@ impl<'a> Evaluator<'a> {
     #[inline]
     fn spend(&mut self, steps: u64, span: Span) -> Result<()> {
         self.steps += steps;
+        self.work += steps;
         if self.steps > limits::STEPS {
             Err(Fault::limit(span, "one evaluation", limits::STEPS, "step"))
         } else {

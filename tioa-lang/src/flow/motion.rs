@@ -170,11 +170,15 @@ impl Mode {
             conditions.extend(trajdef.map(|trajdef| (&trajdef.stop, true)));
         }
         let Some(motion) = (!conditions.is_empty()).then(|| Motion::new(state, [&*self])) else { return };
+        // The stretch in which the limit so far was met.
+        let mut met: Option<Stretch> = None;
         for (condition, ends) in conditions {
             let look = |evaluator: &mut Evaluator, state: &[Value]| Ok(evaluator.test(condition, state)? == ends);
-            let mut sweep = motion.sweep(&self.limit.time);
+            // The invariant guards the stop conditions, also in a stretch that begins just after the limit.
+            let end = met.as_ref().filter(|_| !ends && self.limit.fault.is_some()).map(Stretch::instant);
+            let mut sweep = motion.sweep(end.as_ref().unwrap_or(&self.limit.time));
             let Some((stretch, seen)) = sweep.find_within(APPROXIMATIONS, evaluator, look) else {
-                if let Some(cut) = sweep.cut {
+                if let Some(cut) = sweep.cut.filter(|cut| end.is_none() || cut.compare(&self.limit).is_lt()) {
                     (self.pauses, self.is_close) = (cut.fault.is_none(), false);
                     self.limit = Limit { cause: if self.pauses { condition.span } else { cut.cause }, ..cut };
                 }
@@ -186,7 +190,15 @@ impl Mode {
             let closed = ends || fault.is_some() || matches!(stretch, Stretch::Between(..));
             let limit = Limit { time: stretch.start().clone(), closed, cause: condition.span, fault };
             let order = limit.compare(&self.limit);
-            if order.is_lt() || order.is_eq() && (self.limit.cause == Span::default() || self.pauses) {
+            // An instant comes before the stretch after it. Within one, the invariant is evaluated first.
+            let comes_first = match (&stretch, &met) {
+                (Stretch::At(_), Some(Stretch::Between(..))) => true,
+                (Stretch::Between(..), Some(Stretch::At(_))) => false,
+                _ => !ends,
+            };
+            let overrules = comes_first && (limit.fault.is_some() || self.limit.fault.is_some());
+            if order.is_lt() || order.is_eq() && (overrules || self.limit.cause == Span::default() || self.pauses) {
+                met = Some(stretch);
                 (self.limit, self.pauses, self.is_close) = (limit, false, is_close);
             }
         }

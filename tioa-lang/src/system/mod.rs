@@ -5,6 +5,7 @@
 //!
 //! A system is in a normal form, which [`System::validate`] states and checks.
 
+mod enabled;
 mod fold;
 mod names;
 mod relation;
@@ -13,6 +14,7 @@ mod trajdef;
 mod unroll;
 mod validate;
 
+pub use enabled::has_outcome;
 pub use fold::Folder;
 pub use names::Cell;
 pub use solve::Solver;

@@ -1,0 +1,267 @@
+//! What binding settles for every engine: models whose meaning a back end could get wrong, with the right answer.
+
+mod common;
+
+use common::{Report, on};
+
+const SEARCHES: [&str; 4] = ["check", "check --engine grid", "check --no-reduce", "sim --runs 30 --until 20"];
+
+fn has_run_error(report: &Report) -> bool {
+    report.results().iter().any(|result| result["name"] == "error" && result["verdict"] == "violated")
+}
+
+#[test]
+fn a_recursive_let_reads_the_state_of_the_moment() {
+    let model = r"
+        automaton Shelf(id: Range[1, 2])
+          signature internal stock, take
+          states open: Bool := false; jars, taken: Nat := 0;
+          let odd(k): Nat -> Nat = if k = 0 then 0 else even(k - 1);
+          let even(k): Nat -> Nat = if k > 0 then odd(k - 1) else if open then jars * id else 0;
+          transitions
+            internal stock eff jars := 2;
+            internal take eff open := true; taken := even(2); open := false;
+        automaton Pantry components S[i: Range[1, 2]]: Shelf(i);
+        invariant Few of Pantry: S[1].taken <= 2 /\ S[2].taken <= MOST;
+    ";
+    for line in SEARCHES {
+        on(&model.replace("MOST", "3"), line).violates("Few");
+        on(&model.replace("MOST", "4"), line).is("holds");
+    }
+}
+
+#[test]
+fn a_recursive_let_may_read_first_values_and_old_ones() {
+    let model = r"
+        automaton Stair
+          signature internal climb
+          states low: Nat := 1; high: Nat := above(2);
+          let above(k): Nat -> Nat = if k = 0 then low else 1 + above(k - 1);
+          transitions internal climb pre low < 5; eff low := choose k where k <= 9; ensuring low' = above(1);
+        invariant Start of Stair: high = 3;
+        property Slowly of Stair: step low' = above(1);
+        property Top of Stair: reachable low = 5;
+    ";
+    on(model, "check").holds("Slowly", "exact");
+}
+
+#[test]
+fn a_let_cannot_bring_the_state_where_it_may_not_be_read() {
+    let model = r"
+        automaton Gate
+          signature input push(n: Range[0, 2]) SIGNATURE
+          states level: Nat := 0;
+          let limit = level;
+          transitions input push(n) eff level := n;
+        property Soon of Gate: level = 0 leads to level = 1 within BOUND;
+    ";
+    for (signature, bound) in [("where n <= limit", "1"), ("", "limit")] {
+        on(&model.replace("SIGNATURE", signature).replace("BOUND", bound), "check").says("E206", "reads the state");
+    }
+}
+
+#[test]
+fn one_number_has_one_law() {
+    let model = r"
+        automaton Rod(hot: Range[1, 3])
+          states heat: Array[Range[1, 3], Real] := constant(0);
+          trajectories trajdef warm evolve FLOWS;
+        automaton Rack components R[i: Range[1, 2]]: Rod(i);
+    ";
+    for flows in ["d(heat) = 1; d(heat[2]) = 0", "heat[1] = 4; d(heat) >= 0", "d(heat[hot]) = 1; d(heat[2]) = 2"] {
+        on(&model.replace("FLOWS", flows), "sim").says("E305", "has two flows");
+    }
+    for flows in ["d(heat[hot]) = 1; d(heat[3]) = 2", "d(heat) >= 0; d(heat[1]) <= 2; d(heat[2]) <= 1; d(heat[3]) <= 1"]
+    {
+        on(&model.replace("FLOWS", flows), "sim --until 3").is("holds");
+    }
+}
+
+#[test]
+fn an_equation_holds_from_the_first_instant_whatever_came_before() {
+    let model = r"
+        automaton Meter
+          states t, scale, ratio: Real := 0; shown: AugmentedReal := \infty;
+          trajectories trajdef run evolve d(t) = 1; ratio = t / scale; scale = 2; shown = 0;
+        invariant Follows of Meter: t > 0 => shown = 0 /\ 2 * ratio = t;
+        invariant Blank of Meter: shown = \infty;
+    ";
+    on(model, "sim --until 3 --only Follows").holds("Follows", "sampled");
+    on(model, "sim --until 3 --only Blank").violates("Blank");
+}
+
+#[test]
+fn run_errors_do_not_depend_on_the_size_of_a_type() {
+    // The error is there if the conjuncts are tested in the order written, for each value of `k`.
+    let conditions = [
+        (r"div(6, k) > 0 /\ (k = 1 \/ k = 2)", true),
+        (r"(k = 1 \/ k = 2) /\ div(6, k) > 0", false),
+        (r"div(6, k) > 0 /\ \E j: Nat (j \in {1, 2} /\ k = j + 1)", true),
+        (r"div(6, k) > 0 /\ b \in none", true),
+        (r"k = 1 \/ k = head(queue)", true),
+        (r"div(6, k) > 0 /\ k \in {1, 2}", false),
+    ];
+    for (condition, fails) in conditions {
+        for top in [3, 100, 5000] {
+            let model = format!(
+                "automaton Pick
+                   signature internal go(k: Range[0, {top}], b: Bool)
+                   states none: Set[Bool] := {{}}; queue: Seq[Nat] := {{}};
+                   transitions internal go(k, b) pre {condition};"
+            );
+            assert_eq!(has_run_error(&on(&model, "check")), fails, "`{condition}` up to {top}");
+        }
+    }
+}
+
+#[test]
+fn both_ends_of_a_range_are_evaluated_by_every_engine() {
+    let model = r"
+        automaton Span
+          signature internal go(k: Range[0, 2])
+          states from_here: Nat := 7; parts: Nat := 0; x: Real := 0;
+          transitions internal go(k) pre k <= div(4, parts) /\ from_here <= k /\ x >= 0; eff parts := 1; from_here := 0;
+          trajectories trajdef wait evolve d(x) = 1;
+    ";
+    for line in SEARCHES {
+        on(model, line).violates("error");
+    }
+}
+
+#[test]
+fn hiding_is_worked_out_only_for_an_outcome_that_happens() {
+    let model = r"
+        automaton Caller
+          signature output call(n: Range[0, 1])
+          states last: Nat := 1;
+          transitions output call(n) eff last := n; ensuring last' >= LEAST;
+        automaton Booth components Caller; hidden call(n) where div(1, n) = 1;
+    ";
+    for line in SEARCHES {
+        on(&model.replace("LEAST", "1"), line).is("holds");
+        on(&model.replace("LEAST", "0"), line).violates("error");
+    }
+}
+
+#[test]
+fn an_action_with_no_outcome_is_not_urgent() {
+    let model = r"
+        automaton Fill
+          signature internal pour
+          states cups: Array[Bool, Nat] := constant(0); now: Real := 0;
+          transitions
+            internal pour
+              locals side: Bool;
+              urgent when true;
+              eff EFFECT;
+              ensuring cups'[true] + cups'[false] <= 3;
+          trajectories trajdef wait evolve d(now) = 1;
+        invariant Prompt of Fill: now > 0 => cups[true] + cups[false] = 3;
+        property Waits of Fill: reachable now = 1;
+    ";
+    let branches = "side := choose; if side then cups[true] := cups[true] + 1; else cups[side] := cups[side] + 2; fi";
+    for line in ["check", "check --engine grid"] {
+        on(&model.replace("EFFECT;", branches), line).is("holds");
+    }
+    let looped = "for b: Bool where true do cups[b] := cups[b] + 1; od";
+    on(&model.replace("EFFECT;", looped), "check").says("E501", "`urgent when`");
+}
+
+#[test]
+fn a_stop_condition_fails_only_where_time_can_get() {
+    let model = r"
+        automaton Post
+          signature internal reset
+          states x: Real := 0; due: Seq[Real] := {};
+          transitions internal reset pre x = 1; URGENT eff x := 0;
+          trajectories trajdef wait INVARIANT stop when x > 1 /\ x >= head(due); evolve d(x) = 1;
+    ";
+    for (urgent, invariant, fails) in
+        [("", "", true), ("urgent when true;", "", false), ("", "invariant x <= 1;", false)]
+    {
+        let model = model.replace("URGENT", urgent).replace("INVARIANT", invariant);
+        for line in SEARCHES {
+            assert_eq!(has_run_error(&on(&model, line)), fails, "`{line}` with `{urgent}{invariant}`");
+        }
+    }
+}
+
+#[test]
+fn no_search_or_proof_rests_on_rounding() {
+    let claiming = |claim: &str| format!("automaton A states n: Nat := 2000000000;\ninvariant I of A: {claim};");
+    for claim in [
+        "sqrt(n * n + 1) = n",
+        "sqrt(n * n + 1) > n",
+        "sqrt(4000000000000000001) - 2000000000 = 0",
+        "floor(sqrt(n * n - 1)) = n",
+        "exp(-1000) = 0",
+        r"sqrt(n * n + 1) \in {n}",
+    ] {
+        on(&claiming(claim), "check").is("inconclusive");
+        assert!(["error", "inconclusive"].contains(&on(&claiming(claim), "prove").verdict()), "`{claim}`");
+    }
+    on(&claiming("sqrt(2) < 1.5"), "prove").holds("I", "exact");
+    on(&claiming("sqrt(n) < 44722"), "check").holds("I", "exact");
+    on(&claiming("sqrt(n) < 44721"), "check").violates("I");
+}
+
+#[test]
+fn too_many_start_states_are_refused_and_not_sampled() {
+    for states in ["k: Range[0, 2000000];", "k: Nat; initially k <= 2000000;", "k: Nat := 0; s: Set[Range[1, 30]];"] {
+        on(&format!("automaton A states {states}\ninvariant I of A: k = 0;"), "check").says("E007", "over the limit");
+    }
+}
+
+#[test]
+fn a_property_does_not_share_a_verdict_with_an_invariant_of_its_name() {
+    let model = r"
+        automaton Lamp states lit: Bool := false;
+        invariant Dark of Lamp: ~lit;
+        automaton Room components L: Lamp;
+        property Dark of Room: reachable L.lit;
+    ";
+    let report = on(model, "check --keep-going --only Dark").violates("Dark");
+    assert_eq!(report.result("Lamp.Dark")["verdict"], "holds");
+    assert_ne!(on(model, "prove").result("Dark")["verdict"], "holds");
+}
+
+#[test]
+fn a_type_parameter_is_not_the_abstract_type_of_its_name() {
+    let model = r"
+        vocabulary Keys types K end
+        automaton Ring imports Keys states count: Nat := size({k: K where true});
+        automaton Hook(X: Type) states count: Nat := size({k: X where true});
+        automaton Board(K: Type) components Ring; H: Hook(K);
+        invariant Same of Board: Ring.count = H.count;
+        instance Odd: Board(Bool) with K = 3;
+    ";
+    on(model, "check Odd").violates("Same");
+    on(model, "check Odd -t K=2").holds("Same", "exact");
+    on(model, "check Board -t K=2 -t K'=3").violates("Same");
+}
+
+const RELATION: &str = r"
+    automaton Low signature LOW
+    automaton High signature HIGH
+    automaton Quiet components Low; hidden ring;
+    forward simulation Same from L: FROM to H: High mapping MAPPING; end
+";
+
+fn relation(low: &str, high: &str) -> String {
+    RELATION.replace("LOW", &format!("output ring {low}")).replace("HIGH", high).replace("FROM", "Quiet")
+}
+
+#[test]
+fn prove_takes_a_final_simulation() {
+    on(&relation("", "internal idle").replace("MAPPING", "false"), "prove").violates("Same");
+}
+
+#[test]
+fn sides_with_different_external_actions_get_a_warning() {
+    let lint = |low, high| on(&relation(low, high).replace("MAPPING", "true"), "lint");
+    lint("", "output ring").says("W903", "`ring` is an output of `H`, but not of `L`");
+    lint("input go", "output go").says("W903", "`go` is an input of `L`");
+    lint("input go(n: Range[1, 2])", "input go(n: Range[1, 3])").says("W903", "`go(3)` is an input of `H`");
+    lint("input go(n: Bool)", "input go").says("W903", "signatures differ");
+    assert!(!lint("input go(n: Nat) where n < 3", "input go(n: Range[0, 2])").codes().contains(&"W903"));
+}
