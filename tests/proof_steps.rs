@@ -92,6 +92,30 @@ fn a_step_that_the_model_does_not_have_is_noticed() {
     assert!(forgetful.unwrap_err().contains("rule out Action"));
 }
 
+#[cfg(debug_assertions)]
+const TIMER: &str = "automaton Timer states t: Real := 0; mark: Real := 0.75;
+    trajectories trajdef run stop when t = 1; evolve d(t) = 1;
+    invariant Early of Timer: t < mark;";
+
+/// A fault is planted for a whole process, so the test runs itself again with each.
+#[test]
+#[cfg(debug_assertions)]
+fn a_planted_fault_is_noticed() {
+    for (fault, complaint) in [("encoding", "the facts rule out Delay"), ("induction", "no obligation of `Early`")] {
+        if tioa_lang::is_planted(fault) {
+            assert!(compare(TIMER, |_| {}).unwrap_err().contains(complaint));
+            return;
+        }
+    }
+    compare(TIMER, |_| {}).unwrap();
+    for fault in ["encoding", "induction"] {
+        let mut again = std::process::Command::new(std::env::current_exe().unwrap());
+        let output = again.args(["--exact", "a_planted_fault_is_noticed"]).env("TEMPO_PLANT", fault).output().unwrap();
+        let printed = String::from_utf8_lossy(&output.stdout);
+        assert!(printed.contains("1 passed"), "{printed}");
+    }
+}
+
 fn instances(text: &str) -> Vec<String> {
     let model = Model::parse(text).unwrap();
     let selections = small_instances(&model, &Selection::default());

@@ -193,6 +193,7 @@ impl Explainer<'_> {
             using: None,
             span,
         }];
+        system.debug_validate("asking for the failing state");
         let report = tioa_checker::check(&system, &self.search_options()).ok()?;
         Some(matches!(report.findings[0].verdict, Verdict::Holds(_)))
     }

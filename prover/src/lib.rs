@@ -25,6 +25,7 @@ mod errors;
 mod explain;
 mod induction;
 mod instances;
+mod judge;
 mod lemmas;
 mod logic;
 mod prove;

@@ -3,16 +3,17 @@
 //! A step that the evaluator takes must satisfy every fact that a proof assumes of it, or the proof has overlooked a
 //! run. Only the built-in prover is used, and what it cannot decide passes.
 
+mod claims;
 mod ground;
 
 use std::collections::HashMap;
 
+use claims::{Claim, MAPPING, claims};
 use ground::Interpretation;
 use itertools::Itertools;
 use tioa_lang::flow::Mode;
-use tioa_lang::ir::{Binder, Expr};
 use tioa_lang::outcome::{self, Event, Trace};
-use tioa_lang::system::{Formula, Rule, Side, Solver};
+use tioa_lang::system::{Rule, Side};
 use tioa_lang::{Evaluator, FaultKind, Model, Num, Selection, State, Subject, Symbol, System, Type, Value};
 
 use crate::encode::Encoder;
@@ -53,27 +54,6 @@ fn sizes(system: &System) -> HashMap<Symbol, u32> {
     let sizes = system.title.rsplit_once(" with ").into_iter().flat_map(|(_, sizes)| sizes.split(", "));
     let pairs = sizes.filter_map(|size| size.split_once(" = "));
     pairs.filter_map(|(name, size)| Some((name.into(), size.parse().ok()?))).collect()
-}
-
-/// A claim as the evaluator runs it, and as it was given to the prover.
-struct Claim<'s> {
-    name: &'s str,
-    solved: &'s Expr,
-    written: &'s Expr,
-}
-
-fn claims<'s>(instance: &'s Subject, encoded: &'s Subject) -> Vec<Claim<'s>> {
-    if let (Subject::Simulation(own), Subject::Simulation(other)) = (instance, encoded) {
-        return vec![Claim { name: "mapping", solved: &own.mapping, written: &other.mapping }];
-    }
-    let pairs = instance.system().properties.iter().cartesian_product(&encoded.system().properties);
-    let claims = pairs.filter_map(|(own, other)| match (&own.formula, &other.formula) {
-        (Formula::Invariant(solved), Formula::Invariant(written)) if own.name == other.name => {
-            Some(Claim { name: &own.name, solved, written })
-        }
-        _ => None,
-    });
-    claims.collect()
 }
 
 struct Comparison<'s> {
@@ -118,17 +98,17 @@ impl<'s> Comparison<'s> {
         });
         let steps = steps.unique_by(|(before, after)| (&before.state, &after.state)).collect_vec();
         for (before, after) in spread(&steps, STEPS) {
-            let Some(is_possible) = self.allows(before, after) else { continue };
-            if !is_possible {
-                let (event, before, after) = (&after.event, self.show(&before.state), self.show(&after.state));
-                return Err(format!("the facts rule out {event:?} from {before} to {after}"));
-            }
+            let Some(agree) = self.compare_step(before, after) else { continue };
+            agree.map_err(|mismatch| {
+                format!("{mismatch} {:?} from {} to {}", after.event, self.show(&before.state), self.show(&after.state))
+            })?;
             compared += 1;
         }
         let states = steps.iter().map(|(_, after)| &after.state).unique().collect_vec();
         for state in spread(&states, STATES) {
             let Some(situation) = self.situation(state) else { continue };
-            let agree = self.compare_claims(&situation, state).and_then(|()| self.compare_errors(&situation, state));
+            let agree = self.claims.iter().try_for_each(|claim| claim.compare(self.instance, &situation, state));
+            let agree = agree.and_then(|()| self.compare_errors(&situation, state));
             agree.map_err(|mismatch| format!("{mismatch} in {}", self.show(state)))?;
         }
         Ok(compared)
@@ -165,8 +145,8 @@ impl<'s> Comparison<'s> {
         self.world.system.rules.iter().position(|other| place(other) == place(rule))
     }
 
-    /// Whether the encoding allows a step. None if it refuses it.
-    fn allows(&self, before: &outcome::Step, after: &outcome::Step) -> Option<bool> {
+    /// None if the prover refuses the step.
+    fn compare_step(&self, before: &outcome::Step, after: &outcome::Step) -> Option<Result<(), Mismatch>> {
         let (system, side) = (self.world.system, Side::Implementation);
         let Situation { world, known } = self.situation(&before.state)?;
         let elapsed = after.time.sub(&before.time).ok()?;
@@ -178,7 +158,7 @@ impl<'s> Comparison<'s> {
             Event::Action(action) => match self.rule(&self.instance.rules[action.rule]) {
                 Some(number) if system.rules[number].side == side => Step::action(&world, number),
                 Some(_) => return None,
-                None => return Some(false),
+                None => return Some(Err("there is no rule for".to_owned())),
             },
         };
         let step = step.ok()?;
@@ -199,33 +179,14 @@ impl<'s> Comparison<'s> {
             (Move::Start | Move::Onset | Move::Action(_), _) => {}
         }
         let facts = step.after.facts.iter().chain(&step.after.costly).cloned();
-        Some(known.assuming(equations.into_iter().chain(facts)).is_satisfiable() != Some(false))
-    }
-
-    fn compare_claims(&self, Situation { world, known }: &Situation, state: &State) -> Result<(), Mismatch> {
-        for Claim { name, solved, written } in &self.claims {
-            let value = match Evaluator::exact(self.instance).test(solved, state) {
-                Ok(value) => Some(value),
-                Err(fault) if fault.kind == FaultKind::Error => None,
-                Err(_) => continue,
-            };
-            let (mut encoder, mut whole) = (world.fork(), (*written).clone());
-            Solver::new(&mut world.system.locals.clone()).expr(&mut whole);
-            let conjuncts = theory::conjuncts(world.system, written);
-            let Ok(holds) = conjuncts.iter().map(|part| encoder.holds(part)).collect::<Result<Vec<_>, _>>() else {
-                continue;
-            };
-            let Ok(defined) = encoder.is_defined(&Binder::default(), &[whole]) else { continue };
-            let agree = [
-                Term::all(holds).equals(&Term::bool(value == Some(true))),
-                defined.equals(&Term::bool(value.is_some())),
-            ];
-            if known.assuming(encoder.facts.into_iter().chain(agree)).is_satisfiable() == Some(false) {
-                let value = value.map_or("a run error".to_owned(), |value| value.to_string());
-                return Err(format!("`{name}` cannot be {value}, as it is"));
-            }
+        let known = known.assuming(equations.into_iter().chain(facts));
+        if known.is_satisfiable() == Some(false) {
+            return Some(Err("the facts rule out".to_owned()));
         }
-        Ok(())
+        // A mapping is about the specification's answer too.
+        let mut invariants = self.claims.iter().filter(|claim| claim.name != MAPPING);
+        let states = [&before.state, &after.state];
+        Some(invariants.try_for_each(|claim| claim.compare_across(self.instance, states, &world, &step, &known)))
     }
 
     /// Where the evaluator raises a run error, some check must fail.

@@ -74,8 +74,10 @@ impl Encoder<'_> {
             _ => source.is_finite(local),
         };
         // What is assumed of `min` and `max` is true only of finite sets.
-        let infinite =
-            |ty: &Type| matches!(ty, Type::Nat | Type::Int | Type::Char | Type::String | Type::Seq(_)) || ty.is_real();
+        let infinite = |ty: &Type| {
+            matches!(ty, Type::Nat | Type::Int | Type::Char | Type::String | Type::Seq(_) | Type::Mset(_))
+                || ty.is_real()
+        };
         if let Some((local, _)) =
             binder.sources().find(|(local, source)| !is_bounded(local, source) && local.ty.any(&infinite))
         {

@@ -10,7 +10,7 @@ use std::rc::Rc;
 use itertools::Itertools;
 use tioa_lang::ir::{Expr, Target};
 use tioa_lang::system::{Component, Side, Trajdef};
-use tioa_lang::{Span, Type};
+use tioa_lang::{Span, Type, is_planted};
 
 use super::continuity::Ends;
 use super::course::Drift;
@@ -143,7 +143,8 @@ impl Encoder<'_> {
         if self.witness.is_some() {
             drifting.clear();
         }
-        let stopped = Term::all([has_begun.clone(), time.less(duration), stop.clone()]);
+        let is_inside = if is_planted("encoding") { time.at_most(duration) } else { time.less(duration) };
+        let stopped = Term::all([has_begun.clone(), is_inside, stop.clone()]);
         let broken = Term::all([has_begun, time.at_most(duration), invariant.not()]);
         let legal = Term::any([stopped, broken].map(|bad| Term::exists(std::slice::from_ref(&time), &bad))).not();
         let is_linear =
