@@ -97,6 +97,23 @@ fn error_does_not_hold_while_an_unchecked_property_may_raise_one() {
 }
 
 #[test]
+fn error_does_not_hold_while_a_constraint_may_raise_one() {
+    let model = "automaton A states q: Null[Nat] := nil; invariant Empty of A: q = nil;
+        instance Bounded: A constraint val(q) < 3;";
+    prove(model).violates("error");
+    prove(&edited(model, "constraint", "constraint q = nil \\/")).holds("error", "exact");
+}
+
+#[test]
+fn a_run_gets_to_the_instant_at_which_a_trajectory_fails() {
+    let model = "automaton A states t: Real := 0;
+        trajectories trajdef run invariant t < 2 \\/ val((nil): Null[Bool]); evolve d(t) = 1;
+        invariant Early of A: t < 2;";
+    is_not_proved(&prove(model), "Early");
+    assert_eq!(prove(&edited(model, "A: t < 2", "A: t <= 2")).result("Early")["verdict"], "holds");
+}
+
+#[test]
 fn a_property_does_not_take_the_verdict_of_its_namesake() {
     let report = prove(
         "automaton Part states on: Bool := false; invariant Calm of Part: ~on;

@@ -1,7 +1,7 @@
 //! The verdicts that the obligations allow.
 
 use itertools::Itertools;
-use tioa_lang::ir::Binder;
+use tioa_lang::ir::{Binder, Kind};
 use tioa_lang::outcome::{ERROR, Finding, Scope, Verdict};
 use tioa_lang::system::Property;
 use tioa_lang::{Code, Diagnostic, Error, Simulation, Symbol, System};
@@ -10,6 +10,7 @@ use crate::encode::Unsupported;
 use crate::errors::Evaluated;
 use crate::explain::{Explainer, Failure};
 use crate::induction::{Assumed, Induction, Prover, all_proved};
+use crate::instances::sized;
 use crate::relation::Relation;
 use crate::theory::{Move, Step, Theory};
 use crate::{Conclusion, Obligation, Proof, Status};
@@ -94,6 +95,18 @@ impl<'j> Judge<'j> {
         let mut open = self.wanted().into_iter().filter(|(at, _)| !is_proved(*at));
         let (_, property) = open.find(|(_, property)| !Evaluated::of_property(system, property).iter().all(is_safe))?;
         Some(format!("`{}` itself", property.name))
+    }
+
+    /// A proof ignores an instance's constraint, but a search would meet a run error in it.
+    pub fn doubt_in_constraint(&self, induction: &Induction) -> Option<String> {
+        let (system, Explainer { model, selection, .. }) = (self.prover.world.system, &self.explainer);
+        let instance = model.subject_of(&sized(selection, system, 2)).ok()?;
+        let constraint = instance.system().constraint.as_ref().filter(|constraint| !constraint.is_total())?;
+        // The two systems have the same variables, but each has its own functions.
+        let is_shared = system.open_types.is_empty() && !constraint.walk().any(|e| matches!(e.kind, Kind::Call(..)));
+        let evaluated = Evaluated::new(system, &Binder::default(), [constraint]);
+        let is_safe = is_shared && evaluated.is_safe(&self.prover, self.theory, &induction.proved());
+        (!is_safe).then(|| "the constraint itself".to_owned())
     }
 
     /// Settles a simulation, and says if its mapping may raise a run error that counts.

@@ -55,6 +55,7 @@ pub fn prove(model: &Model, selection: &Selection, options: &Options) -> Result<
                 in_step.or(in_mapping)
             }
         };
+        let doubt = doubt.or_else(|| judge.doubt_in_constraint(&induction));
         judge.run_errors(&induction, doubt);
         Ok(judge.proof)
     })

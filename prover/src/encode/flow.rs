@@ -121,10 +121,16 @@ impl Encoder<'_> {
         let mut drifts = evolutions.iter().map(drift).collect_vec();
         let mut moving = [time.clone()].into_iter().chain(drifts.iter().map(|drift| drift.var.clone())).collect_vec();
         // Run errors are looked for at every time and drift, since an error could be what seems to stop time.
+        let mut defined = Term::bool(true);
         let (mut stop, mut invariant, mut drifting) = self.under(&moving.clone(), &has_begun, |this| {
             let drifting = this.course(&evolutions, &time, &mut drifts)?;
             let stops = [&trajdef.stop].into_iter().chain(&component.urgent).map(|stop| this.truth(stop));
-            Ok((Term::any(stops.collect::<Result<Vec<_>>>()?), this.truth(&trajdef.invariant)?, drifting))
+            let (stop, first) = (Term::any(stops.collect::<Result<Vec<_>>>()?), this.checks.len());
+            let invariant = this.truth(&trajdef.invariant)?;
+            if this.witness.is_none() {
+                defined = this.defined_since(first);
+            }
+            Ok((stop, invariant, drifting))
         })?;
         let mut last = vec![duration.clone()];
         moving.truncate(1);
@@ -145,7 +151,9 @@ impl Encoder<'_> {
         }
         let is_inside = if is_planted("encoding") { time.at_most(duration) } else { time.less(duration) };
         let stopped = Term::all([has_begun.clone(), is_inside, stop.clone()]);
-        let broken = Term::all([has_begun, time.at_most(duration), invariant.not()]);
+        // A run gets to the instant at which the invariant raises an error.
+        let counts = time.less(duration).or(&defined);
+        let broken = Term::all([has_begun, time.at_most(duration), invariant.not(), counts]);
         let legal = Term::any([stopped, broken].map(|bad| Term::exists(std::slice::from_ref(&time), &bad))).not();
         let is_linear =
             !Term::walk([&legal]).any(|term| matches!(term.node(), Node::Exists(vars, _) if vars.contains(&time)));
@@ -153,7 +161,8 @@ impl Encoder<'_> {
             self.assume(&legal);
         } else {
             let ends = Ends { moving: &moving, last: &last };
-            self.assume(&Term::all([ends.met(&stop).not(), ends.met(&invariant.not()).not(), ends.at_end(&invariant)]));
+            let at_end = ends.at_end(&defined.implies(&invariant));
+            self.assume(&Term::all([ends.met(&stop).not(), ends.met(&invariant.not()).not(), at_end]));
             self.costly.extend(drifting.is_empty().then(|| self.closed(&legal)));
         }
         let at_end: Rc<[_]> = match delay.instant {
