@@ -85,3 +85,38 @@ fn the_specification_may_take_internal_steps_around_its_match() {
     explored(model).holds("F", "exact");
     explored(&edited(model, "pre n ~= 2", "pre n < 2")).violates("F");
 }
+
+#[test]
+fn a_run_error_in_the_mapping_only_rules_out_that_answer() {
+    let model = "automaton Low signature output beep states n: Nat := 2; transitions output beep
+        automaton High signature output beep internal clear, fill states d: Range[0, 1];
+          transitions output beep internal clear eff d := 0; internal fill eff d := 1;
+        forward simulation F from Low to High mapping 2 / High.d = Low.n; end";
+    explored(model).holds("F", "exact");
+    explored(&edited(model, "forward", "backward")).holds("F", "exact");
+    let spoilt =
+        edited(model, "output beep internal clear eff d := 0; internal fill eff d := 1;", "output beep eff d := 0;");
+    explored(&spoilt).violates("error");
+    explored(&edited(model, "n: Nat := 2", "n: Nat := 3")).violates("error");
+}
+
+#[test]
+fn an_absent_member_of_a_family_has_no_state_to_relate() {
+    let model = "automaton Flag signature input raise states up: Bool := false;
+          transitions input raise eff up := true;
+        automaton High components F[k: Range[1, 3]]: Flag where k = 2;
+        backward simulation B from Flag to High mapping High.F[2].up = Flag.up; end";
+    explored(model).holds("B", "exact");
+    explored(&edited(model, "High.F[2].up = Flag.up", "High.F[2].up => Flag.up")).violates("B");
+}
+
+#[test]
+fn the_two_sides_keep_the_order_of_their_old_times() {
+    let model = "automaton Low signature internal tap output restart states tapped, life: Real := 0;
+          transitions internal tap pre tapped <= life; eff tapped := 0; output restart eff life := 0;
+          trajectories trajdef run evolve d(tapped) = 1; d(life) = 1;
+        automaton High signature output restart states life: Real := 0;
+          transitions output restart eff life := 0; trajectories trajdef run evolve d(life) = 1;
+        forward simulation F from Low to High mapping Low.life = High.life; end";
+    explored(model).holds("F", "grid");
+}

@@ -75,7 +75,7 @@ fn build(
         .collect::<Result<Vec<_>>>()?;
     let is_liveness = |formula: &Formula| matches!(formula, Formula::Eventually(_) | Formula::LeadsTo(_, _, None));
     let mut fairness = if source.properties.iter().any(|property| is_liveness(&property.formula)) {
-        draft.fairness(&source)?
+        draft.fairness(&source, tables == Tables::All)?
     } else {
         Vec::new()
     };
@@ -100,6 +100,7 @@ fn build(
         if has_clocks {
             grid::discretise(&mut source, &step);
             dense = grid::discretise(&mut draft.system, &step);
+            fairness.iter().for_each(|task| draft.discretise_task(task, &step));
             source.debug_validate("putting choices on the grid");
         }
         let sides = [Side::Implementation].into_iter().chain(simulation.map(|_| Side::Specification));

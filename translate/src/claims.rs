@@ -1,17 +1,17 @@
-//! From properties, tasks and mappings to the probes and rules that a search checks.
+//! From properties and mappings to the probes and rules that a search checks.
 //!
 //! This goes in two rounds. The conditions are gathered first, since the grid depends on them, and are sampled on
 //! that grid afterwards.
 
 use itertools::Itertools;
 use tioa_lang::eval::Exhaustive;
-use tioa_lang::ir::{Binder, Expr, Kind, Local, Op, Quantifier, Step, Stmt, VarId};
+use tioa_lang::ir::{Binder, Expr, Kind, Local, Op, Quantifier, Stmt, VarId};
 use tioa_lang::system::{ActionKind, Component, Direction, Formula, Property, Rule, Side, Solver};
-use tioa_lang::{Code, Diagnostic, Evaluator, Num, Simulation, Span, System, Value};
+use tioa_lang::{Code, Diagnostic, Evaluator, Num, Simulation, Span, Value};
 
 use crate::build::Draft;
 use crate::tick::{Sampling, in_modes};
-use crate::{Case, Check, Claim, Fairness, Grid, Probe, Relation, Result, Watch};
+use crate::{Case, Check, Claim, Grid, Probe, Relation, Result, Watch};
 
 /// The entries of a family's variable that belong to no instance.
 fn absent_entries(component: &Component, whole: Expr) -> impl Iterator<Item = Expr> {
@@ -29,18 +29,18 @@ fn is_zero(e: Expr) -> Expr {
 }
 
 impl Draft {
-    fn watch(&mut self, e: Expr) -> Watch {
+    pub fn watch(&mut self, e: Expr) -> Watch {
         Watch { at: self.probe(e), during: Vec::new() }
     }
 
-    fn solutions(&self, binder: &Binder) -> Result<Vec<Vec<Value>>> {
+    pub fn solutions(&self, binder: &Binder) -> Result<Vec<Vec<Value>>> {
         binder.unbounded().map_or(Ok(()), |local| Err(local.unbounded()))?;
         Evaluator::exact(&self.system)
             .solutions(binder, &[], &[], &mut Exhaustive::default())
             .map_err(|fault| fault.diagnostic())
     }
 
-    fn with_values(&self, e: &Expr, locals: &[Local], values: &[Value]) -> Expr {
+    pub fn with_values(&self, e: &Expr, locals: &[Local], values: &[Value]) -> Expr {
         let mut e = e.clone();
         locals
             .iter()
@@ -136,59 +136,14 @@ impl Draft {
         first..self.system.rules.len()
     }
 
-    /// Whether a rule's precondition holds with these indices and arguments.
-    fn enabled(&self, rule: &Rule, indices: &[Option<Value>], args: &[Option<Value>]) -> Expr {
-        let fixed = rule.binder.vars[..rule.indices].iter().map(Local::read).zip(indices);
-        let known = rule
-            .args
-            .iter()
-            .enumerate()
-            .map(|(at, arg)| (arg.as_const().is_some() || rule.parameter(at).is_some()).then(|| arg.clone()));
-        let fixed = fixed.chain(known.zip(args).filter_map(|(arg, value)| Some((arg?, value))));
-        let mut binder = rule.binder.clone();
-        for (e, value) in fixed.filter_map(|(e, value)| Some((e, value.clone()?))) {
-            // Straight after the step that binds it, so that other values go no further.
-            let bound = binder
-                .steps
-                .iter()
-                .position(|step| matches!(step, Step::Bind(local, _) if e.kind == Kind::Local(local.id)));
-            binder
-                .steps
-                .insert(bound.map_or(0, |at| at + 1), Step::Test(e.clone().equals(Expr::constant(value, e.ty))));
+    /// Whether a rule's precondition may hold. Whether it has an outcome then is left open.
+    fn may_fire(&self, rule: &Rule) -> Expr {
+        if rule.binder.unbounded().is_some() {
+            return Expr::bool(true);
         }
-        let mut enabled = Expr::over(Quantifier::Exists, binder, Expr::bool(true));
-        self.system.folder().expr(&mut enabled);
-        enabled
-    }
-
-    pub fn fairness(&mut self, source: &System) -> Result<Vec<Fairness>> {
-        // The analyses must know which arguments the tasks look at.
-        self.system.tasks = source.tasks.clone();
-        let mut all = Vec::new();
-        for task in &source.tasks {
-            for values in self.solutions(&task.cases)? {
-                let value = |e: &Expr| {
-                    Evaluator::exact(source)
-                        .eval(&self.with_values(e, &task.cases.vars, &values), &[])
-                        .map_err(|fault| fault.diagnostic())
-                };
-                let known = |args: &[Option<Expr>]| {
-                    args.iter().map(|arg| arg.as_ref().map(value).transpose()).collect::<Result<Vec<_>>>()
-                };
-                let actions = task
-                    .actions
-                    .iter()
-                    .map(|(target, args)| Ok((target.clone(), known(args)?)))
-                    .collect::<Result<Vec<_>>>()?;
-                let rules =
-                    actions.iter().cartesian_product(&source.rules).filter(|((target, _), rule)| rule.is(target));
-                let enabled = Expr::any(rules.map(|((target, values), rule)| {
-                    self.enabled(rule, &values[..target.indices], &values[target.indices..])
-                }));
-                all.push(Fairness { strong: task.strong, actions, enabled: self.watch(enabled) });
-            }
-        }
-        Ok(all)
+        let mut holds = Expr::over(Quantifier::Exists, rule.binder.clone(), Expr::bool(true));
+        self.system.folder().expr(&mut holds);
+        holds
     }
 
     pub fn relation(&mut self, simulation: &Simulation) -> Result<Relation> {
@@ -197,9 +152,7 @@ impl Draft {
             .rules
             .iter()
             .filter(|rule| rule.side == Side::Specification && rule.external.as_bool() != Some(true));
-        let may_move = Expr::any(hidden.map(|rule| {
-            if rule.binder.unbounded().is_some() { Expr::bool(true) } else { self.enabled(rule, &[], &[]) }
-        }));
+        let may_move = Expr::any(hidden.map(|rule| self.may_fire(rule)));
         let relate = (simulation.direction == Direction::Backward)
             .then(|| self.relate_rules(&simulation.mapping, simulation.span));
         Ok(Relation { mapping: self.probe(simulation.mapping.clone()), may_move: self.watch(may_move), relate })

@@ -34,6 +34,7 @@ mod print;
 mod quotient;
 mod symmetry;
 mod tabulate;
+mod tasks;
 mod tick;
 
 pub use dense::{Dense, Move, Role};

@@ -120,7 +120,8 @@ pub struct Fairness {
     pub strong: bool,
     /// Its actions, each with the indices and then the arguments that it must have.
     pub actions: Vec<(Target, Vec<Option<Value>>)>,
-    /// Whether one of them has an outcome.
+    /// Whether one of them has an outcome. If a loop decides that and no clock has a part in it, this tests only
+    /// their preconditions, so a search must look at the outcomes themselves.
     pub enabled: Watch,
 }
 

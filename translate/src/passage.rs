@@ -171,21 +171,20 @@ impl Draft {
     }
 
     /// The demands of a component whose conditions can fail.
-    fn demands(&mut self, number: usize, sampling: &Sampling, first: usize) -> Result<Demands> {
+    fn demands(&self, number: usize, sampling: &Sampling, first: usize) -> Result<Demands> {
         let ways = self.ways(number);
         let is_alone = ways.len() == 1;
         // What a lone way asked at the first instant need not be asked again, unless time changes it.
-        let again = |this: &Self, e: &Expr, sample: usize| match is_alone && !this.moves(e) {
+        let again = |e: &Expr, sample: usize| match is_alone && !self.moves(e) {
             true => Ok(Expr::bool(true)),
-            false => this.sample(e, sampling, sample),
+            false => self.sample(e, sampling, sample),
         };
         let [mut starts, mut enters, mut insides, mut finishes] = [const { Vec::new() }; 4];
         for way in &ways {
             let allowed = Expr::all([way.invariant.clone(), way.running.clone()]);
             let start = self.sample(&allowed, sampling, first)?;
-            let clauses = [again(self, &way.invariant, first + 1)?, again(self, &way.running, first + 1)?];
-            let interval = self.in_any_order(clauses);
-            let end = again(self, &way.invariant, first + 2)?;
+            let interval = Expr::all([again(&way.invariant, first + 1)?, again(&way.running, first + 1)?]);
+            let end = again(&way.invariant, first + 2)?;
             if is_alone {
                 enters.push(interval);
                 insides.push(Expr::bool(true));

@@ -42,6 +42,7 @@ impl Draft {
         let mut sampled = e.clone();
         if sample > 0 {
             let time = sampling.time_of(sample);
+            sampled.rewrite(&mut |e| self.look_through_update(e));
             let binds_clock = |step: &Step| matches!(step, Step::Bind(..)) && step.exprs().any(|e| self.moves(e));
             let moving_locals =
                 e.walk().any(|e| matches!(&e.kind, Kind::Over(_, binder, _) if binder.steps.iter().any(binds_clock)));
@@ -49,6 +50,18 @@ impl Draft {
             self.system.folder().expr(&mut sampled);
         }
         Ok(sampled)
+    }
+
+    /// Turns `assign(a, i, v)[j]` into a choice between `v` and `a[j]`, since a whole array of clocks has no sample.
+    fn look_through_update(&self, e: &mut Expr) {
+        let Some((Op::Index, [updated, wanted])) = e.as_op() else { return };
+        let Some((Op::Update, [whole, index, entry])) = updated.as_op() else { return };
+        if e.is_total() && self.moves(whole) {
+            let mut other = whole.clone().index(wanted.clone());
+            limits::deeper(|| self.look_through_update(&mut other));
+            let is_same = index.clone().equals(wanted.clone());
+            *e = if index == wanted { entry.clone() } else { is_same.choose(entry.clone(), other) };
+        }
     }
 
     /// `open` says that nothing which moves can cross anything else at this instant.

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 use tioa_lang::flow::Stretch;
-use tioa_lang::ir::Expr;
+use tioa_lang::ir::{Expr, Stmt};
 use tioa_lang::system::{Formula, Property};
 use tioa_lang::{Num, State};
 use tioa_translate::{Check, Grid, Probe, Watch};
@@ -103,6 +103,12 @@ impl Pair<'_> {
         let (engine, source) = (self.engine, &self.machine.source);
         let is_on_grid = self.machine.grid.as_ref().is_none_or(|grid| grid.dense.is_empty());
         for (number, task) in self.machine.fairness.iter().enumerate().filter(|_| is_on_grid) {
+            // Where a loop decides whether there is an outcome, the probe says only that there may be.
+            let rules = source.rules.iter().filter(|rule| task.actions.iter().any(|(target, _)| rule.is(target)));
+            let is_loop = |stmt: &Stmt| matches!(stmt, Stmt::For(..) | Stmt::Each(..) | Stmt::While(..));
+            if task.enabled.during.is_empty() && rules.flat_map(|rule| Stmt::walk(&rule.effect)).any(is_loop) {
+                continue;
+            }
             let enabled = &mut |this: &mut Self, state: &State| {
                 let successors = outcome(this.reference.successors(source, state))?.ok_or(Break::Unknown)?;
                 Ok(Some(successors.iter().any(|(action, _)| engine.tasks_of(action).contains(&number))))
