@@ -158,3 +158,26 @@ fn what_floats_cannot_tell_is_no_violation_in_a_run_or_its_replay() {
         }
     }
 }
+
+#[test]
+fn a_numerical_flow_may_use_a_recursive_let_that_reads_an_array() {
+    let variables = "x: Array[Range[1, 2], Real] := constant(1);
+        let total(n: Range[0, 2]): Real = (if n = 0 then 0 else x[n] + total(n - 1));";
+    let model = flowing(variables, "d(x) = -total(2);", "x[1] > 1 / 2");
+    assert_near(failure(on(&model, "sim --until 5")), 2f64.ln() / 2.0, 1e-9);
+}
+
+#[test]
+fn a_numerical_flow_may_use_the_integer_after_one_that_flows() {
+    let model = flowing("x: Real := 1;", "d(x) = -succ(floor(now)) * x;", "x > exp(-2)");
+    assert_near(failure(on(&model, "sim --until 5")), 1.5, 1e-8);
+}
+
+#[test]
+fn an_equation_holds_from_the_first_instant_whatever_was_there() {
+    for rate in ["1", "x + 1"] {
+        let (variables, flows) = ("x: Real := 0; y: AugmentedReal := \\infty;", format!("d(x) = {rate}; y = x;"));
+        assert_eq!(failure(on(&flowing(variables, &flows, "y ~= 0"), "sim --until 5")), 0.0);
+        on(&flowing(variables, &flows, "now > 0 => y = x"), "sim --until 5").is("holds");
+    }
+}

@@ -323,3 +323,47 @@ fn a_plot_is_a_png_when_its_name_says_so() {
     assert!(png.starts_with(b"\x89PNG\r\n\x1a\n") && png.ends_with(b"IEND\xae\x42\x60\x82"));
     assert!(!folder.path("bell.svg").exists());
 }
+
+/// A component that stops time at 2 beside one with this stop condition, in both orders.
+fn beside_a_wall(stop: &str) -> [String; 2] {
+    ["Wall; Probe", "Probe; Wall"].map(|components| {
+        format!(
+            "automaton Wall states t: Real := 0; trajectories trajdef pass stop when t = 2; evolve d(t) = 1;
+             automaton Probe states t: Real := 0; none: Seq[Bool] := {{}};
+               trajectories trajdef pass stop when {stop}; evolve d(t) = 1;
+             automaton Both components {components};"
+        )
+    })
+}
+
+#[test]
+fn an_error_in_a_stop_condition_counts_just_where_time_gets_to() {
+    for model in beside_a_wall("t >= 2 /\\ head(none)") {
+        assert_eq!(on(&model, "sim").violates("error").last("error")["time"], "2");
+    }
+    for model in beside_a_wall("t > 2 /\\ head(none)") {
+        on(&model, "sim").violates("timelock");
+    }
+    for model in beside_a_wall("t > 1 /\\ head(none)") {
+        on(&model, "sim").violates("error");
+    }
+}
+
+#[test]
+fn an_error_in_a_stop_condition_is_not_hidden_by_a_component_with_no_trajdef_to_follow() {
+    for model in beside_a_wall("head(none)") {
+        on(&edited(&model, "stop when t = 2", "invariant t > 0"), "sim").violates("error");
+    }
+}
+
+#[test]
+fn an_action_can_come_before_an_equation_takes_force() {
+    let model = "
+        automaton Gauge
+          signature internal note
+          states reading: Real := 7; now: Real := 0; noted: Bool := false;
+          transitions internal note pre reading = 7; eff noted := true;
+          trajectories trajdef track evolve d(now) = 1; reading = now;
+        invariant Unnoted of Gauge: ~noted;";
+    assert_eq!(on(model, "sim --runs 20 --until 3").violates("Unnoted").last("Unnoted")["time"], "0");
+}

@@ -3,7 +3,7 @@
 use std::ops::Bound;
 
 use tioa_lang::outcome::{Event, Step};
-use tioa_lang::{Num, Value};
+use tioa_lang::{Evaluator, Num, System, Value};
 
 use crate::chance::{Window, end};
 
@@ -16,6 +16,14 @@ pub struct Confines {
     pub grid: Option<Num>,
     /// Whether a variable with infinitely many first values takes any of them, and not just the plainest.
     pub samples_starts: bool,
+    /// A run ends once it has taken a step and done this much [work](crate::runner::Runner::work).
+    pub max_work: Option<u64>,
+}
+
+impl Confines {
+    pub fn evaluator<'s>(&self, system: &'s System) -> Evaluator<'s> {
+        if self.is_exact { Evaluator::exact(system) } else { Evaluator::new(system) }
+    }
 }
 
 pub fn has_float(values: &[Value]) -> bool {

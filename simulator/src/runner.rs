@@ -22,6 +22,8 @@ use crate::{Ending, Observer, Options, Tally};
 /// The default limits on the actions of a run: without a time bound, and with one.
 const STEPS: u64 = 1_000;
 const STEPS_TO_BOUND: u64 = 1_000_000;
+/// The work of finding how one component lets time pass.
+const WAITING: usize = 8;
 
 /// What all runs of one subject share.
 pub struct Setup<'s> {
@@ -81,12 +83,7 @@ impl<'s> Setup<'s> {
             .filter_map(|flow| if let Kind::Var(var) = flow.place.root().kind { Some(var) } else { None })
             .unique()
             .collect_vec();
-        let moves = |e: &Expr| {
-            e.walk().any(|e| {
-                matches!(&e.kind, Kind::Var(var) if flowing.contains(var))
-                    || matches!(e.kind, Kind::Call(f, _) if system.functions[f.0].reads_state)
-            })
-        };
+        let moves = |e: &Expr| e.walk().any(|e| matches!(&e.kind, Kind::Var(var) if flowing.contains(var)));
         let scheduled = system.schedule.is_some() && !options.random;
         let timed = subject.system().is_timed();
         let typical = lengths.get(lengths.len() / 2).cloned().unwrap_or(Num::ONE);
@@ -164,7 +161,7 @@ impl<'r> Runner<'r> {
         room: Option<usize>,
         observer: Option<&'r mut dyn Observer>,
     ) -> Result<Runner<'r>, Error> {
-        let (mut evaluator, mut chance) = (Evaluator::new(&setup.system), Chance::new(seed));
+        let (mut evaluator, mut chance) = (setup.confines.evaluator(&setup.system), Chance::new(seed));
         chance.plain = !setup.confines.samples_starts;
         chance.grid.clone_from(&setup.confines.grid);
         let state = evaluator.start(&setup.system, &mut chance)?;
@@ -313,12 +310,23 @@ impl<'r> Runner<'r> {
         if self.setup.confines.is_exact && (self.doubt.is_some() || self.time.is_float() || has_float(&self.state)) {
             return Err(Ending::Failed);
         }
+        if self.steps > 0 && self.setup.confines.max_work.is_some_and(|most| self.work() >= most) {
+            return Err(Ending::StepLimit);
+        }
         self.steps += 1;
         match () {
             () if self.steps > self.setup.max_steps => Err(Ending::StepLimit),
             () if self.steps % 64 == 1 && self.setup.options.is_out_of_time() => Err(Ending::Interrupted),
             () => Ok(()),
         }
+    }
+
+    /// A measure of the effort so far that is the same on every machine: the values that were tried and the calls that
+    /// were made, and what each step has to look at in any case.
+    pub fn work(&self) -> u64 {
+        let system = &self.setup.system;
+        let each = system.rules.len() + self.setup.cases.len() + WAITING * system.instances().count();
+        self.evaluator.work() + self.pairing.as_ref().map_or(0, Pairing::work) + self.steps * each as u64
     }
 
     /// The time that the bound leaves.

@@ -81,6 +81,7 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
     let report = args.search.run(&system, instance, "state", reporter, |options| {
         tioa_checker::check(&system, &Options { engine, timelock, deadlock, ..options })
     })?;
+    reporter.warn_if_no_claim_is_checked(&model, &args.target.file);
     files.show(&system, &args.target.selection(), &report.findings, reporter)
 }
 

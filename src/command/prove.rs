@@ -97,6 +97,7 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
     reporter.begin(&model, &proof.system);
     reporter.proof(&proof, true);
     audit.iter().for_each(|audit| audit.report(reporter));
+    reporter.warn_if_no_claim_is_checked(&model, &args.target.file);
     args.smtlib.as_ref().map_or(Ok(()), |folder| write_scripts(&proof, folder, &args.target.file, reporter))
 }
 

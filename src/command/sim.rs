@@ -113,7 +113,9 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
             break;
         }
     }
-    shown.ok_or_else(|| usage("the `simulate` block ran nothing"))?.0.keep(reporter)
+    let (files, _) = shown.ok_or_else(|| usage("the `simulate` block ran nothing"))?;
+    reporter.warn_if_no_claim_is_checked(&model, &args.target.file);
+    files.keep(reporter)
 }
 
 /// Simulates, and fills the files.

@@ -4,6 +4,7 @@ mod json;
 pub mod page;
 mod proof;
 pub mod text;
+mod vacuity;
 
 use std::io::Write;
 use std::path::Path;

@@ -45,6 +45,7 @@ impl Group {
             is_exact: true,
             grid: step.filter(|_| scope != Scope::Exact).cloned(),
             samples_starts: scope == Scope::Exact,
+            max_work: None,
         };
         let is_pass = |finding: &&Finding| matches!(finding.verdict, Verdict::Holds(own) if own == scope);
         let passes = findings.iter().filter(is_pass).collect_vec();
@@ -121,7 +122,7 @@ impl Group {
             Test::Claim | Test::Bound(..) | Test::Unreachable => true,
             Test::State => {
                 let system = self.subject.system();
-                let allows = |constraint| Evaluator::new(system).test(constraint, &last.state) == Ok(true);
+                let allows = |constraint| Evaluator::exact(system).test(constraint, &last.state) == Ok(true);
                 self.confines.grid.as_ref().is_none_or(|step| is_multiple(&last.time, step))
                     && system.time_bound.as_ref().is_none_or(|bound| last.time < *bound)
                     && system.constraint.as_ref().is_none_or(allows)
@@ -132,9 +133,10 @@ impl Group {
 
 /// The properties whose violation would overrule a finding, among the runs of a scope.
 fn tests_of(property: &Property, finding: &Finding, scope: Scope) -> Vec<(Property, Test)> {
+    let has_one_case = property.cases.vars.is_empty() && property.cases.steps.is_empty();
     let variant = |name: Symbol, formula| Property { name, formula, ..property.clone() };
     match (&finding.verdict, &property.formula) {
-        (Verdict::Violated(_), Formula::Reachable(goal)) if scope == Scope::Exact && property.cases.is_empty() => {
+        (Verdict::Violated(_), Formula::Reachable(goal)) if scope == Scope::Exact && has_one_case => {
             vec![(variant(property.name.clone(), Formula::Invariant(goal.clone().negated())), Test::Unreachable)]
         }
         (Verdict::Holds(own), formula) if *own == scope => match formula {
@@ -168,7 +170,7 @@ fn within(system: &System, scope: Scope) -> Option<System> {
     for rule in system.rules.iter_mut().filter(|rule| rule.side == Side::Implementation) {
         rule.binder.steps.insert(0, Step::Test(constraint.clone()));
     }
-    let stopper = Component { instances: vec![Vec::new()], urgent: vec![constraint.negated()], ..Component::default() };
-    system.components.push(stopper);
+    let urgent = vec![constraint.clone().negated().at(constraint.span)];
+    system.components.push(Component { instances: vec![Vec::new()], urgent, ..Component::default() });
     Some(system)
 }

@@ -18,6 +18,8 @@ use crate::runner::{Runner, Setup};
 
 /// The most steps of the runs, in turn. The first are short, so that even a costly model has a run that ends soon.
 const LENGTHS: [u64; 8] = [2, 8, 24, 12, 48, 16, 24, 96];
+/// The work that one step of a small model takes.
+const STEP: u64 = 40;
 
 /// What is told of the report so far.
 pub type Progress = Arc<dyn Fn(&Report) + Send + Sync>;
@@ -28,7 +30,7 @@ pub type Progress = Arc<dyn Fn(&Report) + Send + Sync>;
 pub struct Options {
     /// The time grid that the search used. Passes that are not `exact` are then tested only by runs on it.
     pub step: Option<Num>,
-    /// About how many steps to take, in all.
+    /// About how many steps to take, in all. A step that takes much work counts as several.
     pub steps: u64,
     /// Set this to end the audit with what it has.
     pub interrupt: Arc<AtomicBool>,
@@ -75,17 +77,19 @@ pub fn audit(subject: &Subject, findings: &[Finding], options: &Options) -> Repo
     let simulating =
         crate::Options { random: true, keep_going: true, interrupt: options.interrupt.clone(), ..Default::default() };
     let mut setups: Vec<_> = groups.iter().filter_map(|group| Some((group, group.setup(&simulating)?))).collect();
+    let mut left = options.steps.saturating_mul(STEP);
     for (seed, length) in (1..).zip(LENGTHS.into_iter().cycle()) {
-        // Starting a run costs about as much as a step, and some runs get no further.
-        let is_spent = report.steps + report.runs >= options.steps;
         let has_violation = report.overruled.iter().any(|finding| finding.verdict.is_violated());
-        if setups.is_empty() || is_spent || has_violation || options.interrupt.load(Ordering::Relaxed) {
+        if setups.is_empty() || left == 0 || has_violation || options.interrupt.load(Ordering::Relaxed) {
             break;
         }
         for (group, setup) in &mut setups {
-            setup.max_steps = length;
+            (setup.max_steps, setup.confines.max_work) = (length, Some(left));
             report.runs += 1;
-            if let Some(runner) = run(setup, seed) {
+            let runner = run(setup, seed);
+            // Some runs get no further than their start.
+            left = left.saturating_sub(STEP + runner.as_ref().map_or(0, Runner::work));
+            if let Some(runner) = runner {
                 report.steps += runner.steps.min(length);
                 group.refuted(runner).into_iter().for_each(|finding| report.overrule(finding));
             }

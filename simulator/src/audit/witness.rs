@@ -27,13 +27,13 @@ pub fn refuted(system: &System, finding: &Finding) -> Option<Finding> {
 /// Whether every case is false at a step; none if that cannot be told.
 fn misses(system: &System, property: &Property, last: &Step) -> Option<bool> {
     let Formula::Reachable(goal) = &property.formula else { return None };
-    let evaluator = &mut Evaluator::new(system);
+    let evaluator = &mut Evaluator::exact(system);
     let cases = property.case_values(evaluator).ok().filter(|cases| !cases.is_empty())?;
     Some(cases.iter().all(|values| evaluator.test(&property.for_case(goal, values), &last.state) == Ok(false)))
 }
 
 fn has_impossible_action(system: &System, witness: &Trace) -> bool {
-    let evaluator = &mut Evaluator::new(system);
+    let evaluator = &mut Evaluator::exact(system);
     let steps = witness.steps.iter().rev().tuple_windows().filter(|_| witness.gap.is_none());
     steps.take(ACTIONS).any(|(step, before)| {
         let Event::Action(action) = &step.event else { return false };

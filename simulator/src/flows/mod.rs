@@ -17,7 +17,6 @@ pub use rates::{Rates, is_bound, is_indifferent, require_room};
 use term::{Builder, Term};
 use tioa_lang::eval::Result;
 use tioa_lang::flow::{Integrator, Solution};
-use tioa_lang::ir::Kind;
 use tioa_lang::system::{Flow, Law, Trajdef, Unroller};
 use tioa_lang::{Evaluator, FaultKind, Num, Span, State, System};
 
@@ -63,9 +62,7 @@ pub struct Flows<'f> {
 }
 
 fn is_circular(flows: &[Flow]) -> bool {
-    let reads = |flow: &Flow, other: &Flow| {
-        flow.law.expr().walk().any(|e| e.kind == other.place.root().kind || matches!(e.kind, Kind::Call(..)))
-    };
+    let reads = |flow: &Flow, other: &Flow| flow.law.expr().walk().any(|e| e.kind == other.place.root().kind);
     let mut open = flows.iter().collect_vec();
     while let Some(free) = open.iter().position(|flow| !open.iter().any(|other| reads(flow, other))) {
         open.swap_remove(free);

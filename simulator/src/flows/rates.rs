@@ -2,7 +2,7 @@
 
 use tioa_lang::eval::Result;
 use tioa_lang::ir::{Cmp, Expr, Op};
-use tioa_lang::system::{Flow, Law, Trajdef};
+use tioa_lang::system::{Dynamics, Evolution, Flow, Law, Trajdef};
 use tioa_lang::{Evaluator, Num, State, System};
 
 /// A rate is one of this many even steps from its lower bound.
@@ -19,29 +19,20 @@ pub fn is_bound(flow: &Flow) -> bool {
     matches!(flow.law, Law::RateAtLeast(_) | Law::RateAtMost(_))
 }
 
-/// The lower and the upper bound on the rate of a flow's place.
-fn bounds<'t>(trajdef: &'t Trajdef, flow: &Flow) -> [Option<&'t Expr>; 2] {
-    let own = || trajdef.flows.iter().filter(|other| other.place == flow.place);
-    [true, false].map(|lower| {
-        own()
-            .find(|other| is_bound(other) && matches!(other.law, Law::RateAtLeast(_)) == lower)
-            .map(|other| other.law.expr())
-    })
+/// The lower and the upper bound on a rate, if that is its law.
+fn bounds<'t>(evolution: &Evolution<'t>) -> Option<[Option<&'t Expr>; 2]> {
+    if let Dynamics::Bounded { lower, upper } = evolution.dynamics { Some([lower, upper]) } else { None }
 }
 
 /// Lets no time pass where no rate fits the bounds.
 pub fn require_room(system: &mut System) {
     for trajdef in system.components.iter_mut().flat_map(|component| &mut component.trajdefs) {
-        let rooms =
-            trajdef.flows.iter().filter(|flow| matches!(flow.law, Law::RateAtLeast(_))).filter_map(
-                |flow| match bounds(trajdef, flow) {
-                    [Some(lo), Some(hi)] if lo.as_num().zip(hi.as_num()).is_none_or(|(lo, hi)| lo > hi) => {
-                        Some(lo.clone().compare(Cmp::Le, hi.clone()))
-                    }
-                    _ => None,
-                },
-            );
-        let rooms: Vec<_> = rooms.collect();
+        let room = |[lo, hi]: [Option<&Expr>; 2]| {
+            let (lo, hi) = lo.zip(hi)?;
+            let may_cross = lo.as_num().zip(hi.as_num()).is_none_or(|(lo, hi)| lo > hi);
+            may_cross.then(|| lo.clone().compare(Cmp::Le, hi.clone()))
+        };
+        let rooms: Vec<_> = trajdef.evolutions().iter().filter_map(bounds).filter_map(room).collect();
         if !rooms.is_empty() {
             trajdef.invariant =
                 Expr::all([trajdef.invariant.clone()].into_iter().chain(rooms)).at(trajdef.invariant.span);
@@ -52,31 +43,24 @@ pub fn require_room(system: &mut System) {
 /// Whether the rates of its flows can only change how fast a condition's numbers take their course.
 pub fn is_indifferent(trajdef: &Trajdef, condition: &Expr) -> bool {
     let places = condition.places();
-    let read =
-        || trajdef.flows.iter().filter(|flow| places.iter().any(|place| place.root().kind == flow.place.root().kind));
-    let one_way = |flow: &Flow| {
-        let [lo, hi] = bounds(trajdef, flow).map(|bound| bound.and_then(Expr::as_num));
+    let mut read = trajdef.evolutions();
+    read.retain(|evolution| places.iter().any(|place| place.root().kind == evolution.place.root().kind));
+    let is_fixed = |evolution: &Evolution| matches!(evolution.dynamics, Dynamics::Rate(e) | Dynamics::Equals(e) if e.as_const().is_some());
+    let is_one_way = |bounds: [Option<&Expr>; 2]| {
+        let [lo, hi] = bounds.map(|bound| bound.and_then(Expr::as_num));
         lo.is_some_and(|lo| lo.sign().is_gt()) || hi.is_some_and(|hi| hi.sign().is_lt())
     };
-    let hides = condition.walk().any(|e| matches!(e.kind, tioa_lang::ir::Kind::Call(..)));
-    !hides
-        && (read().all(|flow| !is_bound(flow) && flow.law.expr().as_const().is_some())
-            || read().all(|flow| one_way(flow) && read().all(|other| other.place == flow.place)))
+    read.iter().all(is_fixed) || matches!(read.as_slice(), [only] if bounds(only).is_some_and(is_one_way))
 }
 
 impl Rates {
     /// The flows, with one rate in place of each pair of bounds.
     pub fn choose(&mut self, evaluator: &mut Evaluator, trajdef: &Trajdef, state: &State) -> Result<Vec<Flow>> {
-        let mut flows: Vec<Flow> = Vec::new();
-        for flow in &trajdef.flows {
-            if !is_bound(flow) {
-                flows.push(flow.clone());
-            } else if flows.iter().all(|other| other.place != flow.place) {
-                flows.push(Flow {
-                    law: Law::Rate(self.rate(evaluator, flow, bounds(trajdef, flow), state)?),
-                    ..flow.clone()
-                });
-            }
+        let mut flows: Vec<Flow> = trajdef.flows.iter().filter(|flow| !is_bound(flow)).cloned().collect();
+        for evolution in trajdef.evolutions() {
+            let Some(bounds) = bounds(&evolution) else { continue };
+            let law = Law::Rate(self.rate(evaluator, evolution.place, bounds, state)?);
+            flows.push(Flow { place: evolution.place.clone(), law, span: evolution.span });
         }
         Ok(flows)
     }
@@ -84,13 +68,13 @@ impl Rates {
     fn rate(
         &mut self,
         evaluator: &mut Evaluator,
-        flow: &Flow,
+        place: &Expr,
         [lo, hi]: [Option<&Expr>; 2],
         state: &State,
     ) -> Result<Expr> {
         let mut value =
             |e: &Expr, state: &State| evaluator.eval(e, state).map(|value| value.as_num().cloned().unwrap_or_default());
-        let near = lo.or(hi).unwrap_or(flow.law.expr());
+        let near = lo.or(hi).unwrap_or(place);
         let first = value(near, state)?;
         // With one bound, the other is as far again from it.
         let reach = first.abs().max(Num::ONE);
@@ -101,8 +85,7 @@ impl Rates {
         let share = match self {
             Rates::Random(rng) => Num::ratio(rng.i64(-STEPS / 2..=STEPS * 3 / 2).clamp(0, STEPS).into(), STEPS.into()),
             Rates::Towards(target, time) => {
-                let (change, width) =
-                    (value(&flow.place, target)?.sub(&value(&flow.place, state)?), value(&width, state)?);
+                let (change, width) = (value(place, target)?.sub(&value(place, state)?), value(&width, state)?);
                 let share = change
                     .and_then(|change| change.div(time)?.sub(&first)?.div(&width))
                     .unwrap_or_default()

@@ -1,10 +1,12 @@
 //! The right-hand sides of flows as functions on floats, with all that does not flow worked out beforehand.
 
+use std::borrow::Cow;
+
 use tioa_lang::eval::Result;
 use tioa_lang::flow::Slot;
 use tioa_lang::ir::{Expr, Function, Kind, LocalId, Op};
 use tioa_lang::system::{Flow, Law};
-use tioa_lang::{Evaluator, Fault, FaultKind, Span, State, Value};
+use tioa_lang::{Evaluator, Fault, FaultKind, Num, Span, State, Value};
 
 /// The deepest that `let`s and equations are put into each other, and the most operators that this may make.
 const DEPTH: usize = 200;
@@ -143,7 +145,6 @@ impl Builder<'_, '_> {
             Kind::Const(_) => false,
             Kind::Var(var) => self.flows.iter().any(|(_, slot)| slot.0 == var.0),
             Kind::Local(id) => self.argument(*id).is_some(),
-            Kind::Call(function, _) if self.functions[function.0].reads_state => true,
             Kind::Op(_, args) | Kind::Call(_, args) => args.iter().any(|arg| self.moves(arg)),
             Kind::Over(..) => e.children().into_iter().any(|child| self.moves(child)),
         }
@@ -183,10 +184,9 @@ impl Builder<'_, '_> {
             (Op::Implies, [a, b]) => self.choice([a, b, &yes], e.span, depth),
             (Op::And, [first, rest @ ..]) => self.choice([first, &Expr::all(rest.to_vec()), &no], e.span, depth),
             (Op::Or, [first, rest @ ..]) => self.choice([first, &yes, &Expr::any(rest.to_vec())], e.span, depth),
-            _ if op != Op::Cast
-                && args.iter().all(|arg| arg.ty.is_numeric())
-                && (e.ty.is_numeric() || matches!(op, Op::Compare(_))) =>
-            {
+            (Op::Succ, [inner]) if e.ty.is_numeric() => self.term(&inner.clone().plus(&Num::ONE), depth),
+            (Op::Pred, [inner]) if e.ty.is_numeric() => self.term(&inner.clone().plus(&Num::ONE.neg()), depth),
+            _ if is_arithmetic(op) && args.iter().all(|arg| arg.ty.is_numeric()) => {
                 let args = args.iter().map(|arg| self.term(arg, depth)).collect::<Result<Vec<_>>>()?;
                 let is_zero = op == Op::Mul && args.iter().any(|arg| matches!(arg, Term::Constant(0.0)));
                 let is_constant = args.iter().all(|arg| matches!(arg, Term::Constant(_)));
@@ -229,19 +229,35 @@ impl Builder<'_, '_> {
 
     fn call(&mut self, function: &Function, args: &[Expr], depth: usize) -> Result<Term> {
         let (mut terms, mut values, mut outer) = (Vec::new(), Vec::new(), Vec::new());
+        let mut body = Cow::Borrowed(&function.body);
         for (param, arg) in function.params.iter().zip(args) {
+            // An array or a tuple has no term, so the body reads its parts from the state.
+            let is_whole = !arg.ty.is_numeric()
+                && matches!(arg.root().kind, Kind::Var(_))
+                && !function.params.iter().any(|own| arg.mentions(own.id));
+            let moves = self.moves(arg);
+            if moves && is_whole {
+                body.to_mut().replace(param.id, arg);
+            }
             outer.push(self.evaluator.eval(&param.read(), self.state)?);
-            terms.push((param.id, self.moves(arg).then(|| self.term(arg, depth)).transpose()?));
-            values.push(if self.moves(arg) { Value::empty() } else { self.evaluator.eval(arg, self.state)? });
+            terms.push((param.id, (moves && !is_whole).then(|| self.term(arg, depth)).transpose()?));
+            values.push(if moves { Value::empty() } else { self.evaluator.eval(arg, self.state)? });
         }
         let before = self.arguments.len();
         self.arguments.extend(terms);
         self.evaluator.bind(&function.params, &values);
-        let term = self.term(&function.body, depth + 1);
+        let term = self.term(&body, depth + 1);
         self.arguments.truncate(before);
         self.evaluator.bind(&function.params, &outer);
         term
     }
+}
+
+/// The operators on numbers that [`Term::value`] knows.
+fn is_arithmetic(op: Op) -> bool {
+    use Op::{Abs, Add, Compare, Cos, Div, Divide, Exp, Floor, Log, Max, Min, Mod, Mul, Neg, Pow, Sin, Sqrt, Sub};
+    matches!(op, Add | Sub | Mul | Divide | Div | Mod | Pow | Min | Max | Neg | Abs | Floor | Compare(_))
+        || matches!(op, Sqrt | Exp | Log | Sin | Cos)
 }
 
 fn refuse(e: &Expr) -> Box<Fault> {

@@ -63,7 +63,7 @@ impl<'p> Pairing<'p> {
         Ok(Pairing {
             simulation,
             specification,
-            evaluator: Evaluator::new(specification),
+            evaluator: setup.confines.evaluator(specification),
             flows: Flows::new(specification, setup),
             drifts: specification
                 .components
@@ -77,6 +77,10 @@ impl<'p> Pairing<'p> {
             grid: setup.confines.grid.as_ref(),
             has_left_grid: false,
         })
+    }
+
+    pub fn work(&self) -> u64 {
+        self.evaluator.work()
     }
 
     fn names(&self) -> [&str; 2] {
