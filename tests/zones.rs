@@ -161,6 +161,94 @@ fn a_model_with_no_constant_but_zero_has_runs() {
     .violates("I");
 }
 
+/// Two components, in the order given. The first holds time at 1, where the second has the given clauses.
+fn pair(order: &str, clauses: &str) -> String {
+    format!(
+        "automaton Gate signature output shut states t: Real := 0;
+           transitions output shut pre t = 1; eff t := 0; trajectories trajdef run stop when t = 1; evolve d(t) = 1;
+         automaton Bell signature input shut states u: Real := 0; none: Null[Bool] := nil;
+           transitions input shut eff u := 0; trajectories {clauses} evolve d(u) = 1;
+         automaton Both components {order}"
+    )
+}
+
+#[test]
+fn a_run_error_in_a_stop_condition_counts_wherever_time_gets() {
+    for (clauses, is_reached) in [
+        ("trajdef a stop when u >= 1 /\\ val(none);", true),
+        ("trajdef a stop when u > 0.25 /\\ val(none);", true),
+        ("trajdef a stop when u > 0 /\\ val(none);", true),
+        ("trajdef a stop when val(none);", true),
+        ("trajdef a evolve d(u) = 1; trajdef b stop when u = 0.75 /\\ val(none);", true),
+        ("trajdef a stop when u = 5; evolve d(u) = 1; trajdef b invariant u < 0.5 \\/ val(none);", true),
+        ("trajdef a stop when u > 1 /\\ val(none);", false),
+        ("trajdef a evolve d(u) = 1; trajdef b invariant none ~= nil; stop when val(none);", false),
+    ] {
+        for order in ["Gate; Bell;", "Bell; Gate;"] {
+            let report = on(&pair(order, clauses), "check --engine zones");
+            _ = if is_reached { report.violates("error") } else { report.holds("timelock", "exact") };
+        }
+    }
+}
+
+#[test]
+fn a_run_error_in_a_label_counts_only_for_an_outcome_that_happens() {
+    let model = |kept: &str| {
+        format!(
+            "automaton A signature output show(k: Range[0, 1]) states x: Real := 0; last: Nat := 1;
+               transitions output show(k) pre x > 1; eff last := k; ensuring {kept};
+               trajectories trajdef run evolve d(x) = 1;
+             automaton S components A; hidden show(k) where div(4, k) > 1;"
+        )
+    };
+    on(&model("true"), "check --engine zones").violates("error");
+    on(&model("last' = 1"), "check --engine zones").holds("timelock", "exact");
+}
+
+#[test]
+fn a_run_error_in_an_answer_counts_before_it_is_awaited() {
+    for claim in ["after at = 1 always div(1, at) = 1", "at = 1 leads to div(1, at) = 1 within 1"] {
+        let model = clocks("eff at := 1;", "", "true") + &format!("property P of A: {claim};");
+        on(&model, "check --engine zones --only P").violates("error");
+    }
+}
+
+#[test]
+fn only_a_rate_of_one_or_zero_is_followed() {
+    let model = |flow: &str| {
+        format!(
+            "automaton A states x: Real := 0; y: Real := 1; trajectories trajdef run evolve d(x) = 1; {flow};
+             invariant I of A: y = 1;"
+        )
+    };
+    on(&model("d(y) = 0"), "check --engine zones").holds("I", "exact");
+    for flow in ["d(y) >= 0", "d(y) <= 0", "y = 0", "y = 1 + x"] {
+        on(&model(flow), "check --engine zones").is("error").says("E501", "rate 1");
+    }
+}
+
+#[test]
+fn an_action_that_ensuring_rejects_is_no_way_out_of_a_timelock() {
+    let model = |kept| clocks(&format!("eff x := 0; at := 1; ensuring {kept};"), "stop when x = 2;", "true");
+    on(&model("at' = 1"), "check --engine zones").holds("timelock", "exact");
+    assert_eq!(on(&model("at' > at"), "check --engine zones").result("timelock")["verdict"], "inconclusive");
+}
+
+#[test]
+fn a_recursive_let_may_read_clocks() {
+    let model = |bound: u32| {
+        format!(
+            "automaton A signature internal go states age: Array[Range[1, 2], Real] := constant(0);
+               let oldest(n: Nat): Real = if n = 0 then 0 else max(age[n], oldest(n - 1));
+               transitions internal go pre oldest(2) >= 2; eff age[1] := 0; age[2] := 0;
+               trajectories trajdef run stop when oldest(2) = 3; evolve d(age) = 1;
+             invariant I of A: oldest(2) <= {bound};"
+        )
+    };
+    on(&model(3), "check --engine zones").holds("I", "exact");
+    on(&model(2), "check --engine zones").violates("I");
+}
+
 /// What a grid refutes, zones refute; and what zones refute, a grid refutes that has the times of their run.
 #[test]
 fn the_engines_agree_on_generated_models() {

@@ -8,6 +8,7 @@ use tioa_lang::{Num, Span, State, Symbol, System, Type, Value};
 use crate::build::Draft;
 use crate::clocks::Clocks;
 use crate::forget::Resets;
+use crate::labels::evaluate_labels;
 use crate::quotient::points;
 use crate::symmetry::{commutes, expressions, symmetric_types};
 use crate::tabulate::{Tables, tabulate};
@@ -64,13 +65,15 @@ impl Dense {
     /// It fails with a part of the text that a zone cannot follow.
     pub fn new(source: &System, starts: &[State], conditions: &[Expr], reduce: bool) -> Result<Dense, Span> {
         let mut system = bounded(source);
+        evaluate_labels(&mut system);
         let padding =
             |start: &State| system.variables[start.len()..].iter().map(|variable| variable.ty.zero()).collect_vec();
         let starts = starts.iter().map(|start| [start.clone(), padding(start)].concat()).collect_vec();
         let clocks = Clocks::with_rate_one(&system)?;
         let mut conditions = conditions.to_vec();
-        system.visit_exprs(&mut |e| simplify(source, e));
-        conditions.iter_mut().for_each(|e| simplify(source, e));
+        let plain = system.clone();
+        system.visit_exprs(&mut |e| simplify(&plain, e));
+        conditions.iter_mut().for_each(|e| simplify(&plain, e));
         let stops = system.components.iter().flat_map(|component| {
             component.trajdefs.iter().flat_map(|trajdef| [&trajdef.invariant, &trajdef.stop]).chain(&component.urgent)
         });
@@ -93,9 +96,7 @@ impl Dense {
         }
         let passages =
             system.instances().map(|(number, indices)| passage(&system.components[number], indices, &mut unroller));
-        let passages = passages.filter(|ways| {
-            !ways.iter().any(|[holds, stop]| (holds.as_bool(), stop.as_bool()) == (Some(true), Some(false)))
-        });
+        let passages = passages.filter(|ways| may_matter(ways));
         let (passages, conditions) = (passages.collect(), conditions.iter().map(|e| unroller.expr(e)).collect());
         let is_set = |variable| {
             system
@@ -158,6 +159,12 @@ fn passage(component: &Component, indices: &[Value], unroller: &mut Unroller) ->
     .collect()
 }
 
+/// Whether an instance with these ways to let time pass can hold it back, or raise a run error.
+fn may_matter(ways: &[[Expr; 2]]) -> bool {
+    let is_free = |[holds, stop]: &[Expr; 2]| holds.as_bool() == Some(true) && stop.as_bool() == Some(false);
+    !ways.iter().any(is_free) || !ways.iter().flatten().all(Expr::is_total)
+}
+
 /// Whether an effect may assign to a place that a reset reads or writes.
 fn may_concern(effect: &[Stmt], reset: &Stmt) -> bool {
     let may_be_one = |a: &Expr, b: &Expr| {
@@ -190,6 +197,23 @@ fn simplify(source: &System, e: &mut Expr) {
     });
 }
 
+/// Whether an operator relies on the items of a set or multiset being sorted by value.
+fn needs_order(op: Op) -> bool {
+    use Op::*;
+    match op {
+        Compare(_) | SubsetEq | Subset | Intersect | Difference | Min | Max | Agree => true,
+        // These ask the oracle about each item.
+        In | Count | Insert | Delete | Union | Collect | Least | Greatest => false,
+        // These move or count values without looking at them.
+        If | Member | Primed | Cast | Zero | Tuple | Field(_) | Inject(_) | Project(_) | Tag | Embed | Val => false,
+        Constant | Index | Update | Remove | Defined | Size | Append | Prepend | Concat => false,
+        Head | Tail | Last | Init => false,
+        // These take no collection.
+        Not | And | Or | Implies | Neg | Add | Sub | Mul | Divide | Div | Mod | Pow | Abs | Floor | Interval => false,
+        Sqrt | Exp | Log | Sin | Cos | Succ | Pred => false,
+    }
+}
+
 /// A use of a collection whose result would depend on that order.
 fn obstacle(system: &System, conditions: &[Expr]) -> Option<Span> {
     let is_awkward = |ty: &Type| {
@@ -204,15 +228,12 @@ fn obstacle(system: &System, conditions: &[Expr]) -> Option<Span> {
     };
     let in_expression = expressions(system, conditions).find(|e| match &e.kind {
         _ if is_awkward(&e.ty) => true,
-        Kind::Op(
-            Op::Compare(_) | Op::SubsetEq | Op::Subset | Op::Intersect | Op::Difference | Op::Min | Op::Max,
-            args,
-        ) => {
+        Kind::Op(op, args) if needs_order(*op) => {
             args.iter().any(|arg| has_timed_bag(&arg.ty))
                 && !args.iter().any(|arg| arg.as_const() == Some(&Value::empty()))
         }
         Kind::Over(_, binder, _) => has_subsets(binder),
-        _ => false,
+        Kind::Op(..) | Kind::Const(_) | Kind::Var(_) | Kind::Local(_) | Kind::Call(..) => false,
     });
     let in_rule = system.rules.iter().find(|rule| {
         has_subsets(&rule.binder)
@@ -220,7 +241,9 @@ fn obstacle(system: &System, conditions: &[Expr]) -> Option<Span> {
                 Stmt::Choose(binder, _) => has_subsets(binder),
                 Stmt::For(binder, _) => binder.vars.iter().any(|var| var.ty.any(&Type::is_real)),
                 Stmt::Each(item, whole, body) => has_timed_bag(&whole.ty) && !commutes(&[item], body),
-                _ => false,
+                Stmt::Command(..) => true,
+                Stmt::Let(..) | Stmt::Assign(..) | Stmt::If(_) | Stmt::While(..) => false,
+                Stmt::Print(_) | Stmt::Assume(_) => false,
             })
     });
     let in_state = system.variables.iter().find(|variable| is_awkward(&variable.ty));

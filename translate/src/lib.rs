@@ -26,6 +26,7 @@ mod dense;
 pub mod export;
 mod forget;
 mod grid;
+mod labels;
 mod leaves;
 mod machine;
 mod observer;

@@ -10,11 +10,12 @@ use tioa_lang::{Num, System, Type, Value};
 /// The invariant that stands for a property, once its observer is added to the system. `None` if there is no such.
 pub fn observe(system: &mut System, property: &Property) -> Option<Expr> {
     let (p, q, bound) = match &property.formula {
-        Formula::Invariant(e) if property.cases.steps.is_empty() => return Some(e.clone()),
-        Formula::Invariant(e) => return Some(Expr::over(Quantifier::All, property.cases.clone(), e.clone())),
+        Formula::Invariant(e) => return Some(in_every_case(property, e.clone())),
         Formula::After(p, q) => (p, q, None),
         Formula::LeadsTo(p, q, Some(bound)) => (p, q, Some(bound)),
-        _ => return None,
+        Formula::Reachable(_) | Formula::Step(_) | Formula::Eventually(_) | Formula::LeadsTo(_, _, None) => {
+            return None;
+        }
     };
     let (span, component, cases) = (property.span, system.components.len(), &property.cases.vars);
     let mut variable = |name: &str, ty: Type| {
@@ -75,5 +76,11 @@ pub fn observe(system: &mut System, property: &Property) -> Option<Expr> {
         external,
         span,
     });
-    Some(is_watching.implies(holds))
+    // A run error in the answer counts in every state, and not only while it is awaited.
+    let is_defined = (!q.is_total()).then(|| in_every_case(property, q.clone().equals(q.clone())));
+    Some(Expr::all(is_defined.into_iter().chain([is_watching.implies(holds)])))
+}
+
+fn in_every_case(property: &Property, e: Expr) -> Expr {
+    if property.cases.steps.is_empty() { e } else { Expr::over(Quantifier::All, property.cases.clone(), e) }
 }

@@ -10,3 +10,4 @@ pub(crate) mod native;
 
 pub use machine::machine;
 pub use native::native;
+pub use crate::zones::conformance::zones;

@@ -6,7 +6,7 @@
 use itertools::Itertools;
 use tioa_lang::clocks::{Bound, Clock, Constraint};
 use tioa_lang::eval::Result;
-use tioa_lang::{Evaluator, Value};
+use tioa_lang::{Evaluator, FaultKind, Value};
 
 use super::condition::{Test, Tests};
 
@@ -68,22 +68,38 @@ fn soon(
     result
 }
 
+/// Whether time can pass in one way at the present instant. The invariant guards the stop condition.
+pub fn is_open([holds, stop]: &[Test; 2], evaluator: &mut Evaluator, state: &[Value]) -> Result<bool> {
+    Ok(holds.holds(evaluator, state)? && !stop.holds(evaluator, state)?)
+}
+
 /// The cell in which time passes from the present instant, if any time can.
+///
+/// It looks no further than it must, so the run errors of the present instant are for the caller to find. One that
+/// begins just after that instant is raised here, unless another instance keeps time from getting there.
 pub fn ahead(tests: &Tests, evaluator: &mut Evaluator, state: &[Value]) -> Result<Option<Cell>> {
-    let mut constraints = Vec::new();
+    let (mut constraints, mut imminent) = (Vec::new(), None);
     'instances: for ways in &tests.passages {
-        for [holds, stop] in ways {
-            if holds.holds(evaluator, state)?
-                && !stop.holds(evaluator, state)?
-                && soon(evaluator, holds, state, false, &mut constraints)?
-                && !soon(evaluator, stop, state, true, &mut constraints)?
-            {
-                continue 'instances;
+        let mut own_fault = None;
+        for way @ [holds, stop] in ways {
+            if !is_open(way, evaluator, state)? {
+                continue;
+            }
+            let stays_open = soon(evaluator, holds, state, false, &mut constraints)
+                .and_then(|holds| Ok(holds && !soon(evaluator, stop, state, true, &mut constraints)?));
+            match stays_open {
+                Ok(true) => continue 'instances,
+                Ok(false) => {}
+                Err(fault) if fault.kind == FaultKind::Error => own_fault = own_fault.or(Some(fault)),
+                Err(fault) => return Err(fault),
             }
         }
-        return Ok(None);
+        if own_fault.is_none() {
+            return Ok(None);
+        }
+        imminent = imminent.or(own_fault);
     }
-    Ok(Some(Cell::new(constraints, false)))
+    imminent.map_or_else(|| Ok(Some(Cell::new(constraints, false))), Err)
 }
 
 /// Whether a trajectory may end in a state, as far as the invariants go.

@@ -123,6 +123,8 @@ impl<'e> Test<'e> {
 pub struct Tests<'e> {
     pub conditions: Vec<Test<'e>>,
     pub passages: Vec<Vec<[Test<'e>; 2]>>,
+    /// The ways to let time pass whose conditions can raise a run error.
+    pub partial: Vec<[Test<'e>; 2]>,
     /// For each move, the tests with which it begins.
     pub moves: Vec<Vec<Test<'e>>>,
 }
@@ -134,6 +136,10 @@ impl<'e> Tests<'e> {
             conditions: dense.conditions.iter().map(Test::of).collect(),
             passages: (dense.passages.iter())
                 .map(|ways| ways.iter().map(|both| both.each_ref().map(Test::of)).collect())
+                .collect(),
+            partial: (dense.passages.iter().flatten())
+                .filter(|both| !both.iter().all(Expr::is_total))
+                .map(|both| both.each_ref().map(Test::of))
                 .collect(),
             moves: dense.moves.iter().map(|own| own.steps.iter().map_while(first).collect()).collect(),
         }

@@ -116,7 +116,7 @@ impl<'e> Expander<'e> {
         directory: &'e Directory,
         unit: &Num,
     ) -> Expander<'e> {
-        let mut evaluator = Evaluator::new(&dense.system);
+        let mut evaluator = Evaluator::exact(&dense.system);
         evaluator.oracle().unit = unit.clone();
         let (found, renamings, from, offsets, out, bound, scratch) = Default::default();
         Expander { dense, tests, settler, directory, evaluator, found, renamings, from, offsets, out, bound, scratch }
@@ -172,6 +172,14 @@ impl<'e> Expander<'e> {
                     }
                     Ok(())
                 },
+            )?;
+        }
+        // No instance's conditions guard another's, and no trajdef's another's.
+        for way in &tests.partial {
+            self.cases(
+                &[],
+                |this| cell::is_open(way, &mut this.evaluator, &state),
+                |this, is_open| this.unless_fault(is_open, |_, _| Ok(())),
             )?;
         }
         for (own, first) in dense.moves.iter().zip(&tests.moves) {

@@ -7,6 +7,7 @@
 mod cases;
 mod cell;
 mod condition;
+pub mod conformance;
 mod dbm;
 mod directory;
 mod escape;
@@ -29,6 +30,7 @@ use tioa_lang::outcome::{ERROR, Finding, Scope, TIMELOCK, Verdict};
 use tioa_lang::system::Formula;
 use tioa_lang::{Code, Diagnostic, Num, Span, System, Type, Value};
 
+use crate::replay::Run;
 use crate::{Options, Progress, Stop};
 
 /// Why zones settle nothing more.
@@ -183,9 +185,11 @@ impl<'i> Inquiry<'i> {
                 }
             },
             Alarm::Fault(fault) => {
-                let verdict = search
-                    .run_to(node, &guard)
-                    .and_then(|run| question::error(source, &run, &self.question.properties));
+                let runs = match node {
+                    search::ROOT => self.question.dense.starts.iter().cloned().map(Run::new).collect(),
+                    _ => Vec::from_iter(search.run_to(node, &guard)),
+                };
+                let verdict = runs.iter().find_map(|run| question::error(source, run, &self.question.properties));
                 let Some(verdict) = verdict else { return Some(Turn::GaveUp(Obstacle::Text(fault.span))) };
                 self.findings.push(Finding::new(ERROR, verdict));
                 return Some(Turn::Stopped(Stop::Fault(tioa_lang::Fault::new(

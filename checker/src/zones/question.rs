@@ -5,7 +5,7 @@ use tioa_lang::flow::Mode;
 use tioa_lang::ir::Expr;
 use tioa_lang::outcome::{Event, Trace, Verdict};
 use tioa_lang::system::{Formula, Property};
-use tioa_lang::{Evaluator, FaultKind, Num, Span, State, System, Value};
+use tioa_lang::{Evaluator, Fault, FaultKind, Num, Span, State, System, Value};
 use tioa_translate::{Dense, observe};
 
 use crate::replay::Run;
@@ -31,18 +31,18 @@ pub struct Question {
 }
 
 pub fn cases(system: &System, property: &Property) -> Vec<Vec<Value>> {
-    property.case_values(&mut Evaluator::new(system)).unwrap_or_default()
+    property.case_values(&mut Evaluator::exact(system)).unwrap_or_default()
 }
 
 /// Whether a property needs an observer, and so a search of its own; `None` if zones cannot decide it.
 pub fn is_observed(system: &System, property: &Property) -> Option<bool> {
-    let cases = property.case_values(&mut Evaluator::new(system)).ok()?;
+    let cases = property.case_values(&mut Evaluator::exact(system)).ok()?;
     match &property.formula {
         Formula::Invariant(_) | Formula::Reachable(_) => Some(false),
         Formula::After(..) => Some(true),
         Formula::LeadsTo(_, _, Some(bound)) => {
             let length = |values: &Vec<_>| {
-                Evaluator::new(system).eval(&property.for_case(bound, values), &[]).ok()?.as_num().cloned()
+                Evaluator::exact(system).eval(&property.for_case(bound, values), &[]).ok()?.as_num().cloned()
             };
             cases
                 .iter()
@@ -111,7 +111,7 @@ pub fn breach(source: &System, run: &Run, property: &Property) -> Option<Verdict
             }
             (Formula::After(..), [p, q]) => witness::after(source, run, &name, [p, q]),
             (_, [p, q, bound]) => {
-                witness::overdue(source, run, &name, [p, q], Evaluator::new(source).eval(bound, &[]).ok()?.as_num()?)
+                witness::overdue(source, run, &name, [p, q], Evaluator::exact(source).eval(bound, &[]).ok()?.as_num()?)
             }
             _ => None,
         }
@@ -122,9 +122,23 @@ pub fn breach(source: &System, run: &Run, property: &Property) -> Option<Verdict
     Some(verdict.0)
 }
 
+/// A fault in the conditions of the trajdefs: in a state, or just after it if time can get there.
+fn fault_as_time_passes(evaluator: &mut Evaluator, source: &System, state: &State) -> Option<Box<Fault>> {
+    [Num::ZERO, Num::ONE].iter().find_map(|horizon| {
+        let instances = match Mode::of_system(evaluator, source, state, horizon) {
+            Ok(instances) => instances,
+            Err(fault) => return Some(fault),
+        };
+        let goes_on = |mode: &Mode| !mode.limit.time.is_zero() || mode.limit.fault.is_some();
+        let is_reached = horizon.is_zero() || instances.iter().all(|modes| modes.iter().any(goes_on));
+        let at_once = instances.into_iter().flatten().filter(|mode| is_reached && mode.limit.time.is_zero());
+        at_once.filter_map(|mode| mode.limit.fault).next()
+    })
+}
+
 /// The verdict on run errors, if the reference evaluator meets one at the end of a run.
 pub fn error(source: &System, run: &Run, properties: &[usize]) -> Option<Verdict> {
-    let (mut evaluator, state) = (Evaluator::new(source), run.last().state[..source.variables.len()].to_vec());
+    let (mut evaluator, state) = (Evaluator::exact(source), run.last().state[..source.variables.len()].to_vec());
     let conditions = properties.iter().map(|at| &source.properties[*at]).flat_map(|property| {
         cases(source, property)
             .into_iter()
@@ -132,13 +146,12 @@ pub fn error(source: &System, run: &Run, properties: &[usize]) -> Option<Verdict
     });
     let mut trace = trace(source, run);
     let fault = conditions.chain(source.constraint.clone()).find_map(|e| evaluator.eval(&e, &state).err());
+    let fault = fault.or_else(|| fault_as_time_passes(&mut evaluator, source, &state));
     let fault = match fault.map_or_else(|| evaluator.successors(source, &state), Err) {
         Err(fault) => fault,
         // The zones meet the conditions of a trajdef on their way into a state.
         Ok(successors) => successors.into_iter().find_map(|(action, next)| {
-            let modes = Mode::of_system(&mut evaluator, source, &next, &Num::ZERO);
-            let fault =
-                modes.map_or_else(Some, |modes| modes.into_iter().flatten().find_map(|mode| mode.limit.fault))?;
+            let fault = fault_as_time_passes(&mut evaluator, source, &next)?;
             trace.push(run.last().time.clone(), Event::Action(action), next);
             Some(fault)
         })?,

@@ -74,13 +74,7 @@ impl Search<'_> {
     /// A run to a point of a node at which a guard holds.
     pub fn run_to(&self, node: u32, guard: &[Constraint]) -> Option<Run> {
         let (path, system) = (self.path(node), &self.dense.system);
-        let ((times, births), mut evaluator) = (self.timing(&path, guard)?, Evaluator::new(system));
-        let forgotten = |mut state: State| {
-            state.iter_mut().zip(&system.variables).for_each(|(value, variable)| variable.ty.sort(value));
-            Evaluator::new(system).run(&self.dense.forget, &mut state, &mut Plain).ok().map(|_| state)
-        };
-        // These leave out the components that a `where` excludes, whose clocks go on only in the zones.
-        let cells = system.cells();
+        let ((times, births), mut evaluator) = (self.timing(&path, guard)?, Evaluator::exact(system));
         let mut names: Renaming = self.dense.symmetric.iter().map(|(_, size)| (0..*size).collect()).collect();
         let mut run = Run::new(self.dense.starts.get(self.edge(path.first()?.way)?.rule as usize)?.clone());
         for (at, node) in path.iter().enumerate() {
@@ -90,21 +84,9 @@ impl Search<'_> {
                 .for_each(|(names, to)| names.iter_mut().for_each(|name| *name = to[*name]));
             let rule = self.edge(node.way)?.rule;
             if at > 0 && rule != ONWARDS {
-                let wanted = forgotten(self.state_at(
-                    node,
-                    &times[at],
-                    &births[at].iter().map(|birth| &times[*birth]).collect_vec(),
-                ))?;
-                let fits = |state: &State| {
-                    let mut renamed = state.clone();
-                    for ((value, variable), ((name, _), to)) in (0..renamed.len())
-                        .zip(&system.variables)
-                        .cartesian_product(self.dense.symmetric.iter().zip(&names))
-                    {
-                        variable.ty.rename(&mut renamed[value], name, to);
-                    }
-                    forgotten(renamed).is_some_and(|own| cells.iter().all(|cell| cell.read(&own) == cell.read(&wanted)))
-                };
+                let ages: Vec<_> = births[at].iter().map(|birth| times[at].sub(&times[*birth])).try_collect().ok()?;
+                let wanted = self.essence(self.state_at(node.location, &ages))?;
+                let fits = |state: &State| self.essence(self.renamed(state, &names)).is_some_and(|own| own == wanted);
                 let mut found = None;
                 _ = evaluator.outcomes(system, rule as usize, &run.last().state, &[], &mut |action, state| {
                     found = found.take().or_else(|| fits(&state).then_some((action, state)));
@@ -128,16 +110,34 @@ impl Search<'_> {
         Some(run)
     }
 
-    /// A node's state at a time, given when each clock was zero.
-    fn state_at(&self, node: &Node, now: &Num, births: &[&Num]) -> State {
-        let mut state = key::decode(&self.graph.locations[node.location as usize].place.key);
+    /// A state with other names for the elements of the symmetric types.
+    pub fn renamed(&self, state: &State, names: &Renaming) -> State {
+        let mut renamed = state.clone();
+        for ((name, _), to) in self.dense.symmetric.iter().zip(names) {
+            for (value, variable) in renamed.iter_mut().zip(&self.dense.system.variables) {
+                variable.ty.rename(value, name, to);
+            }
+        }
+        renamed
+    }
+
+    /// What a state of the zones and one of the evaluator must have in common. That leaves out dead values, and the
+    /// components that a `where` excludes, whose clocks go on only in the zones.
+    pub fn essence(&self, mut state: State) -> Option<Vec<Value>> {
+        let system = &self.dense.system;
+        state.iter_mut().zip(&system.variables).for_each(|(value, variable)| variable.ty.sort(value));
+        Evaluator::exact(system).run(&self.dense.forget, &mut state, &mut Plain).ok()?;
+        Some(system.cells().iter().map(|cell| cell.read(&state).clone()).collect())
+    }
+
+    /// A location's state, given the value of each of its clocks.
+    pub fn state_at(&self, location: u32, clocks: &[Num]) -> State {
+        let mut state = key::decode(&self.graph.locations[location as usize].place.key);
         self.settler.map(&mut state, |value, _| {
             let Value::Time(time) = value else { return None };
-            let sum = |clocks: [u8; 4]| {
-                clocks
-                    .iter()
-                    .filter(|clock| **clock != 0)
-                    .try_fold(Num::ZERO, |sum, clock| sum.add(&now.sub(births[usize::from(*clock)])?))
+            let sum = |own: [u8; 4]| {
+                let mut used = own.into_iter().filter(|clock| *clock != 0);
+                used.try_fold(Num::ZERO, |sum, clock| sum.add(&clocks[usize::from(clock)]))
             };
             let offset = self.unit.mul(&i64::from(time.offset).into());
             offset.and_then(|offset| offset.add(&sum(time.plus)?)?.sub(&sum(time.minus)?)).ok().map(Value::Num)

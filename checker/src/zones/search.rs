@@ -26,7 +26,7 @@ const SHARE: usize = 32;
 /// Making an edge takes about as long as following this many.
 const EDGE: u64 = 4;
 /// The parent of the first zones.
-const ROOT: u32 = u32::MAX;
+pub const ROOT: u32 = u32::MAX;
 
 /// How a zone is got: by the edge at a position, from the zone with a number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
