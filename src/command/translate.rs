@@ -4,9 +4,8 @@ use std::num::NonZeroU16;
 use std::path::{Path, PathBuf};
 
 use tioa_lang::outcome::TIMELOCK;
-use tioa_lang::{Code, Diagnostic, System};
-use tioa_translate::export::{self, Export, Settings};
-use tioa_translate::{Machine, Options};
+use tioa_translate::Options;
+use tioa_translate::export::{self, Settings};
 
 use super::Result;
 use crate::args::{Grid, Target};
@@ -87,7 +86,7 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
     };
     let export = match args.to {
         Format::Latex => export::latex(model.sources(), &settings),
-        Format::Machine => machine(&system()?, &settings)?,
+        Format::Machine => export::machine(&system()?, &settings)?,
         Format::Tla => export::tla(&system()?, &settings)?,
         Format::Promela => export::promela(&system()?, &settings)?,
         Format::Uppaal => export::uppaal(&system()?, &settings)?,
@@ -140,15 +139,4 @@ fn write_all<'t>(texts: impl Iterator<Item = (PathBuf, &'t String)>, model: &Pat
         reporter.note(&format!("wrote {}", path.display()));
     }
     Ok(())
-}
-
-fn machine(system: &System, settings: &Settings) -> Result<Export> {
-    let machine = Machine::new(system, &settings.grid)?;
-    let left_out = system.properties.iter().filter(|property| machine.unprinted().contains(&&*property.name));
-    let warnings = left_out.map(|property| {
-        let message = format!("`{}` is left out: the machine carries only invariants", property.name);
-        Diagnostic::new(Code::Skipped, property.span, message)
-    });
-    let warnings = warnings.chain(machine.guard_warning()).chain(machine.warnings()).collect();
-    Ok(Export { text: machine.to_tioa(), configuration: None, warnings })
 }

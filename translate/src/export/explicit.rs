@@ -8,11 +8,13 @@ use tioa_lang::ir::{Binder, Expr, Kind, Stmt};
 use tioa_lang::system::{ActionKind, Rule, Side};
 use tioa_lang::{Code, Diagnostic, Error, Num, State, Symbol, System, Type};
 
+use super::errors::{Operands, keep_errors};
 use super::history::History;
 use super::identifiers::Records;
 use super::integers::make_whole;
 use super::lower::lower;
 use super::{Settings, left_out};
+use crate::labels::evaluate_labels;
 use crate::symmetry::expressions;
 use crate::{Check, Machine, Probe};
 
@@ -73,8 +75,15 @@ fn probe(machine: &mut Machine, e: Expr) -> Probe {
 
 impl Explicit {
     /// `no_liveness` says why liveness properties are left out, if they are.
-    pub fn new(system: &System, settings: &Settings, no_liveness: Option<&str>) -> Result<Explicit, Error> {
-        let mut machine = Machine::readable(system, &settings.grid)?;
+    pub fn new(
+        system: &System,
+        settings: &Settings,
+        no_liveness: Option<&str>,
+        operands: Operands,
+    ) -> Result<Explicit, Error> {
+        let mut source = system.clone();
+        evaluate_labels(&mut source);
+        let mut machine = Machine::readable(&source, &settings.grid)?;
         let starts = machine.starts.iter().map(|start| machine.project(start, &Num::ZERO));
         let starts: Vec<_> = starts.try_collect().map_err(|fault| system.refuse(&fault))?;
         let mut starts = starts.into_iter().sorted().dedup().collect_vec();
@@ -82,6 +91,8 @@ impl Explicit {
             machine.symmetric_types().into_iter().filter(|_| settings.grid.forget).map(|(name, _)| name).collect();
         let (mut warnings, own) = (machine.warnings(), machine.system.variables.len());
         warnings.extend(machine.guard_warning());
+        let is_cut = machine.grid.is_some() && system.time_bound.as_ref().is_some_and(Num::is_finite);
+        let no_liveness = no_liveness.or(is_cut.then_some("it would hold of every run that ends at the time bound"));
         let mut goals = Vec::new();
         for (claim, property) in machine.claims.clone().into_iter().zip(&system.properties) {
             for case in claim.cases {
@@ -96,10 +107,13 @@ impl Explicit {
                 goals.push((name, Goal::of(case.check, history)));
             }
         }
-        let tasks = (0..machine.fairness.len()).map(|task| Task::of(&mut machine, task)).try_collect();
+        let is_live = goals.iter().any(|(_, goal)| goal.is_liveness());
+        let tasks =
+            (0..machine.fairness.len()).filter(|_| is_live).map(|task| Task::of(&mut machine, task)).try_collect();
         let tasks = tasks.map_err(|error| system.error(error))?;
 
         lower(&mut machine.system, &mut machine.probes);
+        keep_errors(&mut machine.system, &mut machine.probes, operands);
         let unit = make_whole(&mut machine.system, &mut machine.probes, &mut starts, blank_rule());
         let mentioned = machine.mentioned_variables();
         // Start states that differ only in a variable that nothing reads are still different states.
@@ -165,6 +179,7 @@ impl Explicit {
         remarks.extend((self.unit > 1).then(|| format!("Real numbers are stored times {}.", self.unit)));
         remarks
             .extend(self.machine.source.time_bound.iter().map(|bound| format!("Time stops at {}.", bound.decimal())));
+        remarks.extend(self.machine.constraint.map(|_| "No run goes on where the constraint is false.".to_owned()));
         remarks.extend(
             self.has_history.then(|| "Its history variables give it more states than Tempo counts.".to_owned()),
         );
@@ -210,6 +225,10 @@ fn blank_rule() -> Rule {
 }
 
 impl Goal {
+    pub fn is_liveness(&self) -> bool {
+        matches!(self, Goal::LeadsTo(..) | Goal::Recurs(..))
+    }
+
     fn of(check: Check, mut history: History) -> Goal {
         let invariant = match &check {
             Check::Always(holds) => return Goal::Invariant(*holds),

@@ -55,6 +55,12 @@ impl History<'_> {
         read
     }
 
+    /// True, unless a condition raises a run error at a sample. That counts whether or not it is awaited.
+    fn is_defined(&self, watches: [&Watch; 2], sample: usize) -> Expr {
+        let partial = watches.into_iter().map(|watch| self.at(watch, sample)).filter(|e| !e.is_total());
+        Expr::all(partial.dedup().map(|e| e.clone().equals(e)))
+    }
+
     /// That a condition holds in a state, and at each sample of the next tick that time can reach.
     fn throughout(&self, moves: bool, holds: impl Fn(usize) -> Expr) -> Expr {
         let Some(grid) = self.machine.grid.as_ref().filter(|_| moves) else { return holds(0) };
@@ -72,7 +78,8 @@ impl History<'_> {
         });
         self.throughout(!p.during.is_empty() || !q.during.is_empty(), |sample| {
             let so_far = (0..=sample).map(|at| self.at(p, at)).dedup();
-            Expr::any([seen.clone()].into_iter().chain(so_far)).implies(self.at(q, sample))
+            let holds = Expr::any([seen.clone()].into_iter().chain(so_far)).implies(self.at(q, sample));
+            Expr::all([self.is_defined([p, q], sample), holds])
         })
     }
 
@@ -98,7 +105,8 @@ impl History<'_> {
             let old = waited.clone().compare(Cmp::Gt, int((limit - sample as i64).max(-1)));
             let new = (0..sample).filter(|from| (sample - from) as i64 > limit);
             let new = new.map(|from| Expr::all([self.at(p, from)].into_iter().chain(unanswered(from))));
-            Expr::any([Expr::all([old].into_iter().chain(unanswered(0)))].into_iter().chain(new)).negated()
+            let is_late = Expr::any([Expr::all([old].into_iter().chain(unanswered(0)))].into_iter().chain(new));
+            Expr::all([self.is_defined([p, q], sample), is_late.negated()])
         })
     }
 
@@ -109,6 +117,7 @@ impl History<'_> {
             Expr::all([asked, this.at(q, sample.unwrap_or(0)).negated()])
         });
         let inside = q.during.iter().map(|probe| self.machine.probes[probe.0].clone());
-        [awaited.implies(self.at(q, 0)), Expr::any(inside)]
+        let answered = Expr::all([self.is_defined([p.unwrap_or(q), q], 0), awaited.implies(self.at(q, 0))]);
+        [answered, Expr::any(inside)]
     }
 }

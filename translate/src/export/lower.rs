@@ -137,7 +137,8 @@ impl Lowering {
         for mut stmt in std::mem::take(block) {
             stmt.parts_mut().1.into_iter().for_each(|inner| self.block(inner));
             match stmt {
-                Stmt::Print(_) => {}
+                Stmt::Print(e) if e.is_total() => {}
+                Stmt::Print(e) => block.push(Stmt::Let(self.0.fresh("shown", e.ty.clone(), e.span), e)),
                 Stmt::Assign(place, value) => self.assign(place, value, block),
                 stmt => block.push(stmt),
             }

@@ -1,12 +1,15 @@
 //! Writing a system for other tools.
 
 mod dot;
+mod errors;
 mod explicit;
+mod facts;
 mod history;
 mod identifiers;
 mod integers;
 mod latex;
 mod lower;
+mod machine;
 mod promela;
 mod text;
 mod timed;
@@ -14,12 +17,22 @@ mod tla;
 
 pub use dot::{components_graph, state_graph};
 pub use latex::latex;
+pub use machine::machine;
 pub use promela::promela;
 pub use timed::{tchecker, uppaal};
 use tioa_lang::{Code, Diagnostic, Span, System};
 pub use tla::tla;
 
 use crate::Options;
+
+/// The exports against the reference evaluator, step by step. These are for tests.
+///
+/// A comparison gives the number of steps that it compared, which is 0 if the target refuses the model, or else a
+/// description of the first mismatch.
+#[doc(hidden)]
+pub mod conformance {
+    pub use super::timed::conformance::timed_automata;
+}
 
 /// How to export.
 #[derive(Clone, Debug, Default)]

@@ -182,7 +182,13 @@ impl Printer<'_> {
         self.line(1, "transitions");
         rules.into_iter().for_each(|(head, rule)| self.rule(&head, rule));
         self.line(0, "");
+        let mut claims = std::collections::HashSet::new();
         for (claim, e) in machine.printed() {
+            // A name that is qualified by its component cannot be declared.
+            let wanted = claim.replace(|c: char| !c.is_alphanumeric(), "_");
+            let is_own = |name: &String| name != claim && machine.claims.iter().any(|other| *other.name == **name);
+            let mut candidates = std::iter::once(wanted.clone()).chain((2..).map(|n| format!("{wanted}_{n}")));
+            let claim = candidates.find(|name| !is_own(name) && claims.insert(name.clone())).unwrap_or_default();
             let conjuncts = e.clone().operands(Op::And).iter().map(|conjunct| self.expr(conjunct)).join(";\n  ");
             self.line(0, format!("invariant {claim} of {name}:\n  {conjuncts};"));
         }
@@ -304,11 +310,21 @@ impl Printer<'_> {
             Stmt::Each(local, e, body) => {
                 (format!("for {} in {} do", self.declared([local]), self.expr(e)), Some(body))
             }
+            Stmt::While(e, body) if assumes(body) => {
+                (format!("while accepted /\\ {} do", self.operand(e, expr::Level::Comparison)), Some(body))
+            }
             Stmt::While(e, body) => (format!("while {} do", self.expr(e)), Some(body)),
         };
         self.line(depth, head);
         if let Some(body) = body {
-            self.block(depth + 1, body);
+            // No round runs after one that is abandoned.
+            if assumes(body) {
+                self.line(depth + 1, "if accepted then");
+                self.block(depth + 2, body);
+                self.line(depth + 1, "fi");
+            } else {
+                self.block(depth + 1, body);
+            }
             self.line(depth, "od");
         }
     }

@@ -79,9 +79,9 @@ impl Promela<'_> {
     /// The operators that give a part of an operand.
     fn part(&mut self, op: Op, args: &[Expr], e: &Expr, wanted: &Type) -> Option<String> {
         let ty = &args.first()?.ty;
-        let reads_characters =
-            matches!(op, Op::Size | Op::Index | Op::Head | Op::Last | Op::Tail | Op::Init | Op::Concat | Op::Append)
-                && *ty == Type::String;
+        let takes_apart =
+            matches!(op, Op::Index | Op::Head | Op::Last | Op::Tail | Op::Init | Op::Least | Op::Greatest);
+        let reads_characters = (takes_apart || matches!(op, Op::Size | Op::Concat | Op::Append)) && *ty == Type::String;
         if reads_characters || matches!(op, Op::In | Op::Prepend | Op::Count) && args[1].ty == Type::String {
             return Some(self.refuse(e.span, "the characters of a string"));
         }
@@ -217,7 +217,7 @@ impl Promela<'_> {
             (Op::In, [x, set]) if let Some((Op::Interval, [lo, hi])) = set.as_op() => {
                 format!("({1} <= {0} && {0} <= {2})", self.scalar(x), self.scalar(lo), self.scalar(hi))
             }
-            (Op::In, [x, set]) if let Some(Value::List(members)) = set.as_const() => {
+            (Op::In, [x, set]) if let Some(members @ [_, ..]) = set.as_const().map(Value::items) => {
                 let is = |member: &Value| x.clone().equals(Expr::constant(member.clone(), item_type(&set.ty)));
                 self.scalar(&Expr::any(members.iter().map(is)))
             }
@@ -280,6 +280,10 @@ impl Promela<'_> {
                     if is_wide { format!("!IS_INFINITE({a}) && !IS_INFINITE({b}) && ") } else { String::new() };
                 self.line(format!("must_fit({finite}({fits}));"));
                 format!("({a} {sign} {b})")
+            }
+            Op::Div if may_be_infinite(&args[1]) => {
+                self.require(&format!("!IS_INFINITE({a})"));
+                format!("(IS_INFINITE({b}) -> 0 : DIV({a}, {b}))")
             }
             Op::Div | Op::Mod => {
                 values.iter().filter(|_| is_wide).for_each(|value| self.require(&format!("!IS_INFINITE({value})")));

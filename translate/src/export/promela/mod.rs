@@ -16,6 +16,7 @@ use tioa_lang::ir::{Local, LocalId, Stmt};
 use tioa_lang::system::Rule;
 use tioa_lang::{Diagnostic, Error, Span, Symbol, System, Type};
 
+use super::errors::Operands;
 use super::explicit::{Explicit, Goal};
 use super::identifiers::{Identifiers, action_name, variable_name};
 use super::text::{Library, comment};
@@ -71,7 +72,7 @@ struct Temporary {
 
 /// Translates a system to Promela.
 pub fn promela(system: &System, settings: &Settings) -> Result<Export, Error> {
-    let model = Explicit::new(system, settings, Some("the search is for safety only"))?;
+    let model = Explicit::new(system, settings, Some("the search is for safety only"), Operands::Eager)?;
     let mut promela = Promela::new(&model);
     let (claims, process) = promela.process();
     let body = format!("{}\n{claims}\n{process}", promela.declarations());

@@ -311,11 +311,13 @@ impl Promela<'_> {
     }
 }
 
-/// Whether a loop may run its rounds as it finds their values: these come in order, and no round changes them.
+/// Whether a loop may run its rounds as it finds their values: these come in order, no round changes them, and
+/// none that is abandoned hides a run error in finding the rest.
 fn is_in_order(binder: &Binder, body: &[Stmt]) -> bool {
     let is_counted = |(local, source): (&Local, &Source)| is_scalar(&local.ty) && *source == Source::Type;
     let is_assigned = |e: &Expr| Stmt::assigned(body).any(|place| place.kind == e.kind);
     binder.sources().all(is_counted)
         && binder.sources().map(|(local, _)| local).eq(&binder.vars)
         && !binder.exprs().flat_map(Expr::walk).any(is_assigned)
+        && (!body.iter().any(forks) || binder.exprs().all(Expr::is_total))
 }

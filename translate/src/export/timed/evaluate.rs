@@ -6,11 +6,13 @@ use itertools::Itertools;
 use tioa_lang::ir::{Cmp, Expr, Kind, LocalId, Op, Quantifier};
 use tioa_lang::{Span, System, Type, Value, limits};
 
-use super::cells::{Cells, Form, Real, Sym};
+use super::cells::{Cells, Form, LARGEST, Real, Sym};
 use super::term::{Atom, FALSE, TRUE, Term};
 
 /// The most values of an integer that are gone through one by one.
 const CASES: i64 = 64;
+/// The largest product. The sum of two still has 32 bits.
+const PRODUCT: i64 = (1 << 30) - 1;
 
 /// What cannot be expressed, and where.
 pub type Result<T> = std::result::Result<T, (Span, String)>;
@@ -20,6 +22,16 @@ pub enum Failure {
     RunError,
     /// A sequence or an integer outgrows the room that it was given.
     Overflow,
+}
+
+impl Failure {
+    /// The name of the location that it leads to.
+    pub fn goal(self) -> &'static str {
+        match self {
+            Failure::RunError => "run_error",
+            Failure::Overflow => "overflow",
+        }
+    }
 }
 
 /// Runs a rule, or evaluates a condition, for all states at once.
@@ -305,6 +317,22 @@ impl<'e> Executor<'e> {
         })
     }
 
+    /// The targets compute with 32 bits, so a product that may need more is an overflow.
+    fn keep_product_small(&mut self, mut factors: [&Term; 2]) {
+        let cells = self.cells;
+        let size = |factor: &Term| {
+            let (lo, hi) = cells.range(factor);
+            lo.saturating_abs().max(hi.saturating_abs()).max(1)
+        };
+        factors.sort_by_key(|factor| size(factor));
+        let first = if let Term::Int(_) = factors[0] { size(factors[0]) } else { size(factors[0]).min(LARGEST) };
+        for (factor, most) in factors.into_iter().zip([first, PRODUCT / first]) {
+            let ends = [(Cmp::Ge, -most), (Cmp::Le, most)];
+            let fits = ends.map(|(cmp, end)| cells.compare(cmp, factor.clone(), Term::Int(end)));
+            self.require(&Term::all(fits), Failure::Overflow);
+        }
+    }
+
     fn arithmetic(&mut self, op: Op, a: &Sym, b: &Sym, e: &Expr) -> Result<Sym> {
         let what = || {
             refuse(e.span, &format!("`{}`: times can only be added and subtracted", self.system.sources.text(e.span)))
@@ -314,6 +342,9 @@ impl<'e> Executor<'e> {
             // The targets round towards zero.
             if matches!(op, Op::Div | Op::Mod) && (self.cells.range(&a).0 < 0 || self.cells.range(&b).0 < 1) {
                 return refuse(e.span, "a division of what may be negative, or by what may not be positive");
+            }
+            if op == Op::Mul {
+                self.keep_product_small([&a, &b]);
             }
             return Ok(Term::apply(op, vec![a, b]).into());
         }

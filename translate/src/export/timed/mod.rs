@@ -5,9 +5,11 @@
 
 mod cells;
 mod collection;
+pub mod conformance;
 mod edges;
 mod evaluate;
 mod execute;
+mod interpret;
 mod network;
 mod tchecker;
 mod term;
@@ -21,16 +23,18 @@ use itertools::Itertools;
 use network::Network;
 pub use tchecker::tchecker;
 use term::{Atom, TRUE, Term};
-use timers::Timer;
+use timers::{Stop, Timer};
 use tioa_lang::ir::{Cmp, Expr, Kind, Stmt, VarId};
 use tioa_lang::system::{Formula, Property};
 use tioa_lang::{Error, Evaluator, Span, State, System};
 pub use uppaal::uppaal;
 
+use super::errors::{Operands, keep_errors};
 use super::identifiers::{action_name, variable_name};
 use super::lower::lower;
 use super::{Settings, inexpressible, left_out};
 use crate::clocks::Clocks;
+use crate::labels::evaluate_labels;
 use crate::observe;
 use crate::tabulate::{Tables, tabulate};
 
@@ -54,6 +58,8 @@ struct Goal {
 
 struct Automaton {
     cells: Cells,
+    /// Each variable, as made of the cells.
+    variables: Vec<Sym>,
     starts: Vec<Update>,
     steps: Vec<Step>,
     timers: Vec<Timer>,
@@ -82,7 +88,9 @@ impl Target {
                 }
             }
         }
-        Network::new(build(&kept).map_err(refusal)?, warnings).map_err(refusal)
+        let mut network = Network::new(build(&kept).map_err(refusal)?, warnings).map_err(refusal)?;
+        network.drop_unread();
+        Ok(network)
     }
 
     fn automaton(
@@ -111,7 +119,9 @@ impl Target {
         }
         system.visit_exprs(&mut |e| tabulate(source, Tables::Plain, e));
         conditions.iter_mut().for_each(|e| tabulate(source, Tables::Plain, e));
+        evaluate_labels(&mut system);
         lower(&mut system, &mut conditions);
+        keep_errors(&mut system, &mut conditions, Operands::Eager);
         let (mut cells, state) = declare(&system, settings)?;
         let padded = |start: &State| {
             start
@@ -120,7 +130,8 @@ impl Target {
                 .chain(system.variables[start.len()..].iter().map(|variable| variable.ty.zero()))
                 .collect()
         };
-        let mut builder = Builder { target: self, system: &system, state, failures: Vec::new() };
+        let mut builder =
+            Builder { target: self, system: &system, actions: source.rules.len(), state, failures: Vec::new() };
         let starts: Vec<_> = starts.iter().map(|start| builder.start(&mut cells, &padded(start))).try_collect()?;
         // A step may store a kind of value that the steps before it have yet to allow for.
         let steps = loop {
@@ -140,16 +151,20 @@ impl Target {
                 Ok(Goal { name, is_wanted, guards: self.guards(&holds, e.span)? })
             })
             .try_collect()?;
-        for (failure, name) in [(Failure::RunError, "run_error"), (Failure::Overflow, "overflow")] {
+        for failure in [Failure::RunError, Failure::Overflow] {
             let own = builder
                 .failures
                 .iter()
                 .filter(|(own, ..)| *own == failure)
                 .map(|(_, fails, span)| self.guards(fails, *span));
             let guards: Vec<_> = own.flatten_ok().process_results(|guards| guards.unique().collect())?;
-            goals.extend((!guards.is_empty()).then(|| Goal { name: name.to_owned(), is_wanted: false, guards }));
+            goals.extend((!guards.is_empty()).then(|| Goal {
+                name: failure.goal().to_owned(),
+                is_wanted: false,
+                guards,
+            }));
         }
-        Ok(Automaton { cells, starts, steps, timers, goals })
+        Ok(Automaton { cells, variables: builder.state, starts, steps, timers, goals })
     }
 
     fn admit<'t>(&self, terms: impl IntoIterator<Item = &'t Term>, span: Span) -> Result<()> {
@@ -193,6 +208,8 @@ fn declare(system: &System, settings: &Settings) -> Result<(Cells, Vec<Sym>)> {
 struct Builder<'b> {
     target: &'b Target,
     system: &'b System,
+    /// How many of its rules are the model's. The others start observers.
+    actions: usize,
     state: Vec<Sym>,
     failures: Vec<(Failure, Term, Span)>,
 }
@@ -235,6 +252,8 @@ impl Builder<'_> {
         self.failures.clear();
         let (mut steps, inside, variables) = (Vec::new(), self.constraint(cells)?, self.state.clone());
         for (number, rule) in self.system.rules.iter().enumerate() {
+            // A state outside the constraint is still tested, so an observer may start there.
+            let inside = if number < self.actions { inside.clone() } else { TRUE };
             for (enabled, locals) in self
                 .run(cells, rule.span, |executor| executor.assuming(&inside, |executor| executor.solve(&rule.binder)))?
             {
@@ -280,19 +299,14 @@ impl Builder<'_> {
             .next()
             .map_or(Span::default(), |first| first.span);
         let mut timers = self.run(cells, span, |executor| executor.timers())?;
-        timers::add(
-            &mut timers,
-            &self.constraint(cells)?.not(),
-            false,
-            self.system.constraint.as_ref().map_or(span, |e| e.span),
-        )?;
+        if let Some(constraint) = &self.system.constraint {
+            let stop = constraint.clone().negated();
+            let stop = Executor::new(self.system, cells, &self.state).stop(&stop, false)?;
+            timers::add(&mut timers, &stop)?;
+        }
         for bound in self.system.time_bound.iter().filter(|bound| bound.is_finite()) {
-            timers::add(
-                &mut timers,
-                &Atom { clock: TIME, less: None, cmp: Cmp::Ge, bound: bound.clone() }.with(Cmp::Ge),
-                false,
-                span,
-            )?;
+            let condition = Atom { clock: TIME, less: None, cmp: Cmp::Ge, bound: bound.clone() }.with(Cmp::Ge);
+            timers::add(&mut timers, &Stop { condition, is_defined: TRUE, is_open: false, span })?;
         }
         timers.iter().try_for_each(|timer| self.target.admit(&timer.guards(), timer.span))?;
         Ok(timers)

@@ -8,7 +8,7 @@ use tioa_lang::{Code, Diagnostic, Num, Span, System};
 use super::Automaton;
 use super::cells::{Cells, Kind, LARGEST, TIME};
 use super::edges::Update;
-use super::evaluate::{Result, refuse};
+use super::evaluate::{Failure, Result, refuse};
 use super::term::{FALSE, Term};
 use crate::export::identifiers::Identifiers;
 
@@ -88,10 +88,12 @@ impl Process {
 
 impl Network {
     pub fn new(automaton: Automaton, warnings: Vec<Diagnostic>) -> Result<Network> {
-        let Automaton { mut cells, starts, steps, timers, goals } = automaton;
+        let Automaton { mut cells, starts, steps, timers, goals, .. } = automaton;
         let mut names = Identifiers::new(RESERVED.split_whitespace(), |name| {
             RESERVED_STARTS.iter().any(|start| name.starts_with(start))
         });
+        // The goals come first, since the instructions name them.
+        let goal_names = goals.iter().map(|goal| names.claim(&goal.name)).collect_vec();
         cells
             .integers
             .iter_mut()
@@ -144,8 +146,8 @@ impl Network {
             });
         }
         first_values.resize(cells.integers.len(), 0);
-        let goals = goals.into_iter().map(|goal| {
-            let to = actions.add(names.claim(&goal.name), Pace::Committed);
+        let goals = goals.into_iter().zip(goal_names).map(|(goal, name)| {
+            let to = actions.add(name, Pace::Committed);
             actions.edges.extend(goal.guards.into_iter().map(|guard| Edge {
                 from: ready,
                 to,
@@ -199,7 +201,6 @@ impl Network {
         };
         network.scale =
             scale.filter(fits).map_or_else(|| refuse(Span::default(), "times as far apart in size as these"), Ok)?;
-        network.drop_unread();
         Ok(network)
     }
 
@@ -224,7 +225,7 @@ impl Network {
             .collect()
     }
 
-    fn drop_unread(&mut self) {
+    pub fn drop_unread(&mut self) {
         loop {
             let (integers, clocks) = (self.integers(), self.clocks());
             for edge in self.processes.iter_mut().flat_map(|process| &mut process.edges) {
@@ -264,7 +265,7 @@ impl Network {
         );
         remarks.extend((self.scale != Num::ONE).then(|| format!("Bounds on clocks are multiplied by {}.", self.scale)));
         remarks.extend(system.time_bound.iter().map(|bound| format!("Time stops at {}.", bound.decimal())));
-        if self.goals.iter().any(|(name, _)| name == "overflow") {
+        if self.goals.iter().any(|(name, _)| name == Failure::Overflow.goal()) {
             let room = if self.cells.has_sequences {
                 format!("a sequence outgrows {} items or ", self.cells.capacity)
             } else {

@@ -6,6 +6,7 @@
 use itertools::Itertools;
 use tioa_lang::Span;
 use tioa_lang::ir::{Cmp, Expr, Op};
+use tioa_lang::system::Component;
 
 use super::Step;
 use super::edges::Update;
@@ -76,16 +77,28 @@ impl Timer {
     }
 }
 
-/// Adds the timers for one condition under which time stops.
-pub fn add(timers: &mut Vec<Timer>, stops: &Term, is_open: bool, span: Span) -> Result<()> {
-    for parts in stops.alternatives().map_or_else(|| refuse(span, "a condition with so many cases"), Ok)? {
+/// A condition under which time stops.
+pub struct Stop {
+    pub condition: Term,
+    /// Where it raises no run error. Elsewhere it means nothing.
+    pub is_defined: Term,
+    /// Whether time must not even reach it.
+    pub is_open: bool,
+    pub span: Span,
+}
+
+pub fn add(timers: &mut Vec<Timer>, stop: &Stop) -> Result<()> {
+    let Stop { is_open, span, .. } = *stop;
+    for parts in stop.condition.alternatives().map_or_else(|| refuse(span, "a condition with so many cases"), Ok)? {
         let moving = |term: &Term| {
             if let Term::Clock(atom @ Atom { less: None, .. }) = term { Some(atom.clone()) } else { None }
         };
         let Ok(atom) = parts.iter().filter_map(moving).at_most_one() else {
             return refuse(span, "that time stops only where two bounds on clocks both hold");
         };
-        let condition = Term::all(parts.iter().filter(|part| moving(part).is_none()).cloned());
+        // Time must be able to get to a run error that begins just after an instant.
+        let is_defined = stop.is_defined.given(&parts).operands(Op::And).into_iter().filter(|part| !part.has_clocks());
+        let condition = Term::all(is_defined.chain(parts.iter().filter(|part| moving(part).is_none()).cloned()));
         match timers.iter_mut().find(|timer| (&timer.atom, timer.is_open) == (&atom, is_open)) {
             Some(timer) => timer.condition = Term::any([timer.condition.clone(), condition]),
             None => timers.push(Timer { condition, atom, is_open, is_punctual: false, span }),
@@ -95,6 +108,26 @@ pub fn add(timers: &mut Vec<Timer>, stops: &Term, is_open: bool, span: Span) -> 
 }
 
 impl Executor<'_> {
+    /// It notes no run error, since that depends on the conditions which guard this one.
+    pub fn stop(&mut self, e: &Expr, is_open: bool) -> Result<Stop> {
+        let noted = self.failures.len();
+        let condition = self.truth(e)?;
+        self.failures.truncate(noted);
+        Ok(Stop { condition, is_defined: Term::all(self.guard.drain(..)), is_open, span: e.span })
+    }
+
+    /// Notes the run errors in the conditions of an instance. Each clause guards the next, and no trajdef another.
+    fn note_errors(&mut self, component: &Component) -> Result<()> {
+        let own =
+            component.trajdefs.iter().map(|trajdef| vec![trajdef.invariant.clone().negated(), trajdef.stop.clone()]);
+        for clauses in own.chain(component.trajdefs.is_empty().then(Vec::new)) {
+            let ends = Expr::any(clauses.into_iter().chain(component.urgent.iter().cloned()));
+            self.truth(&ends)?;
+            self.guard.clear();
+        }
+        Ok(())
+    }
+
     pub fn timers(&mut self) -> Result<Vec<Timer>> {
         let mut timers = Vec::new();
         for (number, indices) in self.system.instances() {
@@ -102,13 +135,14 @@ impl Executor<'_> {
             for (index, value) in component.members.vars.iter().zip(indices) {
                 self.locals.insert(index.id, self.constant(&index.ty, value, index.span)?);
             }
+            self.note_errors(component)?;
             let mut stops = component.urgent.iter().map(|urgent| (urgent.clone(), false)).collect_vec();
             match &component.trajdefs[..] {
                 [] => {}
                 [only] => stops.extend([(only.invariant.clone().negated(), true), (only.stop.clone(), false)]),
                 several => {
                     for trajdef in several {
-                        if self.truth(&trajdef.invariant)?.has_clocks() {
+                        if self.stop(&trajdef.invariant, true)?.condition.has_clocks() {
                             return refuse(
                                 trajdef.invariant.span,
                                 "several trajdefs of which one has a clock in its `invariant`",
@@ -122,8 +156,7 @@ impl Executor<'_> {
                 }
             }
             for (stop, is_open) in stops {
-                add(&mut timers, &self.truth(&stop)?, is_open, stop.span)?;
-                self.guard.clear();
+                add(&mut timers, &self.stop(&stop, is_open)?)?;
             }
         }
         Ok(timers)

@@ -28,7 +28,8 @@ impl Tla<'_> {
         let branches =
             |e: &Expr| matches!(e.kind, Kind::Op(Op::Or, _) | Kind::Over(Quantifier::Exists, ..) | Kind::Call(..));
         let text = self.formula(e);
-        if e.walk().any(branches) && !text.starts_with('~') { hang("(", &text) + ") = TRUE" } else { text }
+        let is_negation = matches!(e.kind, Kind::Op(Op::Not, _)) && text.starts_with('~');
+        if e.walk().any(branches) && !is_negation { hang("(", &text) + ") = TRUE" } else { text }
     }
 
     /// The conjuncts for some steps of a binder, and for what follows them.

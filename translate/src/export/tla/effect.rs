@@ -1,6 +1,7 @@
 //! Effects as formulas. Each assignment defines a new name for the value, and the last names are the primed values.
 //!
 //! TLC evaluates a definition only where it is used, so those of a branch can stand before the `IF` that picks them.
+//! One that may raise a run error, and may go unused, is compared with itself.
 
 use itertools::Itertools;
 use tioa_lang::Type;
@@ -26,7 +27,7 @@ pub enum Ending {
 struct Definition {
     name: String,
     text: String,
-    /// If it may raise a run error: the conditions under which its statement runs.
+    /// If it may raise a run error that nothing is sure to meet: the conditions under which its statement runs.
     runs_if: Option<Vec<String>>,
 }
 
@@ -38,10 +39,24 @@ fn conditional(condition: &str, then: &str, otherwise: &str) -> String {
     format!("{}\n{}\n{}", hang("IF ", condition), hang("THEN ", then), hang("ELSE ", otherwise))
 }
 
+/// Notes that a name is evaluated whenever its statement runs, if it is among these definitions.
+fn used(definitions: &mut [Definition], name: &str) {
+    definitions.iter_mut().filter(|own| own.name == name).for_each(|own| own.runs_if = None);
+}
+
 /// A body with its definitions. One that is just the value of something else is put in its place.
-fn defining(definitions: Vec<Definition>, mut body: Vec<String>) -> Vec<String> {
+fn defining(definitions: Vec<Definition>, mut body: Vec<String>, ending: &Ending) -> Vec<String> {
     let mut kept: Vec<(String, String)> = Vec::new();
     for Definition { name, text, runs_if } in definitions.into_iter().rev() {
+        if let Some(conditions) = runs_if {
+            let done = conditions.iter().rfold(format!("{name} = {name}"), |rest, own| format!("{own} => ({rest})"));
+            match ending {
+                Ending::Primes | Ending::Shared => body.insert(0, done),
+                Ending::Value(_) | Ending::Outcomes(_) => {
+                    body = vec![hang(&format!("Then({done},\n     "), &bullets("/\\", body)) + ")"];
+                }
+            }
+        }
         let later = kept.iter_mut().map(|(_, text)| text).chain(&mut body);
         let mut users = later.filter(|later| occurrences(later, &name).next().is_some()).collect_vec();
         if let [user] = &mut users[..]
@@ -54,15 +69,9 @@ fn defining(definitions: Vec<Definition>, mut body: Vec<String>) -> Vec<String> 
                 continue;
             }
         }
-        if users.is_empty() {
-            let Some(conditions) = runs_if else { continue };
-            let done = conditions
-                .iter()
-                .rev()
-                .fold(format!("{name} = {name}"), |rest, condition| format!("{condition} => ({rest})"));
-            body = vec![hang(&format!("Then({done},\n     "), &bullets("/\\", body)) + ")"];
+        if !users.is_empty() {
+            kept.push((name, text));
         }
-        kept.push((name, text));
     }
     if kept.is_empty() {
         return body;
@@ -80,6 +89,12 @@ impl Tla<'_> {
         };
         let fork = (0..block.len()).find(|at| is_last_if(*at) || chooses(&block[*at]));
         block[..fork.unwrap_or(block.len())].iter().for_each(|stmt| self.define(stmt, &[], &mut definitions));
+        let results = match (fork, ending) {
+            (Some(_), _) | (None, Ending::Shared) => Vec::new(),
+            (None, Ending::Primes) => self.variables.keys().copied().collect(),
+            (None, Ending::Value(keys) | Ending::Outcomes(keys)) => keys.clone(),
+        };
+        results.iter().for_each(|key| used(&mut definitions, &self.scope[key]));
         let body = match (fork, ending) {
             (Some(at), _) => self.fork(&block[at], &block[at + 1..], ending),
             (None, Ending::Value(keys)) => vec![self.pack(keys)],
@@ -98,7 +113,7 @@ impl Tla<'_> {
             }
         };
         self.scope = outer;
-        defining(definitions, body)
+        defining(definitions, body, ending)
     }
 
     fn text(&mut self, block: &[Stmt], ending: &Ending) -> String {
@@ -196,7 +211,10 @@ impl Tla<'_> {
                     hang(&head, &conditional(&condition, &again, &format!("{{{state}}}")))
                 );
             }
-            _ => return first,
+            Stmt::Let(..) | Stmt::Assign(..) | Stmt::If(_) | Stmt::Choose(..) | Stmt::Assume(_) => {
+                unreachable!("this is no loop")
+            }
+            Stmt::Print(_) | Stmt::Command(..) => unreachable!("a lowered effect has no such statement"),
         };
         let is_free = is_ordered || commutes(&vars.iter().collect_vec(), body);
         let items = if is_free { items } else { format!("Sorted({items}, {})", self.row_order(vars)) };
@@ -235,7 +253,7 @@ impl Tla<'_> {
                 }
             })
         });
-        let strays = |e: &Expr| matches!(e.kind, Kind::Call(..)) || Key::of(e).is_some_and(|key| keys.contains(&key));
+        let strays = |e: &Expr| Key::of(e).is_some_and(|key| keys.contains(&key));
         (!Stmt::exprs(&body).flat_map(Expr::walk).any(strays)).then_some(())?;
         let entries = entries.into_iter().map(|entry| Some(Key::Local(entry?.id))).collect::<Option<Vec<_>>>()?;
         let (set, name, outer) = (self.source(index, &Source::Type), self.declare(index), self.scope.clone());
@@ -285,15 +303,19 @@ impl Tla<'_> {
                 if condition.as_bool() == Some(true) {
                     return body.iter().for_each(|stmt| self.define(stmt, conditions, definitions));
                 }
+                let is_lost = keys.is_empty() && !condition.is_total();
                 let mut condition = self.operand(condition, Level::Atom);
-                if keys.len() != 1 && condition.len() > 30 {
+                if is_lost || keys.len() != 1 && condition.len() > 30 {
                     condition = add(self, definitions, "taken", condition);
                 }
-                let before = self.scope.clone();
+                let (before, first) = (self.scope.clone(), definitions.len());
                 let inside = |condition: String| [conditions, &[condition]].concat();
                 body.iter().for_each(|stmt| self.define(stmt, &inside(condition.clone()), definitions));
                 let then = std::mem::replace(&mut self.scope, before);
                 self.define(&Stmt::If(others.to_vec()), &inside(format!("~{condition}")), definitions);
+                for name in keys.iter().flat_map(|key| [&then[key], &self.scope[key]]) {
+                    used(&mut definitions[first..], name);
+                }
                 keys.iter().map(|key| conditional(&condition, &then[key], &self.scope[key])).collect()
             }
             _ if let Some(functions) = self.pointwise(stmt, &keys).filter(|_| !keys.is_empty()) => functions,

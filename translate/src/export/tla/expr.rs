@@ -105,14 +105,6 @@ impl Tla<'_> {
         text
     }
 
-    /// The variables that a function may read.
-    pub fn read_by(&self, function: usize) -> Vec<Key> {
-        let functions = &self.model.machine.system.functions;
-        let read =
-            functions.iter().flat_map(|function| function.body.walk()).filter(|_| functions[function].reads_state);
-        read.filter_map(Key::of).filter(|key| matches!(key, Key::Var(_))).sorted().dedup().collect()
-    }
-
     /// What leads from a place's variable to it.
     pub fn selectors(&mut self, place: &Expr) -> String {
         match place.as_op() {
@@ -130,8 +122,7 @@ impl Tla<'_> {
             }
             Kind::Call(function, args) => {
                 self.called.extend((!self.called.contains(&function.0)).then_some(function.0));
-                let mut args = args.iter().map(|arg| self.operand(arg, Level::Open)).collect_vec();
-                args.extend(self.read_by(function.0).iter().map(|key| self.scope[key].clone()));
+                let args = args.iter().map(|arg| self.operand(arg, Level::Open)).collect_vec();
                 call(&self.functions[function.0], args)
             }
             Kind::Over(quantifier, binder, body) => match (layer(*quantifier, &binder.steps, body), quantifier) {
@@ -286,6 +277,9 @@ impl Tla<'_> {
         let atom = |this: &mut Self, at: usize| this.operand(&args[at], Level::Atom);
         let name = match (op, &first.ty, &e.ty) {
             (Op::Sub, ..) => return format!("Plus({}, -{})", self.operand(first, Level::Open), atom(self, 1)),
+            (Op::Div, ..) if may_be_infinite(&args[1]) => {
+                return format!("Div({}, {})", self.finite(first), self.operand(&args[1], Level::Implies));
+            }
             (Op::Div | Op::Mod | Op::Pow, ..) => {
                 let name = if op == Op::Pow { "Power".to_owned() } else { format!("{op:?}") };
                 return call(&name, args.iter().map(|arg| self.finite(arg)).collect_vec());

@@ -19,7 +19,7 @@ Plus(a, b) == IF IsInfinite(a) THEN Check(b # -a, a) ELSE IF IsInfinite(b) THEN 
 Times(a, b) == IF ~IsInfinite(a) /\ ~IsInfinite(b) THEN a * b
                ELSE Check(a # 0 /\ b # 0, IF (a > 0) = (b > 0) THEN Infinity ELSE -Infinity)
 
-Div(a, b) == IF b > 0 THEN a \div b ELSE (-a) \div (-b)
+Div(a, b) == IF IsInfinite(b) THEN 0 * a ELSE IF b > 0 THEN a \div b ELSE (-a) \div Check(b # 0, -b)
 
 Mod(a, b) == a - b * Div(a, b)
 
@@ -28,7 +28,7 @@ Quotient(a, b) == IF IsInfinite(a) THEN Times(a, Finite(b))
                   ELSE IF Mod(a, b) = 0 THEN Div(a, b)
                   ELSE Assert(FALSE, "a number is finer than the unit that reals are stored in")
 
-Power(a, b) == IF b = 0 THEN 1 ELSE a ^ b
+Power(a, b) == IF b = 0 THEN 1 ELSE IF b > 0 THEN a ^ b ELSE Quotient(1, a ^ (-b))
 
 Min(a, b) == IF a <= b THEN a ELSE b
 

@@ -13,6 +13,7 @@ use tioa_lang::ir::{Expr, Kind, Local, LocalId, Locals, Stmt};
 use tioa_lang::system::ActionKind;
 use tioa_lang::{Diagnostic, Error, Span, System, Type};
 
+use super::errors::Operands;
 use super::explicit::{Explicit, Goal};
 use super::identifiers::{Identifiers, action_name, variable_name};
 use super::text::{Library, comment, hang};
@@ -27,7 +28,8 @@ const RESERVED: &str = "ACTION ACTIONS ASSUME ASSUMPTION AXIOM BOOLEAN BY CASE C
     DEFINE DEFS DOMAIN ELSE ENABLED EXCEPT EXTENDS FALSE HAVE HIDE IF IN INSTANCE LAMBDA LEMMA LET LOCAL MODULE NEW \
     OBVIOUS OMITTED ONLY OTHER PICK PROOF PROPOSITION PROVE QED RECURSIVE STATE STRING SUBSET SUFFICES TAKE TEMPORAL \
     TEMPORALS THEN THEOREM TRUE UNCHANGED UNION USE VARIABLE VARIABLES WITH WITNESS CONSTRAINT CONSTRAINTS INIT \
-    INVARIANT INVARIANTS NEXT PROPERTY PROPERTIES SPECIFICATION SYMMETRY TYPE VIEW Nat Int Seq Len Append Head Tail \
+    INVARIANT INVARIANTS NEXT PROPERTY PROPERTIES SPECIFICATION SYMMETRY TYPE VIEW ACTION_CONSTRAINT ACTION_CONSTRAINTS \
+    ALIAS CHECK_DEADLOCK POSTCONDITION TYPE_CONSTRAINT Nat Int Seq Len Append Head Tail \
     SubSeq SelectSeq IsFiniteSet Cardinality IsABag BagToSet SetToBag BagIn EmptyBag BagUnion SubBag BagOfAll \
     BagCardinality CopiesIn Print PrintT Assert JavaTime TLCGet TLCSet Permutations SortSeq RandomElement Any ToString \
     TLCEval Init Next Spec Tick Fairness Renamings Constraint NotStuck Become vars";
@@ -80,7 +82,7 @@ pub fn tla(system: &System, settings: &Settings) -> Result<Export, Error> {
         let error = Diagnostic::new(tioa_lang::Code::Usage, Span::default(), message);
         return Err(system.error(error.help("use letters, digits and `_`, as in `-o Model.tla`")));
     }
-    let model = Explicit::new(system, settings, None)?;
+    let model = Explicit::new(system, settings, None, Operands::Lazy)?;
     let mut tla = Tla::new(&model);
     let (body, configuration) = tla.body(settings);
     if let Some(refusal) = tla.refusal {
@@ -204,10 +206,14 @@ impl<'e> Tla<'e> {
         parts.extend(machine.moves().map(|rule| self.apart(|this| this.action(rule))));
         let next = machine.moves().map(|rule| self.apart(|this| this.occurrence(rule, &Expr::bool(true))));
         parts.push(definition("Next", &bullets("\\/", next.collect())));
-        let is_live = model.goals.iter().any(|(_, goal)| matches!(goal, Goal::LeadsTo(..) | Goal::Recurs(..)));
+        let is_live = model.goals.iter().any(|(_, goal)| goal.is_liveness());
         parts.extend(is_live.then(|| self.fairness()));
         parts.push(format!("Spec == Init /\\ [][Next]_vars{}", if is_live { " /\\ Fairness" } else { "" }));
         let mut lines = vec!["SPECIFICATION Spec".to_owned()];
+        if let Some(constraint) = machine.constraint {
+            parts.push(definition("Constraint", &self.condition(constraint)));
+            lines.push("CONSTRAINT Constraint".to_owned());
+        }
         for (name, (_, goal)) in goals.iter().zip(&model.goals) {
             let (text, line) = self.goal(name, goal);
             parts.push(text);
@@ -219,12 +225,8 @@ impl<'e> Tla<'e> {
             let ways = vec![self.condition(grid.passages[0].can_pass), hang("ENABLED ", &bullets("\\/", own))];
             let remark =
                 "\\* No timelock in which nothing can happen. One in which actions go on for ever is not looked for.";
-            parts.push(format!("{remark}\n{}", definition("NotStuck", &bullets("\\/", ways))));
+            parts.push(format!("{remark}\n{}", definition("NotStuck", &self.within_constraint(bullets("\\/", ways)))));
             lines.push("INVARIANT NotStuck".to_owned());
-        }
-        if let Some(constraint) = machine.constraint {
-            parts.push(definition("Constraint", &self.condition(constraint)));
-            lines.push("CONSTRAINT Constraint".to_owned());
         }
         let symmetric = self
             .types
@@ -238,6 +240,11 @@ impl<'e> Tla<'e> {
         let rest = self.definitions().into_iter().chain([self.declaration()]).chain(parts).join("\n\n");
         let (types, constants) = self.type_definitions(&rest);
         (format!("{types}{rest}\n"), format!("{constants}{}\n", lines.join("\n")))
+    }
+
+    /// A claim about the steps from a state. TLC tests invariants also where the constraint allows none.
+    fn within_constraint(&self, claim: String) -> String {
+        if self.model.machine.constraint.is_some() { hang("Constraint => ", &claim) } else { claim }
     }
 
     /// A property's definition, and its line of the configuration.
@@ -258,7 +265,8 @@ impl<'e> Tla<'e> {
             Goal::Step(rules) => {
                 let breaches =
                     rules.clone().map(|rule| self.apart(|this| this.whole(&model.machine.system.rules[rule])));
-                hang("~ ENABLED ", &bullets("\\/", breaches.collect()))
+                let holds = hang("~ ENABLED ", &bullets("\\/", breaches.collect()));
+                self.within_constraint(holds)
             }
             Goal::LeadsTo(None, q) => format!("<>{}", operand(self, q)),
             Goal::LeadsTo(Some(p), q) => format!("{} ~> {}", operand(self, p), operand(self, q)),
@@ -267,7 +275,7 @@ impl<'e> Tla<'e> {
                 bullets("\\/", [format!("[]<>{}", operand(self, answered))].into_iter().chain(ticks).collect())
             }
         };
-        if matches!(goal, Goal::LeadsTo(..) | Goal::Recurs(..)) {
+        if goal.is_liveness() {
             line = format!("PROPERTY {name}");
         }
         (definition(name, &body), line)
@@ -319,14 +327,13 @@ impl<'e> Tla<'e> {
         bullets("/\\", parts)
     }
 
-    /// The functions that are called. They may be recursive, and they take the state that they read as arguments.
+    /// The functions that are called. They may be recursive.
     fn definitions(&mut self) -> Option<String> {
         let (mut heads, mut bodies) = (Vec::new(), Vec::new());
         while let Some(&number) = self.called.get(bodies.len()) {
             let (function, name) = (&self.model.machine.system.functions[number], self.functions[number].clone());
             bodies.push(self.apart(|this| {
-                let mut params = function.params.iter().map(|param| this.declare(param)).collect_vec();
-                params.extend(this.read_by(number).into_iter().map(|key| this.variables[&key].clone()));
+                let params = function.params.iter().map(|param| this.declare(param)).collect_vec();
                 heads.push(expr::call(&name, params.iter().map(|_| "_".to_owned())));
                 definition(&expr::call(&name, params), &this.formula(&function.body))
             }));

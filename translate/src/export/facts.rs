@@ -1,0 +1,59 @@
+//! What the conditions around an expression plainly say, so that a guarded operation needs no second check.
+
+use tioa_lang::ir::{Cmp, Expr, Op};
+use tioa_lang::{Num, Value};
+
+/// Conditions that are true, each in its plainest form.
+#[derive(Default)]
+pub struct Facts(Vec<Expr>);
+
+/// That a collection is not empty, or a `Null` not `nil`.
+pub fn is_filled(e: &Expr) -> Expr {
+    e.clone().compare(Cmp::Ne, Expr::constant(Value::empty(), e.ty.clone()))
+}
+
+impl Facts {
+    /// Adds a condition, and gives what [`Facts::forget`] needs to take it back.
+    pub fn learn(&mut self, condition: &Expr) -> usize {
+        let before = self.0.len();
+        self.0.extend(conjuncts(condition, true));
+        before
+    }
+
+    pub fn forget(&mut self, before: usize) {
+        self.0.truncate(before);
+    }
+
+    /// A condition without those of its conjuncts that are known.
+    pub fn rest_of(&self, condition: Expr) -> Expr {
+        let is_known = |part: &Expr| conjuncts(part, true).iter().all(|plain| self.0.contains(plain));
+        Expr::all(condition.operands(Op::And).into_iter().filter(|part| !is_known(part)))
+    }
+}
+
+/// What it means that a condition has a value.
+fn conjuncts(e: &Expr, value: bool) -> Vec<Expr> {
+    match (e.as_op(), value) {
+        (Some((Op::Not, [inner])), _) => conjuncts(inner, !value),
+        (Some((Op::And, parts)), true) | (Some((Op::Or, parts)), false) => {
+            parts.iter().flat_map(|part| conjuncts(part, value)).collect()
+        }
+        (Some((Op::Compare(cmp), [a, b])), _) => vec![comparison(if value { cmp } else { cmp.negated() }, a, b)],
+        (_, true) => vec![e.clone()],
+        (_, false) => vec![e.clone().negated()],
+    }
+}
+
+/// A comparison, with a constant or else the greater side on the right.
+fn comparison(cmp: Cmp, a: &Expr, b: &Expr) -> Expr {
+    if b.as_const().is_none() && (a.as_const().is_some() || matches!(cmp, Cmp::Gt | Cmp::Ge)) {
+        return comparison(cmp.flipped(), b, a);
+    }
+    let least = if cmp == Cmp::Ge { Num::ONE } else { Num::ZERO };
+    match a.as_op() {
+        Some((Op::Size, [whole])) if matches!(cmp, Cmp::Ne | Cmp::Gt | Cmp::Ge) && b.as_num() == Some(&least) => {
+            is_filled(whole)
+        }
+        _ => a.clone().compare(cmp, b.clone()),
+    }
+}
