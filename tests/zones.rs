@@ -4,6 +4,7 @@ mod common;
 
 use common::{Folder, edited, example, generate, on, tempo};
 use tioa_checker::{Engine, Options, check};
+use tioa_generator::Feature;
 use tioa_lang::outcome::Verdict;
 use tioa_lang::{Code, Model, Num, Selection};
 
@@ -247,6 +248,22 @@ fn a_recursive_let_may_read_clocks() {
     };
     on(&model(3), "check --engine zones").holds("I", "exact");
     on(&model(2), "check --engine zones").violates("I");
+}
+
+#[test]
+fn the_zones_cover_the_runs_of_generated_models() {
+    let without = [Feature::Simulation, Feature::Rates, Feature::RateBounds, Feature::Algebraic, Feature::Curves];
+    common::sweep::sweep(150, &without, |seed, system| {
+        tioa_checker::conformance::zones(system, &tioa_simulator::audit::exact_runs(system, seed..seed + 2, 12))
+    });
+}
+
+#[test]
+#[cfg(debug_assertions)]
+fn they_do_not_with_a_planted_fault() {
+    let mut again = std::process::Command::new(std::env::current_exe().unwrap());
+    again.args(["--exact", "the_zones_cover_the_runs_of_generated_models"]).env("TEMPO_PLANT", "zones");
+    assert!(String::from_utf8_lossy(&again.output().unwrap().stdout).contains("no zone stands for"));
 }
 
 /// What a grid refutes, zones refute; and what zones refute, a grid refutes that has the times of their run.

@@ -5,6 +5,7 @@
 
 pub mod generate;
 pub mod peers;
+pub mod sweep;
 pub mod timed;
 
 use std::path::{Path, PathBuf};

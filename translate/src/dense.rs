@@ -9,6 +9,7 @@ use crate::build::Draft;
 use crate::clocks::Clocks;
 use crate::forget::Resets;
 use crate::labels::evaluate_labels;
+use crate::observer::debug_validate_observed;
 use crate::quotient::points;
 use crate::symmetry::{commutes, expressions, symmetric_types};
 use crate::tabulate::{Tables, tabulate};
@@ -74,6 +75,7 @@ impl Dense {
         let plain = system.clone();
         system.visit_exprs(&mut |e| simplify(&plain, e));
         conditions.iter_mut().for_each(|e| simplify(&plain, e));
+        debug_validate_observed(&system, &conditions, "preparing it for zones");
         let stops = system.components.iter().flat_map(|component| {
             component.trajdefs.iter().flat_map(|trajdef| [&trajdef.invariant, &trajdef.stop]).chain(&component.urgent)
         });

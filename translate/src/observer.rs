@@ -81,6 +81,22 @@ pub fn observe(system: &mut System, property: &Property) -> Option<Expr> {
     Some(Expr::all(is_defined.into_iter().chain([is_watching.implies(holds)])))
 }
 
+/// Like [`System::debug_validate`], for a system with conditions on its state. Unlike a model's own components, an
+/// observer or a bound holds time back by the state of others.
+pub(crate) fn debug_validate_observed(system: &System, conditions: &[Expr], pass: &str) {
+    if !cfg!(debug_assertions) {
+        return;
+    }
+    let (mut system, mut conditions) = (system.clone(), conditions.to_vec());
+    for component in &mut system.components {
+        let stops = component.trajdefs.iter_mut().map(|own| std::mem::replace(&mut own.stop, Expr::bool(false)));
+        let stops = stops.chain(component.urgent.drain(..));
+        conditions.extend(stops.map(|stop| Expr::over(Quantifier::All, component.members.clone(), stop)));
+    }
+    system.constraint = Some(Expr::all(conditions.into_iter().chain(system.constraint.take())));
+    system.debug_validate(pass);
+}
+
 fn in_every_case(property: &Property, e: Expr) -> Expr {
     if property.cases.steps.is_empty() { e } else { Expr::over(Quantifier::All, property.cases.clone(), e) }
 }

@@ -8,6 +8,6 @@ mod delay;
 mod machine;
 pub(crate) mod native;
 
+pub use crate::zones::conformance::zones;
 pub use machine::machine;
 pub use native::native;
-pub use crate::zones::conformance::zones;

@@ -84,7 +84,7 @@ pub fn components_graph(system: &System, settings: &Settings) -> Export {
 /// Draws every state of the explicit-time machine. Those in which an invariant fails are red.
 pub fn state_graph(system: &System, settings: &Settings) -> Result<Export, Error> {
     let machine = Machine::new(system, &settings.grid)?;
-    let (mut evaluator, refuse) = (Evaluator::new(&machine.system), |fault: Box<_>| system.refuse(&fault));
+    let (mut evaluator, refuse) = (Evaluator::exact(&machine.system), |fault: Box<_>| system.refuse(&fault));
     let starts = machine.starts.iter().map(|start| machine.project(start, &Num::ZERO).map_err(refuse));
     let mut states: Vec<State> = starts.process_results(|starts| starts.unique().collect())?;
     let mut numbers: HashMap<_, _> = states.iter().cloned().zip(0..).collect();

@@ -22,7 +22,9 @@ pub enum Operands {
 pub fn keep_errors(system: &mut System, conditions: &mut [Expr], operands: Operands) {
     let mut pass = Pass { operands, tests: vec![None; system.functions.len()], facts: Facts::default() };
     let mut partial = Vec::new();
-    while let Some(next) = (0..pass.tests.len())
+    // The eager targets have no functions.
+    let callable = if operands == Operands::Lazy { system.functions.len() } else { 0 };
+    while let Some(next) = (0..callable)
         .find(|at| pass.tests[*at].is_none() && !is_true(&pass.expr(&mut system.functions[*at].body.clone())))
     {
         pass.tests[next] = Some(FunctionId(system.functions.len() + partial.len()));
@@ -73,7 +75,13 @@ impl Pass {
     }
 
     fn each(&mut self, exprs: &mut [Expr]) -> Expr {
-        Expr::all(exprs.iter_mut().map(|e| self.expr(e)).collect_vec())
+        let mut conjuncts = Vec::new();
+        for conjunct in exprs.iter_mut().flat_map(|e| self.expr(e).operands(Op::And)) {
+            if !conjuncts.contains(&conjunct) {
+                conjuncts.push(conjunct);
+            }
+        }
+        Expr::all(conjuncts)
     }
 
     /// Like [`Pass::expr`], for what is evaluated only where a condition has this value.

@@ -115,6 +115,7 @@ impl Explicit {
         lower(&mut machine.system, &mut machine.probes);
         keep_errors(&mut machine.system, &mut machine.probes, operands);
         let unit = make_whole(&mut machine.system, &mut machine.probes, &mut starts, blank_rule());
+        machine.system.debug_validate("lowering");
         let mentioned = machine.mentioned_variables();
         // Start states that differ only in a variable that nothing reads are still different states.
         let matters = |at: &usize| mentioned[*at] || !starts.iter().map(|start| &start[*at]).all_equal();

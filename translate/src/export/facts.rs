@@ -1,7 +1,7 @@
 //! What the conditions around an expression plainly say, so that a guarded operation needs no second check.
 
 use tioa_lang::ir::{Cmp, Expr, Op};
-use tioa_lang::{Num, Value};
+use tioa_lang::{Num, Type, Value};
 
 /// Conditions that are true, each in its plainest form.
 #[derive(Default)]
@@ -26,8 +26,38 @@ impl Facts {
 
     /// A condition without those of its conjuncts that are known.
     pub fn rest_of(&self, condition: Expr) -> Expr {
-        let is_known = |part: &Expr| conjuncts(part, true).iter().all(|plain| self.0.contains(plain));
+        let is_known = |part: &Expr| conjuncts(part, true).iter().all(|plain| self.imply(plain));
         Expr::all(condition.operands(Op::And).into_iter().filter(|part| !is_known(part)))
+    }
+
+    fn imply(&self, plain: &Expr) -> bool {
+        let by_bounds = match plain.as_op() {
+            Some((Op::Compare(side @ (Cmp::Ge | Cmp::Le)), [a, b])) => {
+                self.bound(a, side).zip(b.as_num()).is_some_and(|(a, b)| side.holds(a.cmp(b)))
+            }
+            _ => false,
+        };
+        by_bounds || self.0.contains(plain)
+    }
+
+    /// A constant that an integer is at least, for `Ge`, or at most, for `Le`.
+    fn bound(&self, e: &Expr, side: Cmp) -> Option<Num> {
+        e.ty.is_integer().then_some(())?;
+        let stated = self.0.iter().filter_map(|fact| match fact.as_op() {
+            Some((Op::Compare(cmp), [a, b])) if cmp == side && a == e => b.as_num().cloned(),
+            _ => None,
+        });
+        let computed = || match e.as_op() {
+            Some((Op::Add, [a, b])) => self.bound(a, side)?.add(&self.bound(b, side)?).ok(),
+            Some((Op::Sub, [a, b])) => self.bound(a, side)?.sub(&self.bound(b, side.flipped())?).ok(),
+            _ => e.as_num().cloned(),
+        };
+        let declared = match side {
+            Cmp::Ge => e.ty.bounds().map(|(lo, _)| lo).or((e.ty == Type::Nat).then_some(0)),
+            _ => e.ty.bounds().map(|(_, hi)| hi),
+        };
+        let all = stated.chain(computed()).chain(declared.map(Num::from));
+        if side == Cmp::Ge { all.max() } else { all.min() }
     }
 }
 

@@ -120,7 +120,7 @@ impl Comparison<'_> {
     }
 
     fn outlook(&self, state: &State) -> tioa_lang::eval::Result<Outlook> {
-        let evaluator = &mut Evaluator::new(self.system);
+        let evaluator = &mut Evaluator::exact(self.system);
         let successors = evaluator.successors(self.system, state)?;
         let holds = self.invariants.iter().map(|e| evaluator.test(e, state)).try_collect()?;
         let at_once = Mode::of_system(evaluator, self.system, state, &Num::ZERO)?;

@@ -35,7 +35,7 @@ use super::lower::lower;
 use super::{Settings, inexpressible, left_out};
 use crate::clocks::Clocks;
 use crate::labels::evaluate_labels;
-use crate::observe;
+use crate::observer::{debug_validate_observed, observe};
 use crate::tabulate::{Tables, tabulate};
 
 /// The default capacity of a sequence.
@@ -104,7 +104,7 @@ impl Target {
         let (mut goals, mut conditions) = (Vec::new(), Vec::new());
         for property in properties {
             if let Formula::Reachable(e) = &property.formula {
-                let cases = property.case_values(&mut Evaluator::new(source));
+                let cases = property.case_values(&mut Evaluator::exact(source));
                 for values in cases.map_err(|fault| (fault.span, fault.message))? {
                     goals.push((format!("{} reached", property.case_name(&values)), true));
                     conditions.push(property.for_case(e, &values));
@@ -122,6 +122,7 @@ impl Target {
         evaluate_labels(&mut system);
         lower(&mut system, &mut conditions);
         keep_errors(&mut system, &mut conditions, Operands::Eager);
+        debug_validate_observed(&system, &conditions, "lowering");
         let (mut cells, state) = declare(&system, settings)?;
         let padded = |start: &State| {
             start

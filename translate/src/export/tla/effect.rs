@@ -39,8 +39,9 @@ fn conditional(condition: &str, then: &str, otherwise: &str) -> String {
     format!("{}\n{}\n{}", hang("IF ", condition), hang("THEN ", then), hang("ELSE ", otherwise))
 }
 
-/// Notes that a name is evaluated whenever its statement runs, if it is among these definitions.
-fn used(definitions: &mut [Definition], name: &str) {
+/// Notes that a name, or a part of it, is evaluated whenever its statement runs, if it is among these definitions.
+fn used(definitions: &mut [Definition], value: &str) {
+    let name = value.split_once('[').map_or(value, |(name, _)| name);
     definitions.iter_mut().filter(|own| own.name == name).for_each(|own| own.runs_if = None);
 }
 
@@ -307,6 +308,9 @@ impl Tla<'_> {
                 let mut condition = self.operand(condition, Level::Atom);
                 if is_lost || keys.len() != 1 && condition.len() > 30 {
                     condition = add(self, definitions, "taken", condition);
+                    if !is_lost {
+                        used(definitions, &condition);
+                    }
                 }
                 let (before, first) = (self.scope.clone(), definitions.len());
                 let inside = |condition: String| [conditions, &[condition]].concat();
