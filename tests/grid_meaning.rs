@@ -225,6 +225,13 @@ fn an_error_in_a_stop_condition_counts_wherever_time_gets() {
 }
 
 #[test]
+fn an_error_in_a_stop_condition_counts_at_the_time_bound() {
+    let model = stopping("t >= 2", "Timer; F: Faulty(true)") + " invariant I of A: Timer.t <= 2;";
+    grid(&model, "--until 2 --only I").violates("error");
+    grid(&model, "--until 1 --only I").holds("I", "bounded");
+}
+
+#[test]
 fn one_trajdef_does_not_guard_another() {
     let model = "automaton A states t: Real := 0; jobs: Seq[Bool] := {};
         trajectories trajdef free evolve d(t) = 1;

@@ -98,7 +98,8 @@ impl Job for Goals {
             Goal::Step { .. } | Goal::Timelock | Goal::Deadlock => None,
         });
         let (probes, of_steps) = (probes.collect(), of_steps.positions(|is| is).collect());
-        Inspector { worker, lookahead, goals: self, probes, of_steps, moves, scratch: States::default() }
+        let at_bound = at_bound(program.engine.machine);
+        Inspector { worker, lookahead, goals: self, probes, of_steps, moves, at_bound, scratch: States::default() }
     }
 
     fn needs(&self, machine: &Machine) -> Needs {
@@ -118,8 +119,15 @@ impl Job for Goals {
                 }
             }
         }
+        needs.probes.extend(at_bound(machine));
         needs
     }
+}
+
+/// No tick starts at the time bound. This probe finds the run errors that the conditions on time have there.
+fn at_bound(machine: &Machine) -> Option<Probe> {
+    let grid = machine.grid.as_ref().filter(|_| machine.source.time_bound.is_some())?;
+    Some(grid.passages[0].can_pass).filter(|probe| !machine.probes[probe.0].is_total())
 }
 
 /// A goal that one probe decides.
@@ -141,6 +149,7 @@ struct Inspector<'p> {
     /// The other goals, which concern the steps from a state.
     of_steps: Vec<usize>,
     moves: Vec<usize>,
+    at_bound: Option<Probe>,
     scratch: States,
 }
 
@@ -174,6 +183,9 @@ impl Inspector<'_> {
             out.fired[*rule] += ticks as u64;
         }
         let ticks = if machine.grid.is_some() { ticks } else { 0 };
+        if let Some(probe) = self.at_bound.filter(|_| ticks == 0) {
+            worker.test(probe)?;
+        }
         for &at in self.of_steps.iter().filter(|at| goals.is_open(**at)) {
             let way = match (&goals.all[at].0, &machine.grid) {
                 (Goal::Step { rules, .. }, _) => {

@@ -55,7 +55,7 @@ impl Scale {
             (Form::Scalar(scalar), Value::Num(n)) => {
                 let word = self.word(n, scalar.kind);
                 heap.has_exotic |= word.is_none();
-                words.push(word.unwrap_or_else(|| LIMIT + heap.text(&n.to_string()).0));
+                words.push(word.unwrap_or_else(|| LIMIT + heap.text(&spell(n)).0));
             }
             (Form::Text(_), Value::Text(text)) => words.push(heap.text(text).0),
             (Form::Scalar(_) | Form::Text(_), _) => {}
@@ -127,11 +127,35 @@ pub fn members(mask: i64) -> impl Iterator<Item = usize> {
         .map(|mask| mask.trailing_zeros() as usize)
 }
 
-/// Reads what a [`Num`] displays as.
+/// The text of an exotic number. A float is followed by its relative error, rounded up to a power of two.
+fn spell(n: &Num) -> String {
+    if !n.is_float() {
+        return n.to_string();
+    }
+    let relative = (n.error() / n.to_f64().abs()).max(8.0 * f64::EPSILON);
+    format!("{n}~{}", relative.log2().ceil())
+}
+
+/// Reads what [`spell`] writes, as a number that it spells in the same way.
 fn parse(text: &str) -> Option<Num> {
-    if text.contains(['.', 'e']) {
-        Num::float(text.parse().ok()?).ok()
-    } else {
-        text.parse::<num_rational::BigRational>().ok().map(Num::from)
+    let Some((value, exponent)) = text.split_once('~') else {
+        return text.parse::<num_rational::BigRational>().ok().map(Num::from);
+    };
+    let (value, relative): (f64, f64) = (value.parse().ok()?, 2f64.powi(exponent.parse().ok()?));
+    // Making a float adds the error of one rounding.
+    Num::within(value, value.abs() * (relative - 2.0 * f64::EPSILON) * (1.0 - 1e-6)).ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stored_float_keeps_its_error() {
+        for error in [0.0, 1e-15, 3e-13, 1e-11] {
+            let n = Num::within(0.7, error).unwrap();
+            let stored = parse(&spell(&n)).unwrap();
+            assert!(stored == n && stored.error() >= n.error() && spell(&stored) == spell(&n), "{error}");
+        }
     }
 }
