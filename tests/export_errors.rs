@@ -9,7 +9,7 @@ use common::{Folder, on};
 const TRANSITIONS: [(&str, bool); 12] = [
     ("pre ~done \\/ val(none);", false),
     ("pre \\E k: Range[0, 1] (val(if k = n then none else embed(true))); eff done := true;", false),
-    ("pre ~\\A k: Range[0, 1] (k > n /\\ done \\/ k = n /\\ val(none)); eff done := true;", false),
+    ("pre ~\\A k: Range[0, 1] (k > n /\\ done \\/ k = n /\\ val(none));", false),
     ("pre \\E k: Range[0, 1] (val(if k = n then none else embed(done)));", true),
     ("pre true \\in {k: Bool where k \\/ val(none)};", true),
     ("pre done < val(none) \\/ true; eff done := true;", true),
@@ -64,9 +64,9 @@ fn timed() -> Vec<(String, bool)> {
 }
 
 fn each(has_error: impl Fn(&Folder) -> bool) {
-    for (model, fails) in untimed().into_iter().chain(timed()) {
-        assert_eq!(has_error(&Folder::new().with("m.tioa", &model)), fails, "{model}");
-    }
+    let mut models = [untimed(), timed()].concat();
+    models.retain(|(model, fails)| has_error(&Folder::new().with("m.tioa", model)) != *fails);
+    assert_eq!(models, []);
 }
 
 fn is_run_error(found: Found) -> bool {
@@ -105,6 +105,20 @@ fn in_the_printed_machine() {
         let folder = Folder::new().with("m.tioa", &model);
         folder.translate("m", "machine", "machine.tioa");
         assert_eq!(folder.json("check machine").verdict() == "violated", fails, "{model}");
+    }
+}
+
+#[test]
+#[ignore = "needs TLC"]
+fn in_tlc_a_task_is_enabled_only_if_an_action_has_an_outcome() {
+    for (kept, ends) in [("n' = 1", true), ("n' = 0", false)] {
+        let model = format!(
+            "automaton A signature internal go states n: Range[0, 1] := 0; x: Real := 0;
+               transitions internal go pre x >= 1; eff n := 1; ensuring {kept};
+               trajectories trajdef run evolve d(x) = 1; tasks {{go}};
+             property P of A: eventually n = 1;"
+        );
+        assert_eq!(Folder::new().with("m.tioa", model).tlc("m").is_violation(), !ends);
     }
 }
 

@@ -83,6 +83,7 @@ impl Explicit {
     ) -> Result<Explicit, Error> {
         let mut source = system.clone();
         evaluate_labels(&mut source);
+        source.tasks.retain(|_| no_liveness.is_none());
         let mut machine = Machine::readable(&source, &settings.grid)?;
         let starts = machine.starts.iter().map(|start| machine.project(start, &Num::ZERO));
         let starts: Vec<_> = starts.try_collect().map_err(|fault| system.refuse(&fault))?;

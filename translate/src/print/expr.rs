@@ -42,7 +42,7 @@ impl Printer<'_> {
     }
 
     /// An expression that must show its own type.
-    fn typed(&mut self, e: &Expr, least: Level) -> String {
+    pub fn typed(&mut self, e: &Expr, least: Level) -> String {
         let vague = match &e.kind {
             Kind::Const(_) => !is_plain(&e.ty),
             Kind::Op(Op::Constant | Op::Collect | Op::Tuple | Op::Inject(_) | Op::If | Op::Embed, _) => {

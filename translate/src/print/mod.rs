@@ -224,10 +224,12 @@ impl Printer<'_> {
         }
         if !open.is_empty() {
             let row = |start: &State| {
-                format!("[{}]", open.iter().map(|at| variables[*at].ty.show_decimal(&start[*at])).join(", "))
+                let values = open.iter().map(|at| Expr::constant(start[*at].clone(), variables[*at].ty.clone()));
+                format!("[{}]", values.map(|value| self.typed(&value, expr::Level::Conditional)).join(", "))
             };
+            let rows = starts.iter().map(row).join(", ");
             let names = open.iter().map(|at| &self.names.variables[*at]).join(", ");
-            self.line(2, format!("initially [{names}] \\in {{{}}};", starts.iter().map(row).join(", ")));
+            self.line(2, format!("initially [{names}] \\in {{{rows}}};"));
         }
     }
 
@@ -307,9 +309,10 @@ impl Printer<'_> {
             Stmt::For(binder, body) => {
                 (format!("for {}{} do", self.declared(&binder.vars), self.restriction(binder)), Some(body))
             }
-            Stmt::Each(local, e, body) => {
-                (format!("for {} in {} do", self.declared([local]), self.expr(e)), Some(body))
-            }
+            Stmt::Each(local, e, body) => (
+                format!("for {} in {} do", self.declared([local]), self.typed(e, expr::Level::Conditional)),
+                Some(body),
+            ),
             Stmt::While(e, body) if assumes(body) => {
                 (format!("while accepted /\\ {} do", self.operand(e, expr::Level::Comparison)), Some(body))
             }

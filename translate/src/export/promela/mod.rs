@@ -37,7 +37,8 @@ const RESERVED: &str = "active assert atomic bit bool break byte c_code c_decl c
     stronguntil implies equivalent release next auto case char const continue default double enum extern float long \
     register restrict signed sizeof static struct switch union void volatile while asm typeof linux unix errno stdin \
     stdout stderr uchar ushort uint ulong rand sv wasnew max min Index Offsetof Pclaim Air0 Air1 onstack_now \
-    G_int G_long StackSize PanSource SpinVersion UnBlock IfNotBlocked PModel Pinit minseq0 maxseq0 \
+    G_int G_long StackSize PanSource SpinVersion UnBlock IfNotBlocked PModel Pinit minseq0 maxseq0 L_tmpnam \
+    L_ctermid P_tmpdir \
     item size at some val tag started done restart tidy_up Model";
 
 struct Promela<'e> {

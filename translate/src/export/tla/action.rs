@@ -82,7 +82,9 @@ impl Tla<'_> {
     pub fn occurrence(&mut self, number: usize, condition: &Expr) -> String {
         let rule = &self.model.machine.system.rules[number];
         let (params, _) = parameters(rule);
-        if !condition.free_locals().iter().all(|id| params.iter().any(|(local, _)| local.id == *id)) {
+        let reads_parameters = condition.free_locals().iter().all(|id| params.iter().any(|(local, _)| local.id == *id));
+        // A condition that can fail must wait for the precondition.
+        if !reads_parameters || !condition.is_total() {
             let mut rule = rule.clone();
             rule.binder.steps.push(Step::Test(condition.clone()));
             return self.whole(&rule);

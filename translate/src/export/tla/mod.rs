@@ -7,7 +7,6 @@ mod value;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use expr::Level;
 use itertools::Itertools;
 use tioa_lang::ir::{Expr, Kind, Local, LocalId, Locals, Stmt};
 use tioa_lang::system::ActionKind;
@@ -194,6 +193,12 @@ impl<'e> Tla<'e> {
         self.apart(|this| this.formula(this.model.probe(probe)))
     }
 
+    /// A condition where TLC rejects a constant.
+    fn of_state(&mut self, probe: Probe) -> String {
+        let text = self.condition(probe);
+        if self.model.probe(probe).reads_state() { text } else { bullets("/\\", vec!["vars = vars".to_owned(), text]) }
+    }
+
     /// The module after its library, and the configuration.
     fn body(&mut self, settings: &Settings) -> (String, String) {
         let (model, machine) = (self.model, &self.model.machine);
@@ -211,7 +216,7 @@ impl<'e> Tla<'e> {
         parts.push(format!("Spec == Init /\\ [][Next]_vars{}", if is_live { " /\\ Fairness" } else { "" }));
         let mut lines = vec!["SPECIFICATION Spec".to_owned()];
         if let Some(constraint) = machine.constraint {
-            parts.push(definition("Constraint", &self.condition(constraint)));
+            parts.push(definition("Constraint", &self.of_state(constraint)));
             lines.push("CONSTRAINT Constraint".to_owned());
         }
         for (name, (_, goal)) in goals.iter().zip(&model.goals) {
@@ -250,9 +255,7 @@ impl<'e> Tla<'e> {
     /// A property's definition, and its line of the configuration.
     fn goal(&mut self, name: &str, goal: &Goal) -> (String, String) {
         let (model, mut line) = (self.model, format!("INVARIANT {name}"));
-        let operand = |this: &mut Self, probe: &Probe| {
-            format!("({})", this.apart(|this| this.operand(model.probe(*probe), Level::Open)))
-        };
+        let operand = |this: &mut Self, probe: &Probe| hang("(", &this.of_state(*probe)) + ")";
         let body = match goal {
             Goal::Invariant(holds) => self.condition(*holds),
             Goal::Reachable(missed) => {
@@ -268,11 +271,11 @@ impl<'e> Tla<'e> {
                 let holds = hang("~ ENABLED ", &bullets("\\/", breaches.collect()));
                 self.within_constraint(holds)
             }
-            Goal::LeadsTo(None, q) => format!("<>{}", operand(self, q)),
-            Goal::LeadsTo(Some(p), q) => format!("{} ~> {}", operand(self, p), operand(self, q)),
+            Goal::LeadsTo(None, q) => hang("<>", &operand(self, q)),
+            Goal::LeadsTo(Some(p), q) => hang(&format!("{} ~> ", operand(self, p)), &operand(self, q)),
             Goal::Recurs(answered, inside) => {
                 let ticks = self.ticks(model.probe(*inside));
-                bullets("\\/", [format!("[]<>{}", operand(self, answered))].into_iter().chain(ticks).collect())
+                bullets("\\/", [hang("[]<>", &operand(self, answered))].into_iter().chain(ticks).collect())
             }
         };
         if goal.is_liveness() {
