@@ -56,7 +56,7 @@ fn timed() -> Vec<(String, bool)> {
     let usual = "trajdef a stop when x = 2; evolve d(x) = 1;";
     vec![
         (model(&format!("{usual} trajdef b invariant done; stop when val(none);"), "stable done"), false),
-        (model(&format!("{usual} trajdef b stop when x >= 1 /\\ val(none);"), "stable done"), true),
+        (model("trajdef a evolve d(x) = 1; trajdef b stop when x >= 1 /\\ val(none);", "stable done"), true),
         (model("trajdef a stop when x = 2 \\/ x > 1 /\\ ~val(none);", "stable done"), true),
         (model("trajdef a stop when x = 2;", "after done always val(none)"), true),
         (model("trajdef a stop when x = 2;", "done leads to val(none) within 1"), true),
@@ -101,7 +101,11 @@ fn in_the_timed_automata() {
 
 #[test]
 fn in_the_printed_machine() {
-    for (model, fails) in untimed() {
+    // One member stops time, one lets it pass, and the third has a run error.
+    let family = "automaton B(k: Range[0, 2]) states x: Real := 0; none: Null[Bool] := nil;
+          trajectories trajdef run stop when k = 0 \\/ k = 2 /\\ val(none); evolve d(x) = 1;
+        automaton A components B[k: Range[0, 2]]: B(k);";
+    for (model, fails) in untimed().into_iter().chain([(family.to_owned(), true)]) {
         let folder = Folder::new().with("m.tioa", &model);
         folder.translate("m", "machine", "machine.tioa");
         assert_eq!(folder.json("check machine").verdict() == "violated", fails, "{model}");

@@ -30,6 +30,11 @@ fn is_plain(ty: &Type) -> bool {
     ty.parts().is_empty() && !matches!(ty, Type::Enumeration(_))
 }
 
+/// Whether a comprehension binds anything but its member.
+fn needs_exists(binder: &Binder, body: &Expr) -> bool {
+    binder.locals().any(|local| body.kind != Kind::Local(local.id))
+}
+
 impl Printer<'_> {
     /// An expression where its type is known from its place.
     pub fn expr(&mut self, e: &Expr) -> String {
@@ -132,6 +137,13 @@ impl Printer<'_> {
             Kind::Call(function, args) => {
                 let name = self.names.functions[function.0].clone();
                 (format!("{name}({})", args.iter().map(|arg| self.expr(arg)).join(", ")), Level::Atom)
+            }
+            // It is written with `\E`, where one value may overrule the run error of another. Nothing decides the `\A`.
+            Kind::Over(Quantifier::Set, binder, body) if !e.is_total() && needs_exists(binder, body) => {
+                let (is_defined, _) =
+                    self.quantified(Quantifier::All, binder, &(**body).clone().equals((**body).clone()));
+                let (set, _) = self.quantified(Quantifier::Set, binder, body);
+                (format!("val(if {is_defined} then embed({set}) else nil)"), Level::Atom)
             }
             Kind::Over(quantifier, binder, body) => self.quantified(*quantifier, binder, body),
             Kind::Op(op, args) => self.operator(*op, args, &e.ty),
