@@ -7,6 +7,7 @@ mod claims;
 mod ground;
 
 use std::collections::HashMap;
+use std::time::{Duration, Instant};
 
 use claims::{Claim, MAPPING, claims};
 use ground::Interpretation;
@@ -25,6 +26,8 @@ use crate::theory::{self, Move, Step};
 const STEPS: usize = 24;
 /// The most states in which its claims and run errors are.
 const STATES: usize = 8;
+/// A few encodings are huge. No further step is begun after this long.
+const PATIENCE: Duration = Duration::from_secs(2);
 
 /// What differs.
 type Mismatch = String;
@@ -90,14 +93,14 @@ impl<'s> Comparison<'s> {
     }
 
     fn runs(&self, runs: &[Trace]) -> Result<u64, Mismatch> {
-        let mut compared = 0;
+        let (mut compared, deadline) = (0, Instant::now() + PATIENCE);
         let is_after_gap = |run: &Trace, at: usize| run.gap.is_some_and(|(gap, _)| gap == at);
         let steps = runs.iter().flat_map(|run| {
             let positions = (0..run.steps.len()).filter(move |&at| !is_after_gap(run, at));
             positions.map(move |at| (&run.steps[at.saturating_sub(1)], &run.steps[at]))
         });
         let steps = steps.unique_by(|(before, after)| (&before.state, &after.state)).collect_vec();
-        for (before, after) in spread(&steps, STEPS) {
+        for (before, after) in spread(&steps, STEPS).take_while(|_| Instant::now() < deadline) {
             let Some(agree) = self.compare_step(before, after) else { continue };
             agree.map_err(|mismatch| {
                 format!("{mismatch} {:?} from {} to {}", after.event, self.show(&before.state), self.show(&after.state))
@@ -105,7 +108,7 @@ impl<'s> Comparison<'s> {
             compared += 1;
         }
         let states = steps.iter().map(|(_, after)| &after.state).unique().collect_vec();
-        for state in spread(&states, STATES) {
+        for state in spread(&states, STATES).take_while(|_| Instant::now() < deadline) {
             let Some(situation) = self.situation(state) else { continue };
             let agree = self.claims.iter().try_for_each(|claim| claim.compare(self.instance, &situation, state));
             let agree = agree.and_then(|()| self.compare_errors(&situation, state));

@@ -12,14 +12,18 @@ use super::{Node, Rational, Sort, Term};
 const BOOLEANS: usize = 16;
 /// The most comparisons of a real variable that are tried.
 const ROOTS: usize = 24;
+/// Each variable that goes may multiply the size of a formula. One that has grown by this many parts keeps the rest.
+const GROWTH: usize = 10_000;
 
 impl Term {
     pub fn exists(vars: &[Term], body: &Term) -> Term {
         let expand = vars.iter().filter(|var| *var.sort() == Sort::Bool && body.mentions(var)).count() <= BOOLEANS;
         let (mut body, mut kept) = (body.clone(), Vec::new());
+        let largest = (vars.len() > 1).then(|| Term::walk([&body]).count() + GROWTH);
         for var in vars {
             let without = match var.sort() {
                 _ if !body.mentions(var) => continue,
+                Sort::Real if largest.is_some_and(|largest| Term::walk([&body]).nth(largest).is_some()) => None,
                 Sort::Bool if expand => Some(Term::any([true, false].map(|b| body.with(var, &Term::bool(b))))),
                 Sort::Bool => None,
                 _ => tioa_lang::limits::deeper(|| body.without(var)),
