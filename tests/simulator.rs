@@ -367,3 +367,15 @@ fn an_action_can_come_before_an_equation_takes_force() {
         invariant Unnoted of Gauge: ~noted;";
     assert_eq!(on(model, "sim --runs 20 --until 3").violates("Unnoted").last("Unnoted")["time"], "0");
 }
+
+#[test]
+fn a_run_that_ends_at_the_first_instant_of_an_equation_can_be_replayed() {
+    let model = "
+        automaton Gauge
+          states reading: Real := 7; now: Real := 0;
+          trajectories trajdef track evolve d(now) = 1; reading = now;
+        invariant Unset of Gauge: now = 0 => reading = 7;";
+    let folder = Folder::new().with("m.tioa", model);
+    folder.json("sim m.tioa --trace run.json").violates("Unset");
+    assert_eq!(folder.json("replay m.tioa run.json").violates("Unset").result("replay")["verdict"], "holds");
+}

@@ -317,7 +317,24 @@ impl Player<'_> {
             }
         }
         let difference = self.difference(entry, &self.runner.state, |_| entry.action.is_none());
+        if difference.is_some() && self.runner.setup.has_equations && self.ends_at_first_instant(entry)? {
+            return Ok(Ok(()));
+        }
         Ok(difference.map_or(Ok(()), |why| Err(Misfit { why: format!("after it, {why}"), cause: None, doubtful })))
+    }
+
+    /// Whether a delay ends at the first instant of the next trajectory, where `y = e` has come into force.
+    fn ends_at_first_instant(&mut self, entry: &Entry) -> Flow<bool> {
+        let instances = self.runner.modes(&Num::ONE)?;
+        let modes = self.system.instances().zip(instances).map(|(instance, mut modes)| {
+            modes.retain(|mode| !mode.limit.time.is_zero());
+            self.choose(entry, instance, modes, &Num::ZERO)
+        });
+        let Some(modes) = modes.collect::<Option<Vec<_>>>() else { return Ok(false) };
+        match Motion::new(&self.runner.state, &modes).at(&Num::ZERO) {
+            Ok(first) if self.difference(entry, &first, |_| true).is_none() => self.runner.visit(first).map(|()| true),
+            _ => Ok(false),
+        }
     }
 
     fn step(&mut self, entry: &Entry) -> Flow<Fit> {

@@ -345,6 +345,15 @@ impl<'r> Runner<'r> {
         self.watch(Some((&before, &action)))
     }
 
+    /// Checks and records the first instant of a trajectory. No action can follow it, so the run stays where it was.
+    pub fn visit(&mut self, first: State) -> Flow {
+        let before = std::mem::replace(&mut self.state, first);
+        self.record(Event::Delay, None);
+        self.watch(None)?;
+        self.state = before;
+        Ok(())
+    }
+
     /// Lets time pass in these modes, which must allow it. An endless wait ends the run.
     pub fn wait(&mut self, modes: &[Mode], duration: &Num) -> Flow {
         if duration.is_zero() {
