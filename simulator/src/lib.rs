@@ -33,6 +33,7 @@ mod run;
 mod runner;
 mod schedule;
 mod session;
+mod setup;
 mod shrink;
 mod stops;
 mod tally;

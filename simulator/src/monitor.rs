@@ -6,7 +6,7 @@ use tioa_lang::ir::Expr;
 use tioa_lang::system::Formula;
 use tioa_lang::{Action, Evaluator, Fault, Num, Span, State, System, Value, limits};
 
-use crate::runner::Setup;
+use crate::setup::Setup;
 
 /// One case of a property, with what it remembers of the run.
 #[derive(Clone)]

@@ -10,7 +10,8 @@ use tioa_lang::{Action, Code, Diagnostic, Error, Num, Span, State, Subject, Syst
 
 use crate::flows::Rates;
 use crate::prospect::Way;
-use crate::runner::{Flow, Runner, Setup, shortest};
+use crate::runner::{Flow, Runner, shortest};
+use crate::setup::Setup;
 use crate::trace::{self, Entry, Reader};
 use crate::{Ending, Observer, Options, Recording, Report};
 

@@ -11,7 +11,7 @@ use tioa_lang::system::Formula;
 use tioa_lang::{Code, Diagnostic, Error, Span, Subject, Symbol, counted};
 
 use crate::run::{Plan, examine, run};
-use crate::runner::Setup;
+use crate::setup::Setup;
 use crate::{Ending, Observer, Recording, Tally, Tolerances};
 
 /// How many runs are started before their results are looked at.

@@ -3,7 +3,8 @@
 use tioa_lang::outcome::Verdict;
 use tioa_lang::{Diagnostic, Error, Symbol};
 
-use crate::runner::{Runner, Setup};
+use crate::runner::Runner;
+use crate::setup::Setup;
 use crate::shrink::{Move, actions, shrink};
 use crate::{Ending, Observer, Recording, Tally, Tolerances};
 

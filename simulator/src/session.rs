@@ -12,7 +12,8 @@ use tioa_lang::{Action, Error, Num, State, Subject, System};
 use crate::chance::{Place, end};
 use crate::monitor::Monitor;
 use crate::prospect::Way;
-use crate::runner::{Flow, Runner, Setup, shortest};
+use crate::runner::{Flow, Runner, shortest};
+use crate::setup::Setup;
 use crate::{Observer, Options, Recording, schedule, trace};
 
 /// How many values are drawn for what has infinitely many.

@@ -7,7 +7,8 @@ use tioa_lang::system::{Component, Direction, Formula, Property, Side};
 use tioa_lang::{Evaluator, Num, Simulation, Subject, Symbol, System};
 
 use crate::confines::{Confines, is_exact, is_multiple};
-use crate::runner::{Runner, Setup};
+use crate::runner::Runner;
+use crate::setup::Setup;
 
 /// What a violation in a run shows.
 enum Test {

@@ -14,7 +14,8 @@ use tioa_lang::outcome::{Finding, Trace, Verdict};
 use tioa_lang::{Num, Subject, System};
 
 use crate::confines::{Confines, is_exact};
-use crate::runner::{Runner, Setup};
+use crate::runner::Runner;
+use crate::setup::Setup;
 
 /// The most steps of the runs, in turn. The first are short, so that even a costly model has a run that ends soon.
 const LENGTHS: [u64; 8] = [2, 8, 24, 12, 48, 16, 24, 96];

@@ -20,7 +20,7 @@ use tioa_lang::flow::{Integrator, Solution};
 use tioa_lang::system::{Flow, Law, Trajdef, Unroller};
 use tioa_lang::{Evaluator, FaultKind, Num, Span, State, System};
 
-use crate::runner::Setup;
+use crate::setup::Setup;
 
 /// The error that the adaptive solver allows itself in a step: `absolute + relative * |x|`.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -13,7 +13,7 @@ use tioa_lang::{Action, Code, Diagnostic, Error, Evaluator, Fault, FaultKind, Nu
 
 use crate::chance::Chance;
 use crate::flows::{Flows, is_bound};
-use crate::runner::Setup;
+use crate::setup::Setup;
 
 /// The most states that hidden steps are followed to, and choices of modes tried.
 const REACH: usize = 2_000;
