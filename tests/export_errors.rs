@@ -95,6 +95,15 @@ fn in_spin() {
 }
 
 #[test]
+#[ignore = "needs TLC and Spin"]
+fn a_range_with_an_infinite_end_may_be_empty() {
+    let model = "automaton A signature internal pick(k: Int) states least: AugmentedReal := 0.5; n: Int := 0;
+        transitions internal pick(k) pre least <= k /\\ k <= 2; eff n := k; least := \\infty;";
+    let folder = Folder::new().with("m.tioa", model);
+    assert_eq!([folder.tlc("m --no-reduce"), folder.spin("m --no-reduce")], [3, 3].map(Found::Nothing));
+}
+
+#[test]
 fn in_the_timed_automata() {
     each(|folder| folder.reached("m").get("run_error") == Some(&true));
 }

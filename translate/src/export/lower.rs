@@ -36,6 +36,15 @@ fn ceiling(e: Expr) -> Expr {
     if e.ty.is_integer() { e } else { negated(floor(negated(e.clone(), e.ty)), Type::Int) }
 }
 
+/// That a range is not empty, if an end may be infinite and so cannot be rounded.
+fn has_room(lo: &Expr, hi: &Expr) -> Option<Expr> {
+    let is_ordered = lo.clone().compare(Cmp::Le, hi.clone());
+    let ends = [(lo, Cmp::Lt, Num::INFINITY), (hi, Cmp::Gt, Num::NEG_INFINITY)];
+    let open = ends.into_iter().filter(|(end, ..)| end.ty == Type::AugmentedReal);
+    let tests: Vec<_> = open.map(|(end, cmp, far)| end.clone().compare(cmp, Expr::num(far))).collect();
+    (!tests.is_empty()).then(|| Expr::all([is_ordered].into_iter().chain(tests)))
+}
+
 impl Lowering {
     fn for_all(&mut self, ty: &Type, source: Source, claim: impl FnOnce(&mut Self, Expr) -> Expr) -> Expr {
         let local = self.0.fresh("x", ty.clone(), Default::default());
@@ -122,6 +131,7 @@ impl Lowering {
                 Source::Equal(e) | Source::Subsets(e) => e.ty.clone(),
                 Source::Members(e) | Source::Keys(e) => e.ty.parts().first().map_or(Type::Never, |ty| (*ty).clone()),
                 Source::Between(Some(lo), Some(hi)) if is_whole => {
+                    binder.steps.extend(has_room(lo, hi).map(Step::Test));
                     (**lo, **hi) = (ceiling((**lo).clone()), floor((**hi).clone()));
                     if local.ty == Type::Nat && lo.ty.fits(&Type::Nat) { Type::Nat } else { Type::Int }
                 }

@@ -174,16 +174,22 @@ impl Term {
 
     /// What it comes to where some conditions are true.
     pub fn given(&self, facts: &[Term]) -> Term {
-        let value = |fact: &Term| match fact {
+        let opposite = |fact: &Term| (!matches!(fact, Term::Apply(Op::If, _))).then(|| fact.not());
+        self.given_both(&facts.iter().map(|fact| (fact, opposite(fact))).collect_vec())
+    }
+
+    /// Each fact comes with what it rules out.
+    fn given_both(&self, facts: &[(&Term, Option<Term>)]) -> Term {
+        let value = |(fact, opposite): &(&Term, Option<Term>)| match fact {
             Term::Apply(Op::Compare(Cmp::Eq), sides) if sides[0] == *self && matches!(sides[1], Term::Int(_)) => {
                 Some(sides[1].clone())
             }
-            _ if fact == self => Some(TRUE),
-            _ => (!matches!(fact, Term::Apply(Op::If, _)) && fact.not() == *self).then_some(FALSE),
+            _ if *fact == self => Some(TRUE),
+            _ => (opposite.as_ref() == Some(self)).then_some(FALSE),
         };
         match (facts.iter().find_map(value), self) {
             (Some(known), _) => known,
-            (None, Term::Apply(op, args)) => Term::apply(*op, args.iter().map(|arg| arg.given(facts)).collect()),
+            (None, Term::Apply(op, args)) => Term::apply(*op, args.iter().map(|arg| arg.given_both(facts)).collect()),
             _ => self.clone(),
         }
     }
