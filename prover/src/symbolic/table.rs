@@ -143,7 +143,7 @@ impl Table {
 }
 
 impl Sym {
-    /// Terms that identify it among the keys of one table, unless it holds a table itself.
+    /// Terms that identify it among the keys of one table, unless it holds a union, a sequence or an endless table.
     fn terms(&self) -> Option<Vec<Term>> {
         let each = |parts: &[Sym]| Some(parts.iter().map(Sym::terms).collect::<Option<Vec<_>>>()?.concat());
         match self {
@@ -152,7 +152,11 @@ impl Sym {
             Sym::Tuple(parts) => each(parts),
             Sym::Null(there, _) if there.is_false() => Some(vec![there.clone()]),
             Sym::Null(there, content) => Some([vec![there.clone()], content.terms()?].concat()),
-            Sym::Absent | Sym::Union(..) | Sym::Table(_) | Sym::Seq(..) => None,
+            Sym::Table(table) => {
+                let pairs = table.support()?.iter().flat_map(|key| [key.clone(), table.at(key)]).collect_vec();
+                Some([vec![Term::int(pairs.len() as i64)], each(&pairs)?].concat())
+            }
+            Sym::Absent | Sym::Union(..) | Sym::Seq(..) => None,
         }
     }
 }
