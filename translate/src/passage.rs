@@ -8,6 +8,7 @@ use tioa_lang::ir::{Binder, Expr, Op, Quantifier, Source, Step};
 use tioa_lang::system::{Component, Side, Solver};
 use tioa_lang::{Span, Type};
 
+use crate::analysis::cannot_fail;
 use crate::build::Draft;
 use crate::tick::{Sampling, in_modes};
 use crate::{Passage, Result};
@@ -35,7 +36,7 @@ struct Demands {
 
 fn can_fail(component: &Component) -> bool {
     let conditions = component.trajdefs.iter().flat_map(|trajdef| [&trajdef.invariant, &trajdef.stop]);
-    !conditions.chain(&component.urgent).all(Expr::is_total)
+    !conditions.chain(&component.urgent).all(cannot_fail)
 }
 
 fn has(wanted: bool, set: Expr) -> Expr {
