@@ -7,6 +7,7 @@ use tioa_lang::{Code, Diagnostic, Error, Num, Simulation, Span, State, System, T
 
 use crate::analysis::{Class, Classes, Range, Survey};
 use crate::clocks::{Clock, Clocks};
+use crate::finite::check_finite;
 use crate::forget::Resets;
 use crate::leaves::each_number;
 use crate::quotient::Quotient;
@@ -180,36 +181,6 @@ fn build(
         settling,
         notes,
     })
-}
-
-/// A search must try every value of each action's parameters and of each `choose`.
-fn check_finite(system: &System, actions: usize) -> Result<()> {
-    for (number, rule) in system.rules.iter().enumerate() {
-        // The specification is given the arguments of its visible actions.
-        let given = rule.side == Side::Specification && rule.external.as_bool() == Some(true);
-        let choices = Stmt::walk(&rule.effect)
-            .filter_map(|stmt| if let Stmt::Choose(binder, _) = stmt { Some(binder) } else { None });
-        let Some(local) = choices.chain((!given).then_some(&rule.binder)).find_map(Binder::unbounded) else { continue };
-        let error = local.unbounded();
-        return Err(match rule.kind {
-            ActionKind::Input if rule.binder.locals().contains(local) => {
-                let help = format!(
-                    "no component outputs every `{}`, so the environment may; bound it with `where` in the signature",
-                    rule.name
-                );
-                Diagnostic { help: vec![help], ..error }.help("`tempo sim` samples it")
-            }
-            _ if number >= actions && rule.component.is_none() => {
-                let help = format!(
-                    "a backward simulation needs finitely many related states, so the mapping must bound `{}`",
-                    local.name
-                );
-                Diagnostic { help: vec![help], ..error }.label(rule.span, "the simulation")
-            }
-            _ => error.help("`tempo sim` samples it"),
-        });
-    }
-    Ok(())
 }
 
 impl Draft {

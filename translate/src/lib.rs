@@ -24,6 +24,7 @@ mod claims;
 mod clocks;
 mod dense;
 pub mod export;
+mod finite;
 mod forget;
 mod grid;
 mod labels;
