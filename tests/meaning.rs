@@ -265,3 +265,121 @@ fn sides_with_different_external_actions_get_a_warning() {
     lint("input go(n: Bool)", "input go").says("W903", "signatures differ");
     assert!(!lint("input go(n: Nat) where n < 3", "input go(n: Range[0, 2])").codes().contains(&"W903"));
 }
+
+#[test]
+fn an_output_that_is_hidden_further_in_does_not_close_an_input() {
+    let model = r"
+        automaton Bell(pitch: Nat) signature output ring(const pitch) states rung: Bool := false;
+          transitions output ring(pitch) eff rung := true;
+        automaton Ear signature input ring(const 5) states heard: Bool := false;
+          transitions input ring(5) eff heard := true;
+        automaton Vault components B: Bell(5); hidden ring(p);
+        automaton House components Vault; B: Bell(6); Ear; hidden ring(p);
+        automaton Street components House; B: Bell(5);
+        invariant Heard of Street: House.Ear.heard = B.rung;
+    ";
+    on(model, "check").holds("Heard", "exact");
+}
+
+#[test]
+fn a_quantifier_over_infinitely_many_values_gives_the_answer_of_a_finite_one() {
+    let facts = [
+        (r"\E k: TYPE (k = 1 \/ k = head(none))", true),
+        (r"size({k: TYPE where \E b: Bool (k = 2 /\ (if b then true else head(none) = 0))}) = 1", true),
+        (r"\E k: TYPE (k > n /\ k ~= 4)", true),
+        (r"\A k: TYPE (k > n => k = 4)", false),
+    ];
+    for (fact, is_true) in facts {
+        for ty in ["Range[0, 9]", "Nat", "Int"] {
+            let model = format!("automaton A states n: Nat := 3; none: Seq[Nat] := {{}};\ninvariant I of A: {fact};");
+            let report = on(&model.replace("TYPE", ty), "check");
+            assert_eq!(report.result("I")["verdict"], if is_true { "holds" } else { "violated" }, "{fact} over {ty}");
+        }
+    }
+}
+
+#[test]
+fn a_real_that_is_only_compared_needs_no_enumerating() {
+    let facts = [
+        (r"\E r: Real (r > top)", false),
+        (r"\E r: AugmentedReal (r >= top)", true),
+        (r"\E r: AugmentedReal (r >= top /\ r ~= \infty)", false),
+        (r"\E r: Real (one <= r /\ r <= top /\ r ~= one)", true),
+        (r"\E r: Real (one <= r /\ r ~= 1 /\ r <= 1)", false),
+        (r"\E r: Real (one <= r /\ r ~= 2 /\ r <= 1)", true),
+        (r"\E k: Nat (k >= top)", false),
+        (r"\A r: Real (r \in 1..floor(one + 1) => r <= 2)", true),
+    ];
+    for (fact, is_true) in facts {
+        let model =
+            format!("automaton A states one: Real := 1; top: AugmentedReal := \\infty;\ninvariant I of A: {fact};");
+        assert_eq!(on(&model, "check").verdict(), if is_true { "holds" } else { "violated" }, "{fact}");
+    }
+}
+
+#[test]
+fn urgency_looks_through_choices_and_results() {
+    let model = r"
+        automaton Alarm
+          signature output ring(n: Nat) where n < 9
+          states now: Real := 0; due: AugmentedReal := 1; log: Seq[Nat] := {} |- 0; done: Bool := false;
+          transitions output ring(n) pre now >= 1 /\ ~done; REST
+          trajectories trajdef wait evolve d(now) = 1;
+        invariant Prompt of Alarm: now > 1 => done;
+    ";
+    let urgent = [
+        "urgent when true; eff n := 0; done := true; due := choose; ensuring due' > now;",
+        "urgent when true; eff n := 0; for k in log do n := n + k; od done := true;",
+        "urgent when n = 2; eff n := 0; done := true;",
+        "urgent when true; eff n := 0; log[1] := 1; done := true; ensuring log'[1] = 1;",
+    ];
+    for rest in urgent {
+        on(&model.replace("REST", rest), "sim --runs 10 --until 3").holds("Prompt", "sampled");
+    }
+    let rejected = model.replace("REST", &urgent[3].replace("log'[1] = 1", "log'[1] = 0"));
+    on(&rejected, "check").violates("Prompt");
+    assert_ne!(on(&rejected, "prove").verdict(), "holds");
+}
+
+#[test]
+fn a_loop_settles_its_values_before_the_first_round() {
+    for over in ["{1, 2, 3}", "Range[1, 3]", "{} |- 3 |- 3 |- 1"] {
+        let model = format!(
+            "automaton A signature internal go states n: Nat := 0;
+               let idle = n = 0;
+               transitions internal go pre n = 0; eff for k in {over} where idle do n := n + 1; od
+             invariant I of A: n \\in {{0, 3}};"
+        );
+        on(&model, "check").holds("I", "exact");
+    }
+}
+
+#[test]
+fn a_type_that_is_written_counts() {
+    let model = r"
+        let most = 1;
+        automaton A signature output put(n: Range[0, 3]) states x: Nat := 0;
+          transitions output TRANSITION
+        invariant I of A: x <= most;
+    ";
+    on(&model.replace("TRANSITION", "put(n: Range[0, 1]) eff x := n;"), "check").holds("I", "exact");
+    on(&model.replace("TRANSITION", "put(n) eff for k: Range[0, 1] in Range[0, 2] do x := 0; od"), "check")
+        .violates("error");
+    on(&model.replace("TRANSITION", "put(most) eff x := most;"), "check").violates("I").says("W902", "const most");
+}
+
+#[test]
+fn binding_decides_nothing_by_rounding() {
+    let close = "sqrt(10 ** 18 + 1) > 10 ** 9";
+    let models = [
+        format!("automaton A signature input set where {close} states x: Bool := false; transitions input set eff x := true;"),
+        format!("automaton A states k: Range[0, if {close} then 1 else 0]; x: Bool := k = 1;"),
+        format!("automaton A(b: Bool) states x: Bool := b;\ninstance Close: A({close});"),
+        "automaton A states x: Bool := max({} |- sqrt(10 ** 18 + 1) |- 10 ** 9) > 10 ** 9;".to_owned(),
+        "automaton A states a: Array[Nat, Real] := assign(constant(10 ** 9), 0, sqrt(10 ** 18 + 1)); x: Bool := a[0] > 10 ** 9;".to_owned(),
+    ];
+    for model in models {
+        let report = on(&format!("{model}\ninvariant Never of A: ~x;"), "check");
+        assert!(report.to_string().contains("too close to tell apart") && report.verdict() != "holds", "{report}");
+    }
+}

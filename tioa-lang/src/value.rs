@@ -39,6 +39,11 @@ pub enum Value {
 pub type State = Vec<Value>;
 
 impl Value {
+    /// Whether any number in it is a float.
+    pub(crate) fn has_float(&self) -> bool {
+        self.any(&|part| part.as_num().is_some_and(Num::is_float))
+    }
+
     /// The empty collection of any kind, and `nil`.
     pub fn empty() -> Value {
         static EMPTY: LazyLock<Arc<[Value]>> = LazyLock::new(|| Arc::new([]));

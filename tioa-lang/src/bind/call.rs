@@ -5,6 +5,7 @@ use std::collections::HashMap;
 
 use super::expand::Reading;
 use super::{Builder, Result};
+use crate::eval::TOO_CLOSE;
 use crate::ir::{Expr, Function, FunctionId, Kind, Local, LocalId};
 use crate::model::Lazy;
 use crate::model::typed::Let;
@@ -75,6 +76,7 @@ impl Builder<'_> {
             self.constants.insert(id, value.clone());
         } else if let Err(error) = self.evaluate(value.clone(), &[], &[])
             && error.code == Code::Limit
+            && error.message != TOO_CLOSE
         {
             return Err(error);
         }

@@ -48,7 +48,11 @@ impl Builder<'_> {
             return Err(Diagnostic::new(Code::Misplaced, e.span, "this must be a constant"));
         }
         Solver::new(&mut self.system.locals).expr(&mut e);
+        // A real may be a float, but no decision may rest on its rounding.
         let mut evaluator = Evaluator::with(&self.system.functions);
+        if !e.ty.any(&Type::is_real) {
+            evaluator = evaluator.exactly();
+        }
         evaluator.bind(locals, values);
         evaluator.eval(&e, &[]).map_err(|fault| fault.diagnostic())
     }

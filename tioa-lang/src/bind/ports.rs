@@ -203,18 +203,28 @@ impl Builder<'_> {
 
     /// Whether no hiding stands between two ends with the same action. `outputs` are all that have its name.
     pub fn connected(&mut self, a: End, b: End, outputs: &[&Port]) -> Expr {
+        self.connected_below(None, a, b, outputs)
+    }
+
+    /// The same, for only the hiding inside a node that is around both.
+    fn connected_below(&mut self, outer: Option<usize>, a: End, b: End, outputs: &[&Port]) -> Expr {
         let mut tests = Vec::new();
         for (near, far) in [(a, b), (b, a)] {
-            for (around, hides) in &near.port.hidden {
+            // A node comes after those around it.
+            for (around, hides) in near.port.hidden.iter().filter(|(around, _)| Some(*around) > outer) {
                 let together = self.together(*around, near, far);
                 if together.as_bool() == Some(true) {
                     continue;
                 }
                 // Hiding takes in an input only where an output beside it drives it.
                 let driven = match near.port.kind {
-                    ActionKind::Input => {
-                        self.for_some(outputs, near.args, |this, output| this.together(*around, near, output))
-                    }
+                    ActionKind::Input => self.for_some(outputs, near.args, |this, output| {
+                        let beside = this.together(*around, near, output);
+                        if beside.as_bool() == Some(false) {
+                            return beside;
+                        }
+                        Expr::all([beside, this.connected_below(Some(*around), near, output, outputs)])
+                    }),
                     _ => Expr::bool(true),
                 };
                 tests.push(Expr::any([together, Expr::all([near.filled(hides), driven]).negated()]));

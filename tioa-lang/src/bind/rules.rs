@@ -139,7 +139,7 @@ impl Builder<'_> {
             let mut possible = Expr::over(Quantifier::Exists, guided.clone(), Expr::bool(true));
             Solver::new(&mut self.system.locals).expr(&mut possible);
             end -= 2;
-            if !value.ty.is_finite() && !guided.steps.is_empty() && super::check_bounded(&possible).is_ok() {
+            if !value.ty.is_finite_when_sized() && !guided.steps.is_empty() && super::check_bounded(&possible).is_ok() {
                 effect.splice(end..=end, [Stmt::Assume(possible), Stmt::Choose(guided, span)]);
             }
         }
@@ -196,6 +196,16 @@ impl Builder<'_> {
         })
     }
 
+    /// The condition that an effect has an outcome, for the `urgent when` at `span`.
+    fn can_happen(&mut self, effect: &[Stmt], span: Span) -> Result<Expr> {
+        let condition = has_outcome(effect, &mut self.system.locals);
+        condition.filter(|e| self.general || super::check_bounded(e).is_ok()).ok_or_else(|| {
+            let message = "`urgent when` needs to know whether `ensuring` leaves an outcome, which is too hard here";
+            Diagnostic::new(Code::Unsupported, span, message)
+                .help("let `ensuring` read nothing that a loop assigns, and only bound an infinite choice; or use `stop when`")
+        })
+    }
+
     fn own_rule(
         &mut self,
         transition: &Transition,
@@ -217,9 +227,9 @@ impl Builder<'_> {
 
         let is_assigned = |param: &Local| Stmt::assigned(&effect).any(|place| place.kind == Kind::Local(param.id));
         let reassigns = params.iter().any(is_assigned);
-        let (results, params): (Vec<_>, Vec<_>) = params
-            .into_iter()
-            .partition(|param| !condition.mentions(param.id) && overwrites(&effect, param.id) == Some(true));
+        let is_tested = |param: &Local| urgent.iter().chain([&condition]).any(|e| e.mentions(param.id));
+        let (results, params): (Vec<_>, Vec<_>) =
+            params.into_iter().partition(|param| !is_tested(param) && overwrites(&effect, param.id) == Some(true));
         let before = declared
             .clone()
             .operands(Op::And)
@@ -230,17 +240,14 @@ impl Builder<'_> {
             0..0,
             results.into_iter().map(|result| Stmt::Let(result.clone(), Expr::constant(result.ty.zero(), result.ty))),
         );
+        let written = effect.len();
         effect.extend((reassigns && declared.as_bool() != Some(true)).then_some(Stmt::Assume(declared)));
 
         let component = self.nodes[node].first_leaf;
         if let Some(urgent) = urgent {
             let span = if urgent.span == Span::default() { head.name.span } else { urgent.span };
-            let can_happen = has_outcome(&effect, &mut self.system.locals).ok_or_else(|| {
-                let message =
-                    "`urgent when` needs to know whether `ensuring` leaves an outcome, which is too hard here";
-                Diagnostic::new(Code::Unsupported, span, message)
-                    .help("keep loops out of what `ensuring` reads, or use `stop when`")
-            })?;
+            // Where a loop works out the arguments, they are taken to be in the signature.
+            let can_happen = self.can_happen(&effect, span).or_else(|_| self.can_happen(&effect[..written], span))?;
             let is_due = Expr::all([enabled.clone(), urgent, can_happen]);
             let stop = Expr::over(Quantifier::Exists, Binder::new(params.clone(), Expr::bool(true)), is_due);
             let stop = self.folded(stop.at(span));
@@ -305,7 +312,8 @@ impl Builder<'_> {
             let mut binder = Binder::new(params, self.for_some(&inputs, &args, open));
             Solver::new(&mut self.system.locals).binder(&mut binder);
             let is_closed = || {
-                Evaluator::with(&self.system.functions).witness(&binder, &[], &mut Exhaustive::default()) == Ok(None)
+                Evaluator::with(&self.system.functions).exactly().witness(&binder, &[], &mut Exhaustive::default())
+                    == Ok(None)
             };
             if binder.is_empty() || !self.system.is_symbolic(&binder) && is_closed() {
                 continue;

@@ -63,6 +63,7 @@ impl Builder<'_> {
         let instances = match self.system.is_symbolic(&members) {
             true => Vec::new(),
             false => Evaluator::with(&self.system.functions)
+                .exactly()
                 .solutions(&members, &[], &[], &mut Exhaustive::default())
                 .map_err(|fault| fault.diagnostic())?,
         };

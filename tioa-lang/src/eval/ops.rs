@@ -270,7 +270,8 @@ impl Evaluator<'_> {
         match (self.position(ty, &whole, index, span)?, ty) {
             (Some(position), _) => *whole.at_mut(&[position]) = entry,
             (None, Type::Array(..)) => {
-                *whole.at_mut(&[1]) = with(whole.at(&[1]), Some(entry).filter(|entry| entry != whole.at(&[0])));
+                *whole.at_mut(&[1]) =
+                    with(whole.at(&[1]), Some(entry).filter(|entry| !self.is_same(entry, whole.at(&[0]))));
             }
             (None, _) => whole = with(&whole, Some(entry)),
         }
@@ -329,12 +330,8 @@ impl Evaluator<'_> {
                 (_, Ok(at)) => spliced(right, at..at + 1, None),
                 (_, Err(_)) => b.clone(),
             },
-            Op::Least => {
-                left.iter().min_by(|x, y| self.exact_order(x, y)).ok_or_else(|| empty("the collection"))?.clone()
-            }
-            Op::Greatest => {
-                left.iter().max_by(|x, y| self.exact_order(x, y)).ok_or_else(|| empty("the collection"))?.clone()
-            }
+            Op::Least => left.iter().min_by(|x, y| self.order(x, y)).ok_or_else(|| empty("the collection"))?.clone(),
+            Op::Greatest => left.iter().max_by(|x, y| self.order(x, y)).ok_or_else(|| empty("the collection"))?.clone(),
             Op::Append => spliced(left, left.len()..left.len(), Some(b.clone())),
             Op::Prepend => spliced(right, 0..0, Some(a.clone())),
             Op::Concat => Value::list(left.iter().chain(right).cloned()),

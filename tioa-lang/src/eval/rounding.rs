@@ -8,7 +8,10 @@ use std::cmp::Ordering;
 
 use super::{Evaluator, Fault, FaultKind, Result};
 use crate::ir::Op;
-use crate::{Num, Span, System};
+use crate::{Num, Span, System, Value};
+
+/// The message of the fault.
+pub const TOO_CLOSE: &str = "this rests on floats that are too close to tell apart";
 
 impl<'a> Evaluator<'a> {
     /// An evaluator that raises a [`FaultKind::Limit`] where a result would rest on the rounding of floats.
@@ -38,6 +41,14 @@ impl<'a> Evaluator<'a> {
         }
     }
 
+    /// Whether two values are the same to the last digit. Floats that are may still stand for different numbers.
+    pub(super) fn is_same(&self, a: &Value, b: &Value) -> bool {
+        if a == b && (a.has_float() || b.has_float()) {
+            self.note_close_call();
+        }
+        a == b
+    }
+
     fn note_close_call(&self) {
         if let Some(close_call) = &self.close_call {
             close_call.set(true);
@@ -47,7 +58,7 @@ impl<'a> Evaluator<'a> {
     #[inline]
     pub(super) fn refuse_close_call(&self, span: Span) -> Result<()> {
         if self.close_call.as_ref().is_some_and(Cell::take) {
-            return Err(Fault::new(FaultKind::Limit, span, "this rests on floats that are too close to tell apart"));
+            return Err(Fault::new(FaultKind::Limit, span, TOO_CLOSE));
         }
         Ok(())
     }

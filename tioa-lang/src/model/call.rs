@@ -190,6 +190,18 @@ impl Model {
         scope.lets.get(name).into_iter().chain(self.global_lets.get(name)).flatten().copied().collect()
     }
 
+    /// Warns of an argument that is a new name, where the constant of that name may have been meant.
+    pub(super) fn warn_if_hiding(&mut self, scope: &Scope, name: &Name) {
+        let is_constant = |id: &FunctionId| self.lets[id.0].syntax.as_ref().is_some_and(|it| it.params.is_empty());
+        if let Some(id) = self.lets_named(scope, &name.text).into_iter().find(is_constant) {
+            let message = format!("`{}` is a new name here, which stands for any value", name.text);
+            let warning = Diagnostic::new(Code::Unused, name.span, message)
+                .label(self.lets[id.0].name.span, "this definition is not used there")
+                .help(format!("for the definition's value, write `const {}`", name.text));
+            self.emit(warning);
+        }
+    }
+
     /// A call of a `let` or of an operator that is only declared, if one fits better than a built-in function.
     pub(super) fn user_call(&mut self, cx: &mut Context, name: &Name, args: &[ast::Expr], hint: &Type) -> Option<Expr> {
         let built_in = usage(&name.text).is_some() && !args.is_empty();

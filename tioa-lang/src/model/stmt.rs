@@ -4,7 +4,7 @@ use super::expr::ANY;
 use super::{Context, Model};
 use crate::ir::{Binder, Expr, Kind, Local, Op, Stmt};
 use crate::syntax::ast::{self, Name};
-use crate::{Code, Diagnostic, Span, Type, limits};
+use crate::{Code, Diagnostic, Span, Type, Value, limits};
 
 impl Model {
     pub(super) fn block(&mut self, cx: &mut Context, syntax: &[ast::Stmt]) -> Vec<Stmt> {
@@ -148,7 +148,12 @@ impl Model {
         if self.names_a_type(cx, over) {
             let ty = self.ty(cx, over);
             let vars = vec![self.fresh(name, ty)];
-            let (condition, body) = cx.with(&vars, |cx| (self.condition(cx, condition), self.block(cx, body)));
+            let (condition, mut body) = cx.with(&vars, |cx| (self.condition(cx, condition), self.block(cx, body)));
+            // As for a collection, it is a run error if a value is not of the variable's declared type.
+            if let Some(declared) = declared.filter(|declared| !vars[0].ty.fits(declared)) {
+                let checked = self.coerce(vars[0].read(), &declared);
+                body.insert(0, Stmt::Let(self.fresh(name, declared), checked));
+            }
             return vec![Stmt::For(Binder::new(vars, condition), body)];
         }
         let mut collection = self.infer(cx, over, &declared.clone().map_or(Type::Never, |ty| Type::Set(ty.into())));
@@ -164,6 +169,30 @@ impl Model {
         let var = self.fresh(name, declared.unwrap_or(element));
         let (condition, body) =
             cx.with(std::slice::from_ref(&var), |cx| (self.condition(cx, condition), self.block(cx, body)));
-        vec![Stmt::Each(var, collection, Stmt::when(condition, body))]
+        if !may_change(&body, &condition) {
+            return vec![Stmt::Each(var, collection, Stmt::when(condition, body))];
+        }
+        // The values are settled before the first round.
+        if matches!(collection.ty, Type::Set(_)) {
+            let is_member = Expr::op(Op::In, vec![var.read(), collection], Type::Bool);
+            return vec![Stmt::For(Binder::new(vec![var], Expr::all([is_member, condition])), body)];
+        }
+        let kept = self.locals.fresh("kept", Type::Seq(var.ty.clone().into()), collection.span);
+        let keep = Stmt::Assign(kept.read(), Expr::op(Op::Append, vec![kept.read(), var.read()], kept.ty.clone()));
+        vec![
+            Stmt::Let(kept.clone(), Expr::constant(Value::empty(), kept.ty.clone())),
+            Stmt::Each(var.clone(), collection, Stmt::when(condition, vec![keep])),
+            Stmt::Each(var, kept.read(), body),
+        ]
     }
+}
+
+/// Whether running a block may change the value of an expression. What a `let` reads is not known yet.
+fn may_change(block: &[Stmt], e: &Expr) -> bool {
+    let has_command = Stmt::walk(block).any(|stmt| matches!(stmt, Stmt::Command(..)));
+    e.walk().any(|e| match e.kind {
+        Kind::Call(..) => has_command || Stmt::assigned(block).any(|place| matches!(place.kind, Kind::Var(_))),
+        Kind::Var(_) | Kind::Local(_) => has_command || Stmt::assigned(block).any(|place| place.kind == e.kind),
+        Kind::Const(_) | Kind::Op(..) | Kind::Over(..) => false,
+    })
 }

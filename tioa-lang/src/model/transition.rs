@@ -56,12 +56,15 @@ impl Model {
         ty: &Type,
         params: &mut Vec<Local>,
     ) -> Expr {
+        let mut narrower = None;
         let name = match &syntax.kind {
             ExprKind::Const(e) => return self.alike(cx, e, ty),
             ExprKind::Labelled(name, given) => {
                 let given = Expr { ty: self.ty(cx, given), ..Model::wrong(syntax.span) };
                 if given.ty.join(ty).is_none() {
                     self.mismatch(&given, ty);
+                } else if !ty.fits(&given.ty) {
+                    narrower = Some(given.ty);
                 }
                 Some(name.clone())
             }
@@ -79,7 +82,10 @@ impl Model {
             }),
         };
         let Some(name) = name else { return self.alike(cx, syntax, ty) };
-        let local = self.fresh(&name, ty.clone());
+        if !matches!(syntax.kind, ExprKind::Labelled(..)) {
+            self.warn_if_hiding(&cx.scope, &name);
+        }
+        let local = self.fresh(&name, narrower.unwrap_or(ty.clone()));
         cx.locals.push((local.clone(), false));
         params.push(local.clone());
         local.read()

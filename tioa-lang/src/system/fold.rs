@@ -139,7 +139,9 @@ fn simplify(e: &mut Expr) -> Option<Expr> {
             let order = match (a.as_num(), b.as_num()) {
                 (Some(n), None) if !n.is_finite() && finite(b) => n.sign(),
                 (None, Some(n)) if !n.is_finite() && finite(a) => n.sign().reverse(),
-                _ if a == b && a.is_total() && !a.walk().any(has_float) => std::cmp::Ordering::Equal,
+                _ if a == b && a.is_total() && !a.walk().filter_map(Expr::as_const).any(Value::has_float) => {
+                    std::cmp::Ordering::Equal
+                }
                 _ => return None,
             };
             return Some(Expr::bool(cmp.holds(order)).at(span));
@@ -147,9 +149,4 @@ fn simplify(e: &mut Expr) -> Option<Expr> {
         _ => return None,
     };
     Some(args.swap_remove(keep))
-}
-
-/// Two floats with the same digits may stand for different numbers.
-fn has_float(e: &Expr) -> bool {
-    e.as_const().is_some_and(|value| value.any(&|part| part.as_num().is_some_and(Num::is_float)))
 }

@@ -1,7 +1,7 @@
 //! Reading a condition: its conjuncts, and what each says about one variable.
 
 use crate::Type;
-use crate::ir::{Cmp, Expr, Kind, Local, LocalId, Op};
+use crate::ir::{Cmp, Expr, Kind, LocalId, Op};
 
 /// Conjuncts that together mean `e`, or its negation, and are evaluated in the same order.
 pub fn conjuncts(e: Expr, positive: bool) -> Vec<Expr> {
@@ -118,29 +118,4 @@ pub fn plainer(e: &Expr) -> Option<Vec<Expr>> {
             _ => None,
         }
     })
-}
-
-/// For a real variable that conjuncts only bound: conjuncts without it that hold exactly when it has a value.
-/// Each lower bound must lie below each upper one (Fourier and Motzkin).
-pub fn eliminate(var: &Local, conjuncts: &[Expr]) -> Option<Vec<Expr>> {
-    let (mut kept, mut bounds): (Vec<Expr>, Vec<(Cmp, Expr)>) = (Vec::new(), Vec::new());
-    for e in conjuncts.iter().take_while(|_| matches!(var.ty, Type::Real | Type::DiscreteReal)) {
-        if !e.mentions(var.id) {
-            kept.push(e.clone());
-            continue;
-        }
-        let (cmp, bound) = isolate(e, var.id).filter(|(cmp, bound)| {
-            !matches!(cmp, Cmp::Eq | Cmp::Ne) && bound.ty != Type::AugmentedReal && bound.is_total()
-        })?;
-        let is_upper = |cmp| matches!(cmp, Cmp::Lt | Cmp::Le);
-        for (earlier, other) in bounds.iter().filter(|(earlier, _)| is_upper(*earlier) != is_upper(cmp)) {
-            let order =
-                if [cmp, *earlier].iter().any(|cmp| matches!(cmp, Cmp::Lt | Cmp::Gt)) { Cmp::Lt } else { Cmp::Le };
-            kept.push(
-                other.clone().compare(if is_upper(cmp) { order } else { order.flipped() }, bound.clone()).at(e.span),
-            );
-        }
-        bounds.push((cmp, bound));
-    }
-    (!bounds.is_empty() && kept.len() <= crate::limits::BINDER_SIZE).then_some(kept)
 }

@@ -8,15 +8,17 @@
 //! move nothing past a conjunct that may fail.
 
 mod conjuncts;
+mod eliminate;
 mod plan;
 
 pub(crate) use conjuncts::isolate;
-use conjuncts::{cases, conjuncts, destructure, eliminate, plainer};
-use plan::{Generator, Plan};
+use conjuncts::{cases, conjuncts, destructure, plainer};
+use eliminate::eliminate;
+use plan::{Errors, Generator, Plan};
 
 use crate::ir::{Binder, Cmp, Expr, Kind, Local, Locals, Op, Quantifier, Source, Step, Stmt};
 use crate::system::Folder;
-use crate::{System, Type, limits};
+use crate::{System, Type, Value, limits};
 
 /// A type up to this size is enumerated rather than taken apart.
 const SMALL: usize = 4096;
@@ -85,14 +87,14 @@ impl<'a> Solver<'a> {
     fn outer(&mut self, binder: &mut Binder) {
         if !is_solved(binder) {
             self.splits = 64;
-            *binder = self.solve(binder.vars.clone(), tests(binder));
+            *binder = self.solve(binder.vars.clone(), tests(binder), Errors::Count);
         }
     }
 
     fn quantifier(&mut self, quantifier: Quantifier, binder: &mut Binder, body: &mut Expr) {
         let (mut vars, mut condition) = (binder.vars.clone(), tests(binder));
         if quantifier == Quantifier::Set {
-            *binder = self.solve(vars, condition);
+            *binder = self.solve(vars, condition, Errors::Count);
             return;
         }
         let all = quantifier == Quantifier::All;
@@ -118,7 +120,7 @@ impl<'a> Solver<'a> {
         }
         vars.retain(|var| var.ty.size() == Some(0) || condition.iter().chain([&rest]).any(|e| e.mentions(var.id)));
         if all {
-            *binder = self.solve(vars.clone(), condition.clone());
+            *binder = self.solve(vars.clone(), condition.clone(), Errors::Deferred);
             if is_bounded(binder) {
                 *body = rest;
                 return;
@@ -127,16 +129,21 @@ impl<'a> Solver<'a> {
         // What is left is a search for a witness, or for a counterexample.
         condition.extend(conjuncts(rest, !all));
         vars.retain(|var| eliminate(var, &condition).map(|without| condition = without).is_none());
-        *binder = self.solve(vars, condition);
+        condition.retain(|e| e.as_bool() != Some(true));
+        *binder = self.solve(vars, condition, Errors::Deferred);
     }
 
-    fn solve(&mut self, vars: Vec<Local>, pending: Vec<Expr>) -> Binder {
-        let mut plan = Plan { unbound: vars.clone(), pending, steps: Vec::new(), spared: Vec::new() };
+    fn solve(&mut self, vars: Vec<Local>, pending: Vec<Expr>, errors: Errors) -> Binder {
+        let plan = Plan { unbound: vars.clone(), pending, steps: Vec::new(), spared: Vec::new(), errors };
+        Binder { vars, steps: self.complete(plan) }
+    }
+
+    fn complete(&mut self, mut plan: Plan) -> Vec<Step> {
         loop {
             let ready = plan.pending.iter().take_while(|e| plan.is_ready(e)).count();
             plan.steps.extend(plan.pending.drain(..ready).map(Step::Test));
             if plan.unbound.is_empty() {
-                return Binder { vars, steps: plan.steps };
+                return plan.steps;
             }
             if self.split_pattern(&mut plan) {
                 continue;
@@ -150,7 +157,7 @@ impl<'a> Solver<'a> {
             if plan.generator(Some(TINY)).is_none() && self.hoist_witness(&mut plan, true) {
                 continue;
             }
-            let generator = plan.generator(Some(SMALL)).or_else(|| self.by_cases(&plan));
+            let generator = plan.generator(Some(SMALL)).or_else(|| self.by_cases(&mut plan));
             if generator.is_none() && (self.hoist_witness(&mut plan, false) || self.split_tuple(&mut plan)) {
                 continue;
             }
@@ -211,13 +218,35 @@ impl<'a> Solver<'a> {
             return false;
         }
         // An expanded `let` may have put the same quantifier in two conjuncts.
+        let mut helpers = Vec::new();
         for var in vars {
             let fresh = self.locals.fresh(var.name, var.ty, var.span);
             parts.iter_mut().for_each(|part| part.replace(var.id, &fresh.read()));
-            plan.unbound.push(fresh);
+            helpers.push(fresh);
+        }
+        if let Some(steps) = self.keep_witness(plan, at, &helpers, &parts) {
+            (plan.steps, plan.unbound, plan.pending) = (steps, Vec::new(), Vec::new());
+            return true;
         }
         plan.pending.splice(at..=at, parts);
+        plan.unbound.extend(helpers);
         true
+    }
+
+    /// An error under a quantifier counts only if no value decides it, which hoisting all of its `parts` would undo.
+    /// These steps take their candidates from the parts that cannot fail, and then test the quantifier itself.
+    fn keep_witness(&mut self, plan: &Plan, at: usize, helpers: &[Local], parts: &[Expr]) -> Option<Vec<Step>> {
+        let safe = parts.iter().position(|part| !part.is_total()).filter(|_| plan.errors == Errors::Count)?;
+        self.splits = self.splits.checked_sub(1)?;
+        let (mut trial, mut witness, splits) = (plan.clone(), plan.pending[at].clone(), self.splits);
+        self.expr(&mut witness);
+        self.splits = splits;
+        let is_finite = witness.walk().all(|e| !matches!(&e.kind, Kind::Over(_, binder, _) if !is_bounded(binder)));
+        let safe = &parts[..safe];
+        trial.pending.splice(at..=at, safe.iter().cloned().chain([witness]));
+        trial.unbound.extend(helpers.iter().filter(|helper| safe.iter().any(|e| e.mentions(helper.id))).cloned());
+        let binder = Binder { vars: Vec::new(), steps: self.complete(trial) };
+        (is_finite && is_bounded(&binder)).then_some(binder.steps)
     }
 
     /// Replaces a tuple variable by one helper for each field.
@@ -252,7 +281,7 @@ impl<'a> Solver<'a> {
     }
 
     /// Takes a variable's candidates from every case of a disjunction, which is then still tested.
-    fn by_cases(&mut self, plan: &Plan) -> Option<Generator> {
+    fn by_cases(&mut self, plan: &mut Plan) -> Option<Generator> {
         for (last, e) in plan.pending.iter().enumerate().take_while(|(_, e)| !plan.is_sparing() || e.is_total()) {
             let Some(cases) = cases(e) else { continue };
             for (var, local) in plan.unbound.iter().enumerate().filter(|(_, local)| e.mentions(local.id)) {
@@ -260,14 +289,23 @@ impl<'a> Solver<'a> {
                 let candidates = |case: &Expr| {
                     let others = plan.unbound.iter().filter(|other| *other != local && case.mentions(other.id));
                     let vars = std::iter::once(local).chain(others).cloned().collect();
-                    let binder = self.solve(vars, conjuncts(case.clone(), true));
+                    let binder = self.solve(vars, conjuncts(case.clone(), true), Errors::Count);
                     let is_narrowed = !plan.is_sparing() || binder.sources().all(|(_, source)| *source != Source::Type);
                     (is_bounded(&binder) && is_narrowed).then(|| Expr::over(Quantifier::Set, binder, local.read()))
                 };
                 let Some(sets) = cases.iter().map(candidates).collect::<Option<Vec<_>>>() else { continue };
                 let ty = sets[0].ty.clone();
-                let source = Source::Members(Expr::op(Op::Union, sets, ty));
-                return Some(Generator { var, source, last, used: Vec::new() });
+                if plan.errors == Errors::Count || sets.iter().all(Expr::is_total) {
+                    let source = Source::Members(Expr::op(Op::Union, sets, ty));
+                    return Some(Generator { var, source, last, used: Vec::new() });
+                }
+                // One case at a time, so that an error in one leaves the others to decide the quantifier.
+                let case = self.locals.fresh("case", Type::range(1, sets.len() as i64), e.span);
+                let in_turn = (1..).zip(sets).map(|(number, set)| (case.read().equals(Expr::num(number.into())), set));
+                let none = Expr::constant(Value::empty(), ty);
+                let members = in_turn.fold(none, |otherwise, (is_case, set)| is_case.choose(set, otherwise));
+                plan.steps.push(Step::Bind(case, Source::Type));
+                return Some(Generator { var, source: Source::Members(members), last, used: Vec::new() });
             }
         }
         None

@@ -5,7 +5,18 @@ use crate::ir::{Cmp, Expr, Kind, Local, LocalId, Op, Source, Step};
 use crate::system::Folder;
 use crate::{Num, Type};
 
+/// What a run error for one value of a binder's variables comes to.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Errors {
+    /// It is an error of the whole.
+    Count,
+    /// It counts only if no other value decides the quantifier.
+    Deferred,
+}
+
+#[derive(Clone)]
 pub struct Plan {
+    pub errors: Errors,
     pub unbound: Vec<Local>,
     pub pending: Vec<Expr>,
     pub steps: Vec<Step>,
@@ -92,11 +103,12 @@ impl Plan {
     fn direct(&self, var: usize) -> Option<Generator> {
         let id = self.unbound[var].id;
         let is_var = |e: &Expr| e.kind == Kind::Local(id);
+        // An integer takes an interval as two bounds.
+        let is_listed =
+            |set: &Expr| !self.unbound[var].ty.is_integer() || !matches!(set.as_op(), Some((Op::Interval, _)));
         self.pending.iter().enumerate().find_map(|(at, e)| {
             let (make, from): (fn(Expr) -> Source, _) = match e.as_op()? {
-                (Op::In, [x, set]) if is_var(x) && !matches!(set.as_op(), Some((Op::Interval, _))) => {
-                    (Source::Members, set.clone())
-                }
+                (Op::In, [x, set]) if is_var(x) && is_listed(set) => (Source::Members, set.clone()),
                 (Op::Defined, [map, key]) if is_var(key) => (Source::Keys, map.clone()),
                 (Op::SubsetEq, [x, set]) if is_var(x) && matches!(set.ty, Type::Set(_)) => {
                     (Source::Subsets, set.clone())
