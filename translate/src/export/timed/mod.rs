@@ -23,7 +23,7 @@ use itertools::Itertools;
 use network::Network;
 pub use tchecker::tchecker;
 use term::{Atom, TRUE, Term};
-use timers::{Stop, Timer};
+use timers::Timer;
 use tioa_lang::ir::{Cmp, Expr, Kind, Stmt, VarId};
 use tioa_lang::system::{Formula, Property};
 use tioa_lang::{Error, Evaluator, Span, State, System};
@@ -301,13 +301,12 @@ impl Builder<'_> {
             .map_or(Span::default(), |first| first.span);
         let mut timers = self.run(cells, span, |executor| executor.timers())?;
         if let Some(constraint) = &self.system.constraint {
-            let stop = constraint.clone().negated();
-            let stop = Executor::new(self.system, cells, &self.state).stop(&stop, false)?;
-            timers::add(&mut timers, &stop)?;
+            let fails = Executor::new(self.system, cells, &self.state).surely(constraint, false)?;
+            timers::add(&mut timers, &fails, false, constraint.span)?;
         }
         for bound in self.system.time_bound.iter().filter(|bound| bound.is_finite()) {
             let condition = Atom { clock: TIME, less: None, cmp: Cmp::Ge, bound: bound.clone() }.with(Cmp::Ge);
-            timers::add(&mut timers, &Stop { condition, is_defined: TRUE, is_open: false, span })?;
+            timers::add(&mut timers, &condition, false, span)?;
         }
         timers.iter().try_for_each(|timer| self.target.admit(&timer.guards(), timer.span))?;
         Ok(timers)

@@ -77,28 +77,20 @@ impl Timer {
     }
 }
 
-/// A condition under which time stops.
-pub struct Stop {
-    pub condition: Term,
-    /// Where it raises no run error. Elsewhere it means nothing.
-    pub is_defined: Term,
-    /// Whether time must not even reach it.
-    pub is_open: bool,
-    pub span: Span,
+fn alternatives(condition: &Term, span: Span) -> Result<Vec<Vec<Term>>> {
+    condition.alternatives().map_or_else(|| refuse(span, "a condition with so many cases"), Ok)
 }
 
-pub fn add(timers: &mut Vec<Timer>, stop: &Stop) -> Result<()> {
-    let Stop { is_open, span, .. } = *stop;
-    for parts in stop.condition.alternatives().map_or_else(|| refuse(span, "a condition with so many cases"), Ok)? {
+/// Adds the timers for one condition under which time stops.
+pub fn add(timers: &mut Vec<Timer>, stops: &Term, is_open: bool, span: Span) -> Result<()> {
+    for parts in alternatives(stops, span)? {
         let moving = |term: &Term| {
             if let Term::Clock(atom @ Atom { less: None, .. }) = term { Some(atom.clone()) } else { None }
         };
         let Ok(atom) = parts.iter().filter_map(moving).at_most_one() else {
             return refuse(span, "that time stops only where two bounds on clocks both hold");
         };
-        // Time must be able to get to a run error that begins just after an instant.
-        let is_defined = stop.is_defined.given(&parts).operands(Op::And).into_iter().filter(|part| !part.has_clocks());
-        let condition = Term::all(is_defined.chain(parts.iter().filter(|part| moving(part).is_none()).cloned()));
+        let condition = Term::all(parts.iter().filter(|part| moving(part).is_none()).cloned());
         match timers.iter_mut().find(|timer| (&timer.atom, timer.is_open) == (&atom, is_open)) {
             Some(timer) => timer.condition = Term::any([timer.condition.clone(), condition]),
             None => timers.push(Timer { condition, atom, is_open, is_punctual: false, span }),
@@ -108,12 +100,39 @@ pub fn add(timers: &mut Vec<Timer>, stop: &Stop) -> Result<()> {
 }
 
 impl Executor<'_> {
-    /// It notes no run error, since that depends on the conditions which guard this one.
-    pub fn stop(&mut self, e: &Expr, is_open: bool) -> Result<Stop> {
-        let noted = self.failures.len();
-        let condition = self.truth(e)?;
-        self.failures.truncate(noted);
-        Ok(Stop { condition, is_defined: Term::all(self.guard.drain(..)), is_open, span: e.span })
+    /// Where a condition has a value, which no part that fails has a say in. Time must not stop short of a run error
+    /// that begins just after an instant. It notes no such error, since that depends on the guarding conditions.
+    pub fn surely(&mut self, e: &Expr, value: bool) -> Result<Term> {
+        match e.as_op() {
+            Some((Op::Not, [inner])) => self.surely(inner, !value),
+            Some((Op::Implies, [premise, then])) => {
+                self.surely(&Expr::any([premise.clone().negated(), then.clone()]), value)
+            }
+            Some((op @ (Op::And | Op::Or), args)) => {
+                let (needs_all, mut parts) = ((op == Op::And) == value, Vec::new());
+                for arg in args {
+                    parts.push(self.surely(arg, value)?);
+                    if parts.last() == Some(&Term::from(!needs_all)) {
+                        break;
+                    }
+                }
+                Ok(if needs_all { Term::all(parts) } else { Term::any(parts) })
+            }
+            _ => {
+                let noted = self.failures.len();
+                let holds = self.truth(e)?;
+                self.failures.truncate(noted);
+                let (wanted, defined) = (if value { holds } else { holds.not() }, Term::all(self.guard.drain(..)));
+                if defined == TRUE {
+                    return Ok(wanted);
+                }
+                let guarded = alternatives(&wanted, e.span)?.into_iter().map(|parts| {
+                    let guard = defined.given(&parts).operands(Op::And).into_iter().filter(|own| !own.has_clocks());
+                    Term::all(guard.chain(parts))
+                });
+                Ok(Term::any(guarded))
+            }
+        }
     }
 
     /// Notes the run errors in the conditions of an instance. Each clause guards the next, and no trajdef another.
@@ -142,7 +161,7 @@ impl Executor<'_> {
                 [only] => stops.extend([(only.invariant.clone().negated(), true), (only.stop.clone(), false)]),
                 several => {
                     for trajdef in several {
-                        if self.stop(&trajdef.invariant, true)?.condition.has_clocks() {
+                        if self.surely(&trajdef.invariant, true)?.has_clocks() {
                             return refuse(
                                 trajdef.invariant.span,
                                 "several trajdefs of which one has a clock in its `invariant`",
@@ -156,7 +175,7 @@ impl Executor<'_> {
                 }
             }
             for (stop, is_open) in stops {
-                add(&mut timers, &self.stop(&stop, is_open)?)?;
+                add(&mut timers, &self.surely(&stop, true)?, is_open, stop.span)?;
             }
         }
         Ok(timers)
