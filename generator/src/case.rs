@@ -3,6 +3,7 @@
 use tioa_lang::{Error, Model, Selection, Subject};
 
 use crate::compare::{Check, Failure};
+use crate::generate::Features;
 use crate::tree::{Change, Tree};
 
 /// The name of a model's instance. A model that needs none may have none.
@@ -13,6 +14,7 @@ pub const INSTANCE: &str = "Main";
 pub struct Case {
     pub(crate) seed: u64,
     pub(crate) tree: Tree,
+    pub(crate) features: Features,
     pub(crate) is_simulation: bool,
     /// Further values for its parameters and sizes, if it has any.
     pub(crate) others: Vec<Selection>,
@@ -31,7 +33,7 @@ pub struct Loaded {
 impl Case {
     /// Its TIOA text.
     pub fn text(&self) -> String {
-        self.tree.to_string()
+        self.tree.to_string().lines().filter(|line| !line.is_empty()).flat_map(|line| [line, "\n"]).collect()
     }
 
     /// The name of the automaton or simulation that its claims are about.

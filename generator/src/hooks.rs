@@ -20,8 +20,16 @@ pub fn exact_runs(system: &System, seed: u64) -> Vec<Trace> {
 }
 
 /// How many steps an engine takes as the evaluator does, or the first that it takes otherwise.
-pub fn compare_steps(_check: Check, _loaded: &Loaded, _runs: &[Trace]) -> Result<u64, String> {
-    Ok(0)
+pub fn compare_steps(check: Check, loaded: &Loaded, runs: &[Trace]) -> Result<u64, String> {
+    let system = loaded.subject.system();
+    match check {
+        Check::MachineSteps => tioa_checker::conformance::machine(system),
+        Check::NativeSteps => tioa_checker::conformance::native(system),
+        Check::ZoneSteps => Ok(0),
+        Check::EncodingSteps => tioa_prover::conformance::steps(&loaded.model, &loaded.selection, runs),
+        Check::ExportSteps => Ok(0),
+        other => unreachable!("{other:?} compares no steps"),
+    }
 }
 
 /// How many steps the audit of some passes took, or the claims that it refuted.

@@ -3,6 +3,7 @@
 use fastrand::Rng;
 
 use crate::case::Case;
+use crate::generate::Feature;
 use crate::tree::Change;
 
 /// One way to examine a model.
@@ -35,6 +36,8 @@ pub enum Check {
     GeneralProof,
     /// The same with Z3.
     Z3Proof,
+    /// What a proof takes when it is given no name.
+    DefaultName,
     /// The grid, after a change that keeps the meaning.
     ChangedGrid(Change),
     /// Zones, after such a change.
@@ -49,6 +52,8 @@ pub enum Check {
     ZoneSteps,
     /// The evaluator's steps against the prover's encoding.
     EncodingSteps,
+    /// The evaluator's steps against the exported timed automata.
+    ExportSteps,
     /// The audit, of every pass of the checks before it.
     Audit,
 }
@@ -63,34 +68,46 @@ impl Check {
     pub fn plan(case: &Case, has_z3: bool) -> Vec<Check> {
         let mut rng = Rng::with_seed(!case.seed);
         let is_general = !case.others.is_empty();
+        let has = |feature| case.features.has(feature);
+        let rests_on_step = has(Feature::BoundedResponse) || has(Feature::RealChoice);
+        let proofs = if case.is_simulation { 60 } else { 100 };
         let mut shares = vec![
             (Check::Reference, 100),
-            (Check::Simulator, 60),
+            (Check::Simulator, 40),
             (Check::Grid, 100),
-            (Check::PlainGrid, 40),
-            (Check::FineGrid, 40),
-            (Check::NativeGrid, 3),
+            (Check::PlainGrid, 25),
+            (Check::FineGrid, if rests_on_step { 80 } else { 15 }),
+            (Check::NativeGrid, 2),
             (Check::Zones, 100),
-            (Check::Auto, 20),
-            (Check::Proof, if is_general { 50 } else { 100 }),
-            (Check::GeneralProof, if is_general { 100 } else { 0 }),
+            (Check::Auto, 10),
+            (Check::Proof, if is_general { 25 } else { proofs }),
+            (Check::GeneralProof, if is_general { proofs } else { 0 }),
             (Check::Z3Proof, if has_z3 { 2 } else { 0 }),
         ];
         shares.extend((0..case.others.len()).map(|at| (Check::OtherInstance(at), 100)));
         for change in Change::ALL {
-            let share = if matches!(change, Change::Rename | Change::ReorderConjuncts) { 8 } else { 35 };
+            let share = match change {
+                Change::Rename | Change::ReorderConjuncts => 4,
+                Change::AddAbsent => 12,
+                // Fairness rests on when an action is enabled, and a run error on what is evaluated first.
+                Change::AddTruth if has(Feature::Liveness) && has(Feature::Time) => 90,
+                Change::ReorderComponents if case.features.risky.is_some() => 50,
+                Change::ReorderComponents | Change::Inline | Change::AddTruth => 18,
+            };
             shares.extend([
                 (Check::ChangedGrid(change), share),
-                (Check::ChangedZones(change), share / 2),
-                (Check::ChangedProof(change), share / 4),
+                (Check::ChangedZones(change), share.min(20) / 2),
+                (Check::ChangedProof(change), share.min(20) / 3),
             ]);
         }
         shares.extend([
-            (Check::MachineSteps, 40),
-            (Check::NativeSteps, 4),
-            (Check::ZoneSteps, 50),
-            (Check::EncodingSteps, 30),
-            (Check::Audit, 15),
+            (Check::DefaultName, 10),
+            (Check::MachineSteps, 15),
+            (Check::NativeSteps, 3),
+            (Check::ZoneSteps, 35),
+            (Check::EncodingSteps, 12),
+            (Check::ExportSteps, 6),
+            (Check::Audit, 10),
         ]);
         shares.into_iter().filter(|(_, share)| rng.u32(..100) < *share).map(|(check, _)| check).collect()
     }

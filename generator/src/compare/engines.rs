@@ -5,18 +5,19 @@ use std::time::{Duration, Instant};
 use tioa_checker::{Engine, Options, Stop};
 use tioa_lang::ir::{Expr, Op};
 use tioa_lang::outcome::{ERROR, Finding, Verdict};
-use tioa_lang::{Error, Model, Num, Selection, Simulation, Subject, System};
+use tioa_lang::{Error, Num, Selection, Simulation, Subject, System};
 use tioa_prover::Solver;
 
+use crate::case::Loaded;
 use crate::reference::{self, Graph};
 
 /// The most states of a search, and of one that is meant to reach native code.
-const STATES: u64 = 300;
+const STATES: u64 = 200;
 const STATES_IF_NATIVE: u64 = 2000;
 /// The time that an engine gets. The limits on states nearly always end it far sooner.
-const PATIENCE: Duration = Duration::from_secs(2);
+const PATIENCE: Duration = Duration::from_millis(200);
 /// The time for one obligation.
-const SOLVER_PATIENCE: Duration = Duration::from_millis(250);
+const SOLVER_PATIENCE: Duration = Duration::from_millis(30);
 
 /// What an engine made of a model.
 pub struct Answer {
@@ -35,6 +36,10 @@ pub enum Source {
     Reference,
     /// A search that expanded every state, and so met no run error that it does not report.
     WholeSearch,
+    /// A search that met its limit on states or time.
+    CutSearch,
+    /// A proof, in which the constraint plays no part, of an instance whose constraint may raise an error.
+    UnconstrainedProof,
     Other,
 }
 
@@ -71,11 +76,15 @@ pub fn search(subject: &Subject, options: &Options) -> Result<Answer, Error> {
         Subject::Automaton(system) => tioa_checker::check(system, options)?,
         Subject::Simulation(simulation) => tioa_checker::check_simulation(simulation, options)?,
     };
-    let source = if report.stop == Stop::Exhausted { Source::WholeSearch } else { Source::Other };
+    let source = match report.stop {
+        Stop::Exhausted => Source::WholeSearch,
+        Stop::StateLimit | Stop::MemoryLimit | Stop::Timeout | Stop::Interrupted => Source::CutSearch,
+        Stop::Decided | Stop::Fault(_) => Source::Other,
+    };
     Ok(Answer { step: report.step, source, ..Answer::new(subject.system(), report.findings) })
 }
 
-pub fn prove(model: &Model, selection: &Selection, solver: Solver) -> Result<Answer, Error> {
+pub fn prove(loaded: &Loaded, selection: &Selection, solver: Solver) -> Result<Answer, Error> {
     let options = tioa_prover::Options {
         solver,
         limit: SOLVER_PATIENCE,
@@ -84,8 +93,11 @@ pub fn prove(model: &Model, selection: &Selection, solver: Solver) -> Result<Ans
         deadline: Some(Instant::now() + PATIENCE),
         ..Default::default()
     };
-    let proof = tioa_prover::prove(model, selection, &options)?;
-    Ok(Answer::new(&proof.system, proof.conclusions.into_iter().map(|conclusion| conclusion.finding).collect()))
+    let proof = tioa_prover::prove(&loaded.model, selection, &options)?;
+    let findings = proof.conclusions.into_iter().map(|conclusion| conclusion.finding).collect();
+    let is_whole = loaded.subject.system().constraint.as_ref().is_none_or(Expr::is_total);
+    let source = if is_whole { Source::Other } else { Source::UnconstrainedProof };
+    Ok(Answer { source, ..Answer::new(&proof.system, findings) })
 }
 
 pub fn simulate(subject: &Subject, seed: u64) -> Result<Answer, Error> {

@@ -9,7 +9,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Instant;
 
 pub use check::Check;
-use engines::Answer;
+use engines::{Answer, Source};
 use opinion::Stance;
 use record::Record;
 pub use record::{Examination, Failure, Totals};
@@ -79,12 +79,15 @@ impl Examiner<'_> {
 
     /// None if the check does not apply to the case, or gives no verdicts.
     fn answer(&mut self, check: Check, record: &mut Record) -> Option<Result<Answer, Error>> {
-        let Loaded { model, selection, subject } = self.loaded;
+        let Loaded { selection, subject, .. } = self.loaded;
         let (seed, grid) = (self.case.seed, engines::search_options(Engine::Grid));
         let automaton = if let Subject::Automaton(system) = subject { Some(system) } else { None };
         let timed = automaton.filter(|system| system.is_timed());
         let general = Selection { name: Some(self.case.subject().to_owned()), ..Selection::default() };
+        let is_large = self.earlier(Check::Grid).is_some_and(|answer| answer.source == Source::CutSearch);
         Some(match check {
+            // These would be cut short too, and pass nothing.
+            Check::PlainGrid | Check::FineGrid | Check::ChangedGrid(_) if is_large => return None,
             Check::Reference => engines::reference(automaton?, seed),
             Check::OtherInstance(at) => return self.other_instance(at),
             Check::Simulator => engines::simulate(subject, seed),
@@ -97,12 +100,13 @@ impl Examiner<'_> {
             Check::NativeGrid => engines::search(subject, &engines::native_options()),
             Check::Zones => engines::search(timed.and(Some(subject))?, &engines::search_options(Engine::Zones)),
             Check::Auto => engines::search(timed.and(Some(subject))?, &engines::search_options(Engine::Auto)),
-            Check::Proof => {
+            Check::Proof => engines::prove(self.loaded, selection, Solver::Builtin),
+            Check::DefaultName => {
                 self.compare_default_name(record);
-                engines::prove(model, selection, Solver::Builtin)
+                return None;
             }
-            Check::GeneralProof => engines::prove(model, &general, Solver::Builtin),
-            Check::Z3Proof => engines::prove(model, &general, Solver::Z3),
+            Check::GeneralProof => engines::prove(self.loaded, &general, Solver::Builtin),
+            Check::Z3Proof => engines::prove(self.loaded, &general, Solver::Z3),
             Check::ChangedGrid(change) => engines::search(&self.changed(change, check, record)?.subject, &grid),
             Check::ChangedZones(change) => {
                 let changed = timed.and_then(|_| self.changed(change, check, record))?;
@@ -110,9 +114,9 @@ impl Examiner<'_> {
             }
             Check::ChangedProof(change) => {
                 let changed = self.changed(change, check, record)?;
-                engines::prove(&changed.model, &changed.selection, Solver::Builtin)
+                engines::prove(&changed, &changed.selection, Solver::Builtin)
             }
-            Check::MachineSteps | Check::NativeSteps | Check::ZoneSteps | Check::EncodingSteps => {
+            Check::MachineSteps | Check::NativeSteps | Check::ZoneSteps | Check::EncodingSteps | Check::ExportSteps => {
                 let system = automaton?;
                 let runs = self.runs.get_or_insert_with(|| hooks::exact_runs(system, seed));
                 match hooks::compare_steps(check, self.loaded, runs) {
@@ -156,7 +160,7 @@ impl Examiner<'_> {
         let taken = self.loaded.model.with_default_name(&Selection::default(), false).ok().and_then(|taken| taken.name);
         let is_instance = taken.as_deref() == Some(INSTANCE);
         if taken != self.loaded.selection.name && !is_instance {
-            record.fail(&[Check::Proof], "takes another subject by default", "");
+            record.fail(&[Check::DefaultName], "takes another subject", "");
         }
     }
 

@@ -140,11 +140,13 @@ fn implied_errors(answer: &Answer, stances: &[(Claim, Option<Stance>)]) -> Vec<(
         _ => None,
     };
     let holds = |scope| Stance::Holds { scope, bound: None };
-    let (any, in_step) = match stated {
-        Some(Some(stance @ Stance::Holds { .. })) if answer.source == Source::Reference => (None, Some(stance)),
-        Some(Some(stance @ Stance::Violated(_))) if answer.source != Source::Reference => (Some(stance), None),
-        Some(stance) => (stance.clone(), stance),
-        None if answer.source == Source::WholeSearch => {
+    let (any, in_step) = match (stated, answer.source) {
+        (Some(stance @ Some(Stance::Holds { .. })), Source::Reference | Source::UnconstrainedProof) => (None, stance),
+        (Some(stance @ Some(Stance::Violated(_))), Source::WholeSearch | Source::CutSearch | Source::Other) => {
+            (stance, None)
+        }
+        (Some(stance), _) => (stance.clone(), stance),
+        (None, Source::WholeSearch) => {
             // Claims that are tested everywhere and all hold have raised no error either.
             let is_everywhere =
                 |claim: &Claim| matches!(&*claim.kind, "invariant" | "step" | "timelock" | "simulation");
@@ -152,7 +154,7 @@ fn implied_errors(answer: &Answer, stances: &[(Claim, Option<Stance>)]) -> Vec<(
             let weakest = stances.iter().filter_map(scope_of).max().map(holds);
             (weakest.clone().filter(|_| is_whole), weakest)
         }
-        None => (None, None),
+        (None, _) => (None, None),
     };
     let named = [(ERROR, any), (STEP_ERROR, in_step)];
     named.into_iter().filter_map(|(name, stance)| Some((Claim::built_in(name), stance?))).collect()

@@ -20,7 +20,13 @@ impl Generator {
             _ if ty.is_small() && !scope.is_risky && self.chance(65) => return Some(Tree::conjunction(Vec::new())),
             (_, Ty::Set(_)) if self.chance(60) => ("($ \\subseteq #0)", vec![ty.clone()]),
             _ if ty.is_integer() && self.chance(70) => {
-                let patterns = ["(#0 <= $ /\\ $ <= #1)", "($ <= #1 /\\ #0 <= $)", "(#0 < $ /\\ $ < #1 + 2)"];
+                // The last is mostly empty, which must not spare its ends from being evaluated.
+                let patterns = [
+                    "(#0 <= $ /\\ $ <= #1)",
+                    "($ <= #1 /\\ #0 <= $)",
+                    "(#0 < $ /\\ $ < #1 + 2)",
+                    "($ <= #1 /\\ #0 + 2 <= $)",
+                ];
                 (self.pick(&patterns), vec![Ty::Int, Ty::Int])
             }
             _ if self.sometimes(Feature::Sets, 50) => ("($ \\in #0)", vec![Ty::Set(ty.clone().into())]),

@@ -39,10 +39,12 @@ impl Series {
         Tree::condition(format!("(#0 {operator} {})", self.literal(value)), [self.probe.term.clone()])
     }
 
-    /// Its different values in some of the states, the latest last.
+    /// Its different values in some of the states, the latest last. Those that would make the grid fine are left out.
     fn seen(&self, states: impl IntoIterator<Item = usize>) -> Vec<&Value> {
-        let exact = |value: &&Value| !value.any(&|part| part.as_num().is_some_and(Num::is_float));
-        states.into_iter().filter_map(|at| self.values[at].as_ref()).filter(exact).unique().collect()
+        let is_fine =
+            |number: &Num| number.is_finite() && number.as_ratio().is_none_or(|(_, denominator)| denominator > 2);
+        let is_plain = |value: &&Value| !value.any(&|part| part.as_num().is_some_and(is_fine));
+        states.into_iter().filter_map(|at| self.values[at].as_ref()).filter(is_plain).unique().collect()
     }
 }
 
@@ -54,7 +56,7 @@ impl Generator {
         let mut probes = Vec::new();
         for (owner, prefix, scope, count) in owners {
             for _ in 0..count {
-                let term = match self.chance(30) {
+                let term = match owner == "Top" && self.chance(50) {
                     true => self.at_site(Site::Claim, scope, Generator::probe),
                     false => self.probe(scope),
                 };
@@ -73,7 +75,15 @@ impl Generator {
                 false => Some(Tree::term(&Ty::Nat, "size(#0)", [self.comprehension(index, scope, 0)?])),
             };
         }
+        if let Some((times, _)) =
+            self.time_variable(&[Use::Times], scope).filter(|_| !scope.is_risky && self.chance(25))
+        {
+            return Some(Tree::term(&Ty::Nat, "size(#0)", [times]));
+        }
         if scope.is_timed() && !scope.is_risky && self.chance(40) {
+            if self.chance(25) {
+                return self.time_condition(scope);
+            }
             let (time, _) = self.time_variable(&[Use::Clock, Use::Level, Use::Level], scope)?;
             return Some(match self.time_variable(&[Use::Clock, Use::Now], scope) {
                 Some((other, _)) if other != time && self.chance(20) => {
@@ -94,10 +104,15 @@ impl Generator {
 
     pub fn claims(&mut self, all: &[Series], top: &Scope) -> Vec<Tree> {
         let (own, inner): (Vec<_>, Vec<_>) = all.iter().partition(|series| series.probe.owner == "Top");
+        // Only one kind of claim may raise a run error, so that no other gives it away.
+        let (total, partial): (Vec<_>, Vec<_>) = own.iter().partition(|series| series.probe.term.is_total());
+        let kinds = [Feature::Safety, Feature::Safety, Feature::Liveness, Feature::Liveness, Feature::BoundedResponse];
+        let is_in_property = !partial.is_empty() && kinds.iter().any(|kind| self.has(*kind)) && self.chance(70);
+        let (for_invariants, for_properties) = if is_in_property { (&total, &partial) } else { (&own, &total) };
         let mut claims = Vec::new();
         let mut invariants: Vec<String> = Vec::new();
         for number in 1..=self.pick(&[1, 2, 2, 3]) {
-            let Some(claim) = self.invariant(&own) else { continue };
+            let Some(claim) = self.invariant(for_invariants) else { continue };
             let lemma = self.rng.choice(&invariants).filter(|_| self.chance(10));
             let using = lemma.map_or(String::new(), |lemma| format!(" using {lemma}"));
             claims.push(Tree::phrase(format!("invariant I{number} of Top{using}: #0;"), [claim]));
@@ -108,13 +123,12 @@ impl Generator {
             claims.push(Tree::phrase(format!("invariant Safe of {}: #0;", inner[0].probe.owner), [claim]));
             spare_name = self.has(Feature::Clashes).then_some("Safe".to_owned());
         }
-        let kinds = [Feature::Safety, Feature::Safety, Feature::Liveness, Feature::Liveness, Feature::BoundedResponse];
         for (number, kind) in kinds.into_iter().enumerate() {
             if self.sometimes(kind, 80)
-                && let Some(formula) = self.formula(kind, &own, top)
+                && let Some(formula) = self.formula(kind, for_properties, top)
             {
                 let name = spare_name.take().unwrap_or(format!("P{number}"));
-                let parameter = if formula.to_string().contains("each") { "(each: Bool)" } else { "" };
+                let parameter = if formula.to_string().contains(" each ") { "(each: Bool)" } else { "" };
                 claims.push(Tree::phrase(format!("property {name}{parameter} of Top: #0;"), [formula]));
             }
         }

@@ -102,7 +102,7 @@ impl Generator {
         let visible = scope.clone();
         let (mut declarations, mut singles, mut actions) = (Vec::new(), Vec::new(), Vec::new());
         let (mut components, mut nested) = (Vec::new(), Vec::new());
-        let count = self.pick(&[1, 2, 2, 2, 3]);
+        let count = self.pick(&[1, 1, 1, 2, 2, 2, 2, 2, 2, 3]);
         for (alias, name) in [("A", "Alpha"), ("B", "Beta"), ("C", "Gamma")].into_iter().take(count) {
             let is_nested = !clashes && self.sometimes(Feature::Nesting, 60);
             let is_family = scope.bindings.iter().all(|b| b.index.is_none()) && self.sometimes(Feature::Families, 60);
@@ -111,7 +111,7 @@ impl Generator {
                 false => self.index_type(&visible),
             });
             let outputs = actions.iter().filter(|action: &&Action| action.kind == Kind::Output).cloned().collect_vec();
-            let size = if count == 3 || is_family { self.pick(&[1, 1, 2]) } else { 2 };
+            let size = if count == 1 && !is_family { 3 } else { self.pick(&[1, 2]) };
             let automaton = self.primitive(constants, size, index.as_ref(), &outputs);
             declarations.push(self.declare(name, index.as_ref(), "T", constants, automaton.body));
             actions.extend(automaton.actions.into_iter().filter(|action| action.kind != Kind::Input));

@@ -9,7 +9,7 @@ use super::features::Site;
 use super::scope::{Origin, Scope};
 use super::transition::{Action, Kind};
 use super::{Feature, Generator};
-use crate::tree::{Role, Tree};
+use crate::tree::{Change, Role, Tree};
 
 impl Generator {
     /// The other side's automata, and the relation `Sim`. `preamble` is the text that they may refer to.
@@ -33,17 +33,16 @@ impl Generator {
         let paths = tree.paths();
         let variables = automata.top.scope.bindings.iter().filter_map(|binding| binding.pattern.rsplit('.').next());
         let declarations = variables.map(|name| format!(" {name}: ")).collect_vec();
-        let kept = |text: &str| {
-            let components =
-                ["A:", "A[", "B:", "B[", "C:", "C[", "M:", "automaton"].map(|mark| text.matches(mark).count());
+        let kept = |tree: &Tree| {
+            let text = Change::AddAbsent.apply(tree).to_string();
+            let components = ["Alpha", "Beta", "Gamma", "Mid", "Ghost"].map(|name| text.matches(name).count());
             (components, declarations.iter().filter(|declaration| text.contains(*declaration)).count())
         };
-        let before = kept(&tree.to_string());
+        let before = kept(tree);
         (0..12).find_map(|_| {
             let path = self.rng.choice(&paths)?;
             let edited = tree.replaced(path, self.rng.choice(tree.at(path)?.smaller())?);
-            let text = edited.to_string();
-            (kept(&text) == before && Model::parse(&format!("{preamble}\n{text}")).is_ok()).then_some(edited)
+            (kept(&edited) == before && Model::parse(&format!("{preamble}\n{edited}")).is_ok()).then_some(edited)
         })
     }
 

@@ -16,7 +16,7 @@ impl Generator {
     }
 
     fn block(&mut self, scope: &Scope, depth: u32) -> Tree {
-        Tree::list("#0", " ", self.statements(scope, 2, depth))
+        Tree::list("#0", " ", self.statements(scope, 1 + usize::from(self.has(Feature::Loops)), depth))
     }
 
     fn statement(&mut self, scope: &Scope, depth: u32) -> Option<Tree> {
@@ -75,10 +75,8 @@ impl Generator {
             return Some(Tree::statement(format!("#0 := {step};"), [place]));
         }
         let depth = self.pick(&[0, 1, 1, 1, 2]);
-        let mut value = self.stored(&ty, scope, depth)?;
-        if value.pattern == place.pattern {
-            value = self.stored(&ty, scope, 1)?;
-        }
+        let value = (depth..depth + 2)
+            .find_map(|depth| self.stored(&ty, scope, depth).filter(|v| v.pattern != place.pattern))?;
         Some(Tree::statement("#0 := #1;", [place, value]))
     }
 

@@ -26,8 +26,9 @@ impl Generator {
                 _ if ty.is_numeric() => self.number(ty, scope, depth),
                 _ => self.construction(ty, scope, depth),
             };
-            if found.is_some() {
-                return found;
+            // What reads nothing is folded before any engine sees it.
+            if let Some(found) = found.filter(|term| !term.is_constant() || self.chance(15)) {
+                return Some(found);
             }
         }
         self.leaf(ty, scope)
@@ -35,7 +36,8 @@ impl Generator {
 
     pub fn condition(&mut self, scope: &Scope, depth: u32) -> Tree {
         // A bare Boolean is too often a constant.
-        let found = if depth == 0 { self.atom(scope, 0) } else { self.term(&Ty::Bool, scope, depth) };
+        let mut make = || if depth == 0 { self.atom(scope, 0) } else { self.term(&Ty::Bool, scope, depth) };
+        let found = make().filter(|found| !found.is_constant()).or_else(make);
         found.unwrap_or_else(|| Tree::condition("true", []))
     }
 
@@ -94,7 +96,7 @@ impl Generator {
             Some(ty) => Some(self.leaf(ty, &scope.only(|other| other.index.is_none()))?),
             None => None,
         };
-        let role = if binding.origin == Origin::State { Role::Variable } else { Role::Plain };
+        let role = if binding.origin == Origin::State { Role::Variable } else { Role::Name };
         let read = Tree::term(&binding.ty, &binding.pattern, Vec::from_iter(index)).with(role);
         Some(if binding.is_partial { Tree::term(&binding.ty, "#0", [read]).with(Role::Partial) } else { read })
     }

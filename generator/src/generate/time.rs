@@ -22,7 +22,8 @@ impl Generator {
         if has_now {
             found.push((Use::Now, Ty::Real, "0"));
         }
-        for _ in 0..self.pick(&[1, 1, 2]) - usize::from(has_now) {
+        let clocks = if self.sometimes(Feature::RealChoice, 60) { 2 } else { self.pick(&[1, 1, 2]) };
+        for _ in 0..clocks - usize::from(has_now) {
             found.push((Use::Clock, Ty::Real, "0"));
         }
         if self.has(Feature::Deadlines) {
@@ -172,10 +173,10 @@ impl Generator {
             return Tree::text(format!("(sqrt({root} * {root} + 1) > {root})"));
         }
         let total = Scope { functions: Vec::new(), ..scope.clone() };
-        let clocks = [(); 2].map(|()| self.time_variable(&[Use::Clock, Use::Now], &total));
-        let either = match clocks {
-            [Some((first, _)), Some((second, _))] if first != second => Tree::condition("(#0 <= #1)", [first, second]),
-            _ => self.time_condition(&total).unwrap_or_else(|| self.condition(&total, 0)),
+        let clocks = (0..4).filter_map(|_| self.time_variable(&[Use::Clock, Use::Now], &total));
+        let either = match clocks.map(|(clock, _)| clock).dedup().next_array::<2>() {
+            Some(pair) => Tree::condition("(#0 <= #1)", pair),
+            None => self.time_condition(&total).unwrap_or_else(|| self.condition(&total, 0)),
         };
         Tree::phrase("(#0 \\/ ~#0)", [either])
     }

@@ -59,14 +59,12 @@ impl Generator {
 
     /// Any type that the model may have.
     pub fn any_type(&mut self, scope: &Scope) -> Ty {
-        let mut ty = self.scalar_type(scope);
-        for percent in [55, 12] {
-            match self.container_of(&ty, scope) {
-                Some(container) if self.chance(percent) => ty = container,
-                _ => break,
-            }
-        }
-        ty
+        let part = match self.chance(7) {
+            // Anything larger would have too many values when it is nested.
+            true => self.container_of(&Ty::Bool, &Scope::default()).unwrap_or(Ty::Bool),
+            false => self.scalar_type(scope),
+        };
+        self.container_of(&part, scope).filter(|_| self.chance(65)).unwrap_or(part)
     }
 
     /// Mostly the type of something that can be read, so that terms depend on the state.

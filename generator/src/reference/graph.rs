@@ -52,7 +52,7 @@ pub struct Graph {
 impl Graph {
     /// How many states are expanded breadth first, to make claims from; and to judge them by.
     pub const GLANCE: usize = 24;
-    pub const STUDY: usize = 60;
+    pub const STUDY: usize = 48;
 
     /// Expands `effort` states breadth first, and then makes random runs with about as many steps in all.
     pub fn explore(system: &System, seed: u64, effort: usize) -> Result<Graph, Error> {

@@ -10,5 +10,5 @@ mod replay;
 mod steps;
 
 pub use claims::judge;
-pub use graph::Graph;
+pub use graph::{Graph, Move};
 pub use replay::replay;

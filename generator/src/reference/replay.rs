@@ -5,11 +5,11 @@ use itertools::Itertools;
 use tioa_lang::flow::{Mode, Motion};
 use tioa_lang::ir::{Binder, Expr};
 use tioa_lang::outcome::{Event, Step, TIMELOCK, Trace};
-use tioa_lang::system::{ActionKind, Formula, Law};
+use tioa_lang::system::{ActionKind, Flow, Formula, Law};
 use tioa_lang::{Evaluator, Num, State, System};
 
 use super::graph::{Graph, Move};
-use super::steps;
+use super::{fairness, steps};
 use crate::hooks;
 
 /// More time than lies between a timelock and the instant that it cannot pass, given the generator's constants.
@@ -26,6 +26,9 @@ pub fn replay(system: &System, claim: &str, run: &Trace) -> Result<(), &'static 
     }
     let evaluator = &mut hooks::evaluator(system);
     run.steps.iter().tuple_windows().try_for_each(|(before, after)| replay_step(evaluator, system, before, after))?;
+    if run.repeats_after.is_some_and(|at| fairness::is_unfair(evaluator, system, &run.steps[at..]) == Ok(true)) {
+        return Err("its loop is unfair to a task");
+    }
     let formulas =
         system.properties.iter().filter(|property| *property.name == *claim).map(|property| &property.formula);
     match formulas.exactly_one() {
@@ -54,24 +57,31 @@ fn replay_step(evaluator: &mut Evaluator, system: &System, before: &Step, after:
             if Motion::new(&before.state, &modes).at(&duration).is_ok_and(|state| state != after.state) {
                 return Err("a delay ends in another state");
             }
-            if obeys_equations(evaluator, system, &after.state) {
-                Ok(())
-            } else {
-                Err("`y = e` is false after a delay")
-            }
+            let obeys = obeys_flows(evaluator, system, (&before.state, &after.state), &duration);
+            if obeys { Ok(()) } else { Err("a delay breaks a flow") }
         }
     }
 }
 
 /// This reads the flows afresh, so it also tests the evaluator's own solution of them.
-fn obeys_equations(evaluator: &mut Evaluator, system: &System, state: &State) -> bool {
+fn obeys_flows(evaluator: &mut Evaluator, system: &System, (before, after): (&State, &State), duration: &Num) -> bool {
+    let is_obeyed = |evaluator: &mut Evaluator, flow: &Flow| {
+        let mut number = |e: &Expr, state| evaluator.eval(e, state).ok()?.as_num().cloned();
+        let expected = match &flow.law {
+            Law::Equals(e) => number(e, after)?,
+            Law::Rate(rate) => rate.as_num()?.mul(duration).ok()?.add(&number(&flow.place, before)?).ok()?,
+            Law::RateAtLeast(_) | Law::RateAtMost(_) => return None,
+        };
+        Some(number(&flow.place, after)? == expected)
+    };
     system.instances().all(|(component, indices)| {
         let component = &system.components[component];
         evaluator.bind(&component.members.vars, indices);
-        let flows = component.trajdefs.iter().flat_map(|trajdef| &trajdef.flows);
-        let equations = flows.filter(|flow| matches!(flow.law, Law::Equals(_)));
-        let is_false = |equation: Expr| evaluator.test(&equation, state) == Ok(false);
-        !equations.map(|flow| flow.place.clone().equals(flow.law.expr().clone())).any(is_false)
+        component
+            .trajdefs
+            .iter()
+            .flat_map(|trajdef| &trajdef.flows)
+            .all(|flow| is_obeyed(evaluator, flow) != Some(false))
     })
 }
 

@@ -29,7 +29,7 @@ impl Tree {
     /// The smaller trees that can stand in for it, boldest first.
     pub fn smaller(&self) -> Vec<Tree> {
         let mut found = Vec::new();
-        if let (Sort::Term(ty), true) = (&self.sort, !self.parts.is_empty() || self.role == Role::Variable) {
+        if let (Sort::Term(ty), true) = (&self.sort, !self.parts.is_empty() || !self.is_constant()) {
             let truth = (*ty == super::Ty::Bool).then(|| "true".to_owned());
             found.extend(truth.into_iter().chain(ty.plainest()).map(|text| Tree::term(ty, text, [])));
         }

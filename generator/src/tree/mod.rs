@@ -38,6 +38,8 @@ pub enum Role {
     Plain,
     /// It reads a state variable, whose name starts the pattern.
     Variable,
+    /// It reads a parameter, a local or a bound variable.
+    Name,
     /// It may raise a run error.
     Partial,
     /// A call of this `let`; the parts are the arguments.
@@ -113,6 +115,10 @@ impl Tree {
         change(self);
     }
 
+    pub fn is_constant(&self) -> bool {
+        self.walk().all(|tree| !matches!(tree.role, Role::Variable | Role::Name | Role::Call(_)))
+    }
+
     pub fn is_total(&self) -> bool {
         self.walk().all(|tree| tree.role != Role::Partial)
     }
@@ -140,27 +146,38 @@ impl Tree {
     }
 }
 
-impl fmt::Display for Tree {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut parts = self.parts.iter().map(Tree::to_string).collect_vec();
+impl Tree {
+    fn write(&self, out: &mut String) {
         match self.role {
-            Role::Dormant(_) => return Ok(()),
+            Role::Dormant(_) => {}
             Role::List { separator, empty, .. } => {
-                parts.retain(|part| !part.is_empty());
-                match &parts[..] {
-                    [] => return f.write_str(empty),
-                    [only] if self.pattern == "(#0)" && self.sort != Sort::Fixed => return f.write_str(only),
-                    _ => parts = vec![parts.join(separator)],
+                let items = self.parts.iter().map(Tree::to_string).filter(|item| !item.is_empty()).collect_vec();
+                match &items[..] {
+                    [] => out.push_str(empty),
+                    // A term needs no further parentheses.
+                    [only] if self.sort != Sort::Fixed => out.push_str(only),
+                    _ => self.fill(out, |_, out| out.push_str(&items.join(separator))),
                 }
             }
-            _ => {}
+            _ => self.fill(out, |position, out| self.parts[position].write(out)),
         }
+    }
+
+    /// Writes its pattern, and has each hole written in turn.
+    fn fill(&self, out: &mut String, hole: impl Fn(usize, &mut String)) {
         let mut pieces = self.pattern.split('#');
-        f.write_str(pieces.next().unwrap_or_default())?;
+        out.push_str(pieces.next().unwrap_or_default());
         for piece in pieces {
-            let position = usize::from(piece.as_bytes()[0] - b'0');
-            write!(f, "{}{}", parts[position], &piece[1..])?;
+            hole(usize::from(piece.as_bytes()[0] - b'0'), out);
+            out.push_str(&piece[1..]);
         }
-        Ok(())
+    }
+}
+
+impl fmt::Display for Tree {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut text = String::new();
+        self.write(&mut text);
+        f.write_str(&text)
     }
 }

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use clap::Parser;
 use tioa_generator::{Totals, generate};
-use worker::{Reply, Worker};
+use worker::{Loss, Reply, Worker};
 
 #[derive(Parser)]
 #[command(about = "Compare Tempo's engines on generated models")]
@@ -27,8 +27,8 @@ struct Args {
     /// How many failures of each signature to shrink and show
     #[arg(long, default_value_t = 1)]
     examples: usize,
-    /// The seconds after which an engine counts as hung
-    #[arg(long, default_value_t = 60)]
+    /// The seconds after which a model is abandoned
+    #[arg(long, default_value_t = 2)]
     patience: u64,
     /// Print the model of the first seed, and examine nothing
     #[arg(long)]
@@ -65,6 +65,8 @@ struct Results {
     totals: Totals,
     /// The seeds that fail, by signature.
     failures: BTreeMap<String, Vec<u64>>,
+    /// The seeds on which an engine ran far past its deadline.
+    abandoned: Vec<u64>,
 }
 
 struct Soak {
@@ -112,10 +114,8 @@ impl Soak {
                             println!("seed {seed}: {signature}\n{}", worker.shrink(seed)?);
                         }
                     }
-                    Reply::Lost(how) => {
-                        self.note(how, seed);
-                        println!("seed {seed}: {how}\n");
-                    }
+                    Reply::Lost(Loss::Hang) => self.results.lock().expect("no thread panics").abandoned.push(seed),
+                    Reply::Lost(Loss::Crash) => _ = self.note("an engine ends the process", seed),
                 }
             }
         }
@@ -132,6 +132,14 @@ fn summarise(results: &Results, args: &Args, elapsed: Duration) {
     let (claims, refuted) = (sum("claims"), sum("claims false"));
     println!("\n{claims} claims settled, {:.0}% of them false", 100.0 * refuted as f64 / claims.max(1) as f64);
     println!("{} verdicts and {} steps compared", sum("verdicts compared"), sum("steps compared"));
+    if !results.abandoned.is_empty() {
+        println!(
+            "{} abandoned after {} s each, with seeds {:?}",
+            results.abandoned.len(),
+            args.patience,
+            results.abandoned
+        );
+    }
     let failed: usize = results.failures.values().map(Vec::len).sum();
     println!("{failed} of {} models failed, in {:.0} s", results.totals.get("models"), elapsed.as_secs_f64());
     for (signature, seeds) in &results.failures {

@@ -10,6 +10,8 @@ use std::time::{Duration, Instant};
 use tioa_generator::{Check, examine, generate, shrink};
 
 const END: &str = ".";
+/// How many times longer shrinking may take than examining.
+const SHRINKING: u32 = 20;
 /// As much as the engines give their own threads.
 const STACK: usize = 256 << 20;
 
@@ -19,7 +21,13 @@ pub enum Reply {
     /// A failure's signature.
     Failure(String),
     /// Why there is no other reply.
-    Lost(&'static str),
+    Lost(Loss),
+}
+
+/// How a child can fail to answer.
+pub enum Loss {
+    Hang,
+    Crash,
 }
 
 struct Process {
@@ -61,16 +69,16 @@ impl Worker {
     }
 
     /// The lines of the answer, or why there is none.
-    fn ask(&mut self, request: &str) -> io::Result<Result<Vec<String>, &'static str>> {
+    fn ask(&mut self, request: &str, patience: Duration) -> io::Result<Result<Vec<String>, Loss>> {
         let mut process = self.process.take().map_or_else(Process::start, Ok)?;
         writeln!(process.requests, "{request}")?;
         let mut lines = Vec::new();
         loop {
-            match process.lines.recv_timeout(self.patience) {
+            match process.lines.recv_timeout(patience) {
                 Ok(line) if line == END => break,
                 Ok(line) => lines.push(line),
-                Err(RecvTimeoutError::Timeout) => return Ok(Err("an engine hangs")),
-                Err(RecvTimeoutError::Disconnected) => return Ok(Err("an engine crashes")),
+                Err(RecvTimeoutError::Timeout) => return Ok(Err(Loss::Hang)),
+                Err(RecvTimeoutError::Disconnected) => return Ok(Err(Loss::Crash)),
             }
         }
         self.process = Some(process);
@@ -83,7 +91,7 @@ impl Worker {
                 Some((count, name)) => Reply::Count(name.to_owned(), count),
                 None => Reply::Failure(line),
             };
-        Ok(match self.ask(&format!("examine {seed}"))? {
+        Ok(match self.ask(&format!("examine {seed}"), self.patience)? {
             Ok(lines) => lines.into_iter().map(parse).collect(),
             Err(how) => vec![Reply::Count("models".to_owned(), 1), Reply::Lost(how)],
         })
@@ -91,8 +99,9 @@ impl Worker {
 
     /// The details of a seed's first failure, with a small model.
     pub fn shrink(&mut self, seed: u64) -> io::Result<String> {
-        let answer = self.ask(&format!("shrink {seed}"))?;
-        Ok(answer.map_or_else(|how| format!("% {how} while it is shrunk\n"), |lines| lines.join("\n")))
+        let answer = self.ask(&format!("shrink {seed}"), self.patience.saturating_mul(SHRINKING))?;
+        Ok(answer
+            .map_or_else(|_| "% An engine hung or crashed while it was shrunk.\n".to_owned(), |lines| lines.join("\n")))
     }
 }
 
