@@ -25,9 +25,9 @@ pub fn compare_steps(check: Check, loaded: &Loaded, runs: &[Trace]) -> Result<u6
     match check {
         Check::MachineSteps => tioa_checker::conformance::machine(system),
         Check::NativeSteps => tioa_checker::conformance::native(system),
-        Check::ZoneSteps => Ok(0),
+        Check::ZoneSteps => tioa_checker::conformance::zones(system, runs),
         Check::EncodingSteps => tioa_prover::conformance::steps(&loaded.model, &loaded.selection, runs),
-        Check::ExportSteps => Ok(0),
+        Check::ExportSteps => tioa_translate::export::conformance::timed_automata(system, runs),
         other => unreachable!("{other:?} compares no steps"),
     }
 }

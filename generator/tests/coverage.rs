@@ -10,7 +10,8 @@ use tioa_lang::{Selection, Simulation, Subject, System, Type};
 const MODELS: u64 = 1500;
 
 /// The constructs that no text gives, each with the reason.
-const UNWRITABLE: [(&str, &str); 3] = [
+const UNWRITABLE: [(&str, &str); 4] = [
+    ("Op::Zero", "binding folds it to a constant"),
     ("Op::Agree", "only the time quotient makes it"),
     ("Command::Run(..)", "only a `simulate` block has it, and that is no part of a system"),
     ("Type::Parameter(..)", "binding replaces it"),

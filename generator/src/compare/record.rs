@@ -5,13 +5,16 @@ use std::collections::BTreeMap;
 
 use itertools::Itertools;
 use tioa_lang::ir::Stmt;
-use tioa_lang::outcome::{ERROR, Scope};
+use tioa_lang::outcome::{ERROR, Finding, Scope, Verdict};
 use tioa_lang::{System, Type};
 
 use super::Check;
 use super::engines::{Answer, Source};
 use super::opinion::{Claim, Opinion, STEP_ERROR, Stance};
 use crate::reference;
+
+/// How the checker says that its search and the evaluator disagree. The verdict is safe, but the search is wrong.
+const UNCONFIRMED: &str = "the search found a violation that the reference";
 
 /// Something that no correct set of engines would do.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -88,6 +91,11 @@ impl Record {
                 }
                 _ => {}
             }
+        }
+        let is_unconfirmed =
+            |finding: &&Finding| matches!(&finding.verdict, Verdict::Inconclusive(why) if why.contains(UNCONFIRMED));
+        if let Some(finding) = answer.findings.iter().find(is_unconfirmed) {
+            self.fail(&[check], "finds a violation that its own replay rejects", &finding.name);
         }
         let implied = implied_errors(answer, &stances);
         let own = stances.into_iter().filter(|(claim, _)| claim.name != ERROR);

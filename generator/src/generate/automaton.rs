@@ -146,7 +146,7 @@ impl Generator {
             if !self.sometimes(Feature::Liveness, 75) {
                 continue;
             }
-            let (name, strength) = (&action.name, self.pick(&["", "", "strong "]));
+            let (name, strength) = (&action.name, self.pick(&["", "strong "]));
             let names = action.argument_names(self);
             let call = Action::call(name, &names);
             tasks.push(Tree::text(match action.params.last() {

@@ -39,6 +39,11 @@ impl Series {
         Tree::condition(format!("(#0 {operator} {})", self.literal(value)), [self.probe.term.clone()])
     }
 
+    /// What is true wherever it has a value.
+    fn is_itself(&self) -> Tree {
+        Tree::condition("(#0 = #0)", [self.probe.term.clone()])
+    }
+
     /// Its different values in some of the states, the latest last. Those that would make the grid fine are left out.
     fn seen(&self, states: impl IntoIterator<Item = usize>) -> Vec<&Value> {
         let is_fine =
@@ -68,6 +73,11 @@ impl Generator {
 
     /// A term whose values can be written down for any instance.
     pub fn probe(&mut self, scope: &Scope) -> Option<Tree> {
+        if let Some(doubtful) = scope.bindings.iter().find(|binding| binding.is_partial && !binding.ty.is_generic())
+            && self.chance(if scope.is_risky { 60 } else { 8 })
+        {
+            return self.read(doubtful, scope);
+        }
         let family = scope.bindings.iter().find_map(|binding| binding.index.as_ref());
         if let Some(index) = family.filter(|index| self.chance(if index.is_generic() { 70 } else { 30 })) {
             return match self.chance(70) {
@@ -165,7 +175,7 @@ impl Generator {
                 (false, false) => series.compared(">", least),
             });
         }
-        let (latest, earlier) = seen.split_last()?;
+        let Some((latest, earlier)) = seen.split_last() else { return Some(series.is_itself()) };
         let kept = if is_meant || earlier.is_empty() && self.chance(50) { seen } else { earlier };
         if kept.is_empty() || kept.len() > 4 || !is_meant && self.chance(50) {
             return Some(series.compared("~=", latest));
@@ -179,9 +189,10 @@ impl Generator {
         let series = self.lively(all)?;
         let seen = series.seen(0..series.values.len());
         let value = match is_late {
-            true => self.rng.choice(seen.iter().skip(1).take(4)).or(seen.first())?,
-            false => self.rng.choice(seen.iter().take(2))?,
+            true => self.rng.choice(seen.iter().skip(1).take(4)).or(seen.first()),
+            false => self.rng.choice(seen.iter().take(2)),
         };
+        let Some(value) = value else { return Some(series.is_itself()) };
         let operator = match value {
             Value::Num(_) if series.ty.is_real() => self.pick(&["=", ">=", ">", ">"]),
             Value::Num(_) => self.pick(&["=", "=", ">="]),

@@ -145,6 +145,21 @@ const SHARES: [(Feature, u32); 53] = [
     (Feature::Schedules, 10),
 ];
 
+/// Features that one part of an engine deals with together. Half the models have a theme, and few other features.
+const THEMES: [&[Feature]; 8] = {
+    use Feature::*;
+    [
+        &[Time, Liveness, Ensuring, Urgency],
+        &[Time, Liveness, Composition, Families],
+        &[Time, TimeCollections, StrictBounds],
+        &[Time, RealChoice, StrictBounds, Ensuring],
+        &[RunErrors, Integers, Quantifiers, Sets],
+        &[AbstractTypes, Arrays, Maps, Quantifiers, Locals, RunErrors],
+        &[Lets, Recursion, Parameters, Quantifiers, Integers],
+        &[Composition, Families, AbstractTypes, Hiding, Nesting],
+    ]
+};
+
 /// A kind of place for an expression.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Site {
@@ -175,7 +190,13 @@ pub struct Features {
 
 impl Features {
     pub fn random(rng: &mut Rng, without: &[Feature]) -> Features {
-        let drawn = SHARES.iter().filter(|(_, share)| rng.u32(..100) < *share).map(|(feature, _)| *feature);
+        let theme = rng.choice(THEMES).filter(|_| rng.bool());
+        let is_drawn = |(feature, share): &&(Feature, u32)| match theme {
+            Some(theme) if theme.contains(feature) => rng.u32(..100) < 90,
+            Some(_) => rng.u32(..300) < *share,
+            None => rng.u32(..100) < *share,
+        };
+        let drawn = SHARES.iter().filter(is_drawn).map(|(feature, _)| *feature);
         let mut features = Features { on: drawn.filter(|feature| !without.contains(feature)).collect(), risky: None };
         let has = |feature| features.has(feature);
         let sites = [
@@ -191,8 +212,8 @@ impl Features {
             (Site::Constraint, has(Feature::Bounds)),
             (Site::Mapping, has(Feature::Simulation)),
         ];
-        // A place that few models have is taken more often by those that have it.
-        let weight = |site| if matches!(site, Site::Hidden | Site::Mapping | Site::Stop) { 3 } else { 1 };
+        // A place that few models have, or at which few terms are partial, is taken more often.
+        let weight = |site| if matches!(site, Site::Hidden | Site::Mapping | Site::Stop | Site::Bound) { 3 } else { 1 };
         let open = sites.into_iter().filter(|(_, is_there)| *is_there && has(Feature::RunErrors));
         let weighted: Vec<_> = open.flat_map(|(site, _)| std::iter::repeat_n(site, weight(site))).collect();
         features.risky = rng.choice(weighted);

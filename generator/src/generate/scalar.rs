@@ -161,6 +161,10 @@ impl Generator {
 
     /// The size of a collection, or the count of an item in it.
     fn measure(&mut self, scope: &Scope, depth: u32) -> Option<Tree> {
+        if self.sometimes(Feature::Sets, 5) {
+            // Nothing gives these sets the type of their members.
+            return Some(Tree::term(&Ty::Nat, "size((if #0 then {} else {{}}))", [self.condition(scope, depth)]));
+        }
         let ty = self.type_at_hand(scope);
         match &ty {
             Ty::Mset(element) | Ty::Seq(element) if self.chance(50) => {

@@ -22,7 +22,7 @@ impl Generator {
         if has_now {
             found.push((Use::Now, Ty::Real, "0"));
         }
-        let clocks = if self.sometimes(Feature::RealChoice, 60) { 2 } else { self.pick(&[1, 1, 2]) };
+        let clocks = if self.sometimes(Feature::RealChoice, 60) { 2 } else { self.pick(&[1, 1, 1, 2, 2]) };
         for _ in 0..clocks - usize::from(has_now) {
             found.push((Use::Clock, Ty::Real, "0"));
         }
@@ -31,9 +31,9 @@ impl Generator {
         }
         if self.has(Feature::TimeCollections) {
             let real = Box::new(Ty::Real);
-            found.push(match self.rng.u32(..5) {
-                0..=1 => (Use::Times, Ty::Seq(real), self.pick(&["{}", "{} |- 1", "{} |- 1 |- 2"])),
-                2 => (Use::Times, Ty::Mset(real), self.pick(&["{}", "{1, 1}", "{0, 2}"])),
+            found.push(match self.rng.u32(..4) {
+                0 => (Use::Times, Ty::Seq(real), self.pick(&["{}", "{} |- 1", "{} |- 1 |- 2"])),
+                1 => (Use::Times, Ty::Mset(real), self.pick(&["{}", "{1, 1}", "{0, 2}"])),
                 _ => (Use::Times, Ty::Set(real), self.pick(&["{}", "{1}", "{0, 1}", "{1, 2}"])),
             });
         }

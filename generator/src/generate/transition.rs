@@ -120,7 +120,7 @@ impl Generator {
         let mut effect = Vec::from_iter(alarm.map(|alarm| alarm.response.clone()));
         effect.extend(self.statements(&scope, 3, 1));
         let mut filters = Vec::new();
-        if scope.is_timed() && self.sometimes(Feature::RealChoice, 50) {
+        if scope.is_timed() && self.sometimes(Feature::RealChoice, 65) {
             self.choose_reals(&scope, &mut effect, &mut filters);
         }
         if self.sometimes(Feature::Ensuring, 55) {
@@ -151,7 +151,7 @@ impl Generator {
     /// Sets clocks to any value of an interval, perhaps with a condition that ties them together.
     fn choose_reals(&mut self, scope: &Scope, effect: &mut Vec<Tree>, filters: &mut Vec<Tree>) {
         let clocks = scope.of(Use::Clock).filter(|binding| binding.ty == Ty::Real).map(|binding| &binding.pattern);
-        let clocks = clocks.filter(|_| self.chance(85)).collect_vec();
+        let clocks = clocks.filter(|_| self.chance(92)).collect_vec();
         for clock in &clocks {
             let (name, below) = (self.fresh('k'), self.pick(&["<=", "<=", "<"]));
             let choice = format!("{clock} := choose {name} where 0 {below} {name} /\\ {name} {below} 1;");
@@ -161,8 +161,15 @@ impl Generator {
             let primed = clocks.iter().map(|clock| format!("{clock}'"));
             let chain = std::iter::once("0".to_owned()).chain(primed).chain(["1".to_owned()]).collect_vec();
             for pair in chain.windows(2) {
-                filters
-                    .push(Tree::condition(format!("({} {} {})", pair[0], self.pick(&["<", "<", "<="]), pair[1]), []));
+                filters.push(Tree::condition(
+                    format!(
+                        "({} {} {})",
+                        pair[0],
+                        if self.sometimes(Feature::StrictBounds, 85) { "<" } else { "<=" },
+                        pair[1]
+                    ),
+                    [],
+                ));
             }
         }
     }
