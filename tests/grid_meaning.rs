@@ -150,6 +150,14 @@ fn ensuring_may_read_the_new_value_of_a_member_s_clock() {
 }
 
 #[test]
+fn ensuring_may_read_a_time_that_is_put_into_a_sequence() {
+    let model = "automaton A signature internal note states now: Real := 0; log: Seq[Real] := {} |- 0;
+        transitions internal note urgent when true; eff log[1] := now; ensuring head(log') >= head(log) + 2;
+        trajectories trajdef run evolve d(now) = 1; invariant I of A: now <= head(log) + 2;";
+    grid(model, "").holds("I", "grid");
+}
+
+#[test]
 fn a_task_picks_a_time_by_its_true_value() {
     let model = "automaton A signature output stamp(t: Real) states now: Real := 0; seen: Bool := false;
         transitions output stamp(t) pre t = now; eff seen := true;

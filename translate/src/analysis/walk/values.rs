@@ -72,6 +72,7 @@ impl<D: Domain> Walker<'_, D> {
                 }
                 match (op, entry) {
                     (Index, _) => shape.part(at).clone(),
+                    (Update, [entry]) if matches!(whole.ty, Type::Seq(_)) => list(self.put(entry, shape.part(0), cx)),
                     (Update, [entry]) => Shape::Parts(vec![shape.part(0).clone(), self.put(entry, shape.part(1), cx)]),
                     (Remove, _) => shape,
                     _ => NO_NUMBERS,
