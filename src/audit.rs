@@ -101,13 +101,14 @@ impl Args {
             finding if finding.verdict.is_violated() => Finding::new(finding.name.clone(), Verdict::Unchecked),
             finding => finding.clone(),
         });
-        let (model, selection) = (model.clone(), selection.clone());
+        // Only the passes are bound, so that no other claim can keep an instance from being run.
+        let (model, selection) = (model.clone(), Selection { only: vec![ERROR.to_owned()], ..selection.clone() });
         let audit = self.run(findings.collect(), effort, move |auditor| {
             let selections = tioa_prover::small_instances(&model, &selection);
             let share = steps / selections.len().max(1) as u64;
             for selection in selections {
-                let Ok(subject) = model.subject_of(&selection) else { continue };
-                if auditor.test(Instance { selection, subject }, None, share).is_break() {
+                let Some(instance) = Instance::with_passes(&model, &selection, &auditor.findings) else { continue };
+                if auditor.test(instance, None, share).is_break() {
                     break;
                 }
             }
@@ -159,6 +160,22 @@ impl Args {
         stop.store(true, Ordering::Relaxed);
         receiver.try_iter().for_each(|part| audit.update(part));
         Some(audit)
+    }
+}
+
+impl Instance {
+    /// With each claim that holds and can be run. A proof takes more, such as a quantifier over every number.
+    fn with_passes(model: &Model, selection: &Selection, findings: &[Finding]) -> Option<Instance> {
+        let build = |names: &[String]| {
+            let selection = Selection { only: [&selection.only, names].concat(), ..selection.clone() };
+            Some(Instance { subject: model.subject_of(&selection).ok()?, selection })
+        };
+        let passes = findings.iter().filter(|finding| matches!(finding.verdict, Verdict::Holds(_)));
+        let mut names: Vec<_> = passes.map(|finding| finding.name.to_string()).collect();
+        build(&names).or_else(|| {
+            names.retain(|name| build(std::slice::from_ref(name)).is_some());
+            build(&names)
+        })
     }
 }
 

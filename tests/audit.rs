@@ -181,6 +181,28 @@ mod planted {
     }
 
     #[test]
+    fn a_late_answer_is_caught_where_no_clock_runs() {
+        let model = "automaton Bell signature internal hush, ring states loud: Bool := false;
+            transitions internal hush eff loud := false; internal ring eff loud := true;
+            property Brief of Bell: loud leads to ~loud within 1;";
+        is_caught("grid", model, "check", "Brief");
+    }
+
+    #[test]
+    fn a_claim_that_cannot_be_run_does_not_shield_the_others() {
+        let model = "automaton Climb signature internal up states n: Nat := 0; top: Nat := 3;
+            transitions internal up eff n := n + 1; invariant Below of Climb: n <= top;";
+        let others = [
+            "invariant Sums of Climb: \\A k: Nat (k + top >= k);",
+            "invariant Sums of Climb: \\A k: Nat (k < 100000000 + top => k + top >= k);",
+            "property Stays(k: Nat) of Climb: stable n > k;",
+        ];
+        for other in others {
+            is_caught("induction", &format!("{model} {other}"), "prove", "Below");
+        }
+    }
+
+    #[test]
     fn a_fault_in_induction_is_caught_in_a_small_instance() {
         let model = "automaton Climb(most: Nat) signature internal up states n: Nat := 0; top: Nat := most;
             transitions internal up eff n := n + 1; invariant Below of Climb: n <= top;";
@@ -210,6 +232,19 @@ fn a_pass_on_the_grid_is_audited_on_the_grid() {
 }
 
 #[test]
+fn a_run_error_off_the_grid_is_no_alarm() {
+    let model = "
+        automaton Share
+          signature internal split(part: Real)
+          states heads: Nat := 0; now: Real := 0;
+          transitions internal split(part) pre 0 < part /\\ part < 1 /\\ div(part, heads) = 0;
+          trajectories trajdef pass evolve d(now) = 1;
+        invariant Nobody of Share: heads = 0;";
+    on(model, "sim").violates("error");
+    assert_eq!(on(model, "check --step 1").holds("Nobody", "grid").0["audit"]["agrees"], true);
+}
+
+#[test]
 fn a_bounded_pass_is_audited_within_its_bounds() {
     let model = "
         automaton Tally
@@ -235,6 +270,30 @@ fn a_poor_answer_in_a_proof_block_is_no_alarm() {
         forward simulation Same from Low to High mapping true; proof for output beep ignore end";
     on(model, "sim Same").violates("Same");
     is_audited(on(model, "check-sim --no-proof").holds("Same", "exact"));
+}
+
+#[test]
+fn a_simulation_is_not_taken_for_the_built_in_check_of_its_name() {
+    for name in ["timelock", "deadlock"] {
+        let model = format!(
+            "automaton Stuck states t: Real := 0; trajectories trajdef pass stop when t = 1; evolve d(t) = 1;
+            automaton Idle states on: Bool := true;
+            forward simulation {name} from Stuck to Idle mapping Idle.on; end"
+        );
+        is_audited(on(&model, "check-sim --no-proof").holds(name, "grid"));
+    }
+}
+
+#[test]
+fn a_proof_of_a_simulation_does_not_pass_for_a_claim_of_its_side() {
+    let model = "
+        automaton Low states n: Nat := 1;
+        automaton High states m: Nat := 1;
+        invariant Two of Low: n = 2;
+        forward simulation Same from Low to High mapping Low.n = High.m; end";
+    let report = on(model, "prove Same --only Two").is("inconclusive");
+    assert_eq!(report.result("Two")["verdict"], "inconclusive");
+    is_audited(report);
 }
 
 #[test]

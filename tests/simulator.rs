@@ -379,3 +379,18 @@ fn a_run_that_ends_at_the_first_instant_of_an_equation_can_be_replayed() {
     folder.json("sim m.tioa --trace run.json").violates("Unset");
     assert_eq!(folder.json("replay m.tioa run.json").violates("Unset").result("replay")["verdict"], "holds");
 }
+
+#[test]
+fn a_specification_may_switch_to_a_trajdef_whose_equation_lifts_its_stop() {
+    let model = "
+        automaton Clock states now: Real := 0; trajectories trajdef pass stop when now = 4; evolve d(now) = 1;
+        automaton Valve
+          states now: Real := 0; level: Real := 5;
+          trajectories
+            trajdef hold evolve d(now) = 1;
+            trajdef drain invariant now >= 1; stop when level > 1; evolve d(now) = 1; level = 0;
+        forward simulation Drains from Clock to Valve
+          mapping Valve.now = Clock.now; Valve.now < 1.1 \\/ Valve.level = 0;
+        end";
+    assert_ne!(on(model, "sim Drains --runs 20").verdict(), "violated");
+}

@@ -4,7 +4,7 @@ use tioa_lang::eval::{Explanation, Result};
 use tioa_lang::flow::{Motion, Response, Stretch};
 use tioa_lang::ir::Expr;
 use tioa_lang::system::Formula;
-use tioa_lang::{Action, Evaluator, Fault, Num, Span, State, System, Value, limits};
+use tioa_lang::{Action, Evaluator, Fault, FaultKind, Num, Span, State, System, Value, limits};
 
 use crate::setup::Setup;
 
@@ -46,6 +46,8 @@ pub struct Breach {
 #[derive(Clone)]
 pub struct Monitor {
     cases: Vec<Case>,
+    /// Whether a case that is beyond the evaluator is dropped, so that the run can go on for the others.
+    drops_cases: bool,
 }
 
 impl Case {
@@ -79,6 +81,28 @@ impl Case {
             }
         }
         Ok(cases)
+    }
+
+    pub fn has_deadline(&self) -> bool {
+        matches!(self.kind, Kind::Within(_))
+    }
+
+    /// Tests a `step` property on an action, from one state to the next.
+    fn across(
+        &mut self,
+        evaluator: &mut Evaluator,
+        system: &System,
+        (before, action): (&State, &Action),
+        state: &State,
+    ) -> Result<Option<Breach>> {
+        let condition = &self.conditions[0];
+        if evaluator.across(state, |evaluator| evaluator.test(condition, before))? {
+            return Ok(None);
+        }
+        let cause = evaluator.across(state, |evaluator| evaluator.explain(condition, before, &system.sources));
+        let summary = format!("{} is false across `{}`", self.name, system.show_action(action));
+        self.done = true;
+        Ok(Some(Breach { property: self.property, summary, false_there: None, cause: Some(cause), close: None }))
     }
 
     fn look(&self, evaluator: &mut Evaluator, state: &[Value]) -> Result<[bool; 2]> {
@@ -127,7 +151,7 @@ impl Case {
 
 impl Monitor {
     pub fn new(setup: &Setup) -> Monitor {
-        Monitor { cases: setup.cases.clone() }
+        Monitor { cases: setup.cases.clone(), drops_cases: setup.confines.is_exact }
     }
 
     /// For each case of a `reachable`: the property, and whether this run has reached it.
@@ -150,28 +174,16 @@ impl Monitor {
     ) -> Result<Vec<Breach>> {
         let mut breaches = Vec::new();
         for case in self.cases.iter_mut().filter(|case| !case.done) {
-            match (&case.kind, step) {
-                (Kind::Step, Some((before, action)))
-                    if !evaluator.across(state, |evaluator| evaluator.test(&case.conditions[0], before))? =>
-                {
-                    let cause = evaluator
-                        .across(state, |evaluator| evaluator.explain(&case.conditions[0], before, &system.sources));
-                    let summary = format!("{} is false across `{}`", case.name, system.show_action(action));
-                    breaches.push(Breach {
-                        property: case.property,
-                        summary,
-                        false_there: None,
-                        cause: Some(cause),
-                        close: None,
-                    });
-                    case.done = true;
-                }
-                (Kind::Step, _) => {}
-                _ => {
-                    let seen = case.look(evaluator, state)?;
-                    breaches
-                        .extend(case.observe(system, time, &Stretch::At(Num::ZERO), seen).map(|(_, breach)| breach));
-                }
+            let breach = match (&case.kind, step) {
+                (Kind::Step, Some(step)) => case.across(evaluator, system, step, state),
+                (Kind::Step, None) => continue,
+                _ => case
+                    .look(evaluator, state)
+                    .map(|seen| case.observe(system, time, &Stretch::At(Num::ZERO), seen).map(|(_, breach)| breach)),
+            };
+            match breach {
+                Err(fault) if self.drops_cases && fault.kind != FaultKind::Error => case.done = true,
+                breach => breaches.extend(breach?),
             }
         }
         Ok(breaches)
@@ -187,9 +199,8 @@ impl Monitor {
         duration: &Num,
     ) -> Vec<(Num, Result<Breach>)> {
         let mut found = Vec::new();
-        for case in self.cases.iter_mut().filter(|case| {
-            !case.done && !matches!(case.kind, Kind::Step) && (case.moves || matches!(case.kind, Kind::Within(_)))
-        }) {
+        let may_change = |case: &Case| !matches!(case.kind, Kind::Step) && (case.moves || case.has_deadline());
+        for case in self.cases.iter_mut().filter(|case| !case.done && may_change(case)) {
             let mut sweep = motion.sweep(duration);
             for count in 0.. {
                 let look = |evaluator: &mut Evaluator, state: &[Value]| case.look(evaluator, state);
@@ -208,6 +219,10 @@ impl Monitor {
                     Ok(seen) => found.extend(
                         case.observe(system, origin, &stretch, seen).map(|(instant, breach)| (instant, Ok(breach))),
                     ),
+                    Err(fault) if self.drops_cases && fault.kind != FaultKind::Error => {
+                        case.done = true;
+                        break;
+                    }
                     Err(fault) => {
                         found.push((stretch.instant(), Err(fault)));
                         break;

@@ -108,6 +108,8 @@ impl<'s> Setup<'s> {
 
     pub fn confine(&mut self, confines: Confines) {
         self.scale = confines.grid.iter().cloned().fold(self.scale.clone(), Num::max);
+        // Waiting can make an answer late, even where it changes no variable.
+        self.timed |= self.cases.iter().any(Case::has_deadline);
         self.confines = confines;
     }
 }

@@ -7,7 +7,8 @@ use std::time::Duration;
 use etcetera::BaseStrategy;
 use indicatif::ProgressBar;
 use tioa_lang::counted;
-use tioa_prover::{Cache, Options, Proof, Solver};
+use tioa_lang::outcome::{Finding, Verdict};
+use tioa_prover::{Cache, Conclusion, Options, Proof, Solver};
 
 use super::Result;
 use crate::args::Target;
@@ -94,11 +95,24 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
     spinner.finish_and_clear();
     let mut proof = proof?;
     let audit = args.audit.of_proof(&model, &args.target.selection(), &mut proof, &args.effort);
+    doubt_unanswered(&mut proof, &args.target.selection().only);
     reporter.begin(&model, &proof.system);
     reporter.proof(&proof, true);
     audit.iter().for_each(|audit| audit.report(reporter));
     reporter.warn_if_no_claim_is_checked(&model, &args.target.file);
     args.smtlib.as_ref().map_or(Ok(()), |folder| write_scripts(&proof, folder, &args.target.file, reporter))
+}
+
+/// A proof of a simulation does not judge the claims of its sides, so its pass must not stand for one that was asked for.
+fn doubt_unanswered(proof: &mut Proof, only: &[String]) {
+    let asked = proof.system.properties.iter().filter(|property| only.iter().any(|name| property.is_named(name)));
+    for property in asked {
+        if proof.conclusions.iter().all(|conclusion| conclusion.finding.name != property.name) {
+            let why = format!("it is about one side of `{}`; name its automaton to prove it", proof.system.name);
+            let finding = Finding::new(property.name.clone(), Verdict::Inconclusive(why));
+            proof.conclusions.push(Conclusion { finding, instance: None, failing_step: None });
+        }
+    }
 }
 
 fn write_scripts(proof: &Proof, folder: &Path, model: &Path, reporter: &Reporter) -> Result {

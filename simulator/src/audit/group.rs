@@ -1,7 +1,7 @@
 //! The claims that share a scope, and which runs count against them.
 
 use itertools::Itertools;
-use tioa_lang::ir::{Expr, Kind, Step};
+use tioa_lang::ir::{Expr, Kind, Step, Stmt};
 use tioa_lang::outcome::{Counterexample, DEADLOCK, ERROR, Finding, Scope, TIMELOCK, Verdict};
 use tioa_lang::system::{Component, Direction, Formula, Property, Side};
 use tioa_lang::{Evaluator, Num, Simulation, Subject, Symbol, System};
@@ -48,9 +48,6 @@ impl Group {
             samples_starts: scope == Scope::Exact,
             max_work: None,
         };
-        let is_pass = |finding: &&Finding| matches!(finding.verdict, Verdict::Holds(own) if own == scope);
-        let passes = findings.iter().filter(is_pass).collect_vec();
-        let has_passed = |name: &str| passes.iter().any(|finding| *finding.name == *name);
         let (mut properties, mut tests) = (Vec::new(), Vec::new());
         for finding in findings {
             let Some(property) = system.properties.iter().find(|own| own.name == finding.name) else { continue };
@@ -59,23 +56,20 @@ impl Group {
                 properties.push(property);
             }
         }
-        // A search may stop at the witness of a `reachable`.
-        let is_reachable = |name: &Symbol| {
-            system.properties.iter().any(|own| own.name == *name && matches!(own.formula, Formula::Reachable(_)))
-        };
-        let is_complete = passes.iter().any(|finding| !is_reachable(&finding.name));
-        if has_passed(ERROR) || is_complete && findings.iter().all(|finding| *finding.name != *ERROR) {
-            tests.push((ERROR.into(), Test::State));
+        let mut built_in = built_in(subject, &system, findings, scope);
+        // The search for a value to choose tries some that are off the grid, and may meet a run error only there.
+        if confines.grid.is_some() && chooses_freely(&system) {
+            built_in.retain(|name| *name != ERROR);
         }
-        // Under a constraint the system is stopped, and the search does not know what lies beyond.
-        let stuck = [TIMELOCK, DEADLOCK].into_iter().filter(|name| has_passed(name) && system.constraint.is_none());
-        tests.extend(stuck.map(|name| (name.into(), Test::State)));
+        tests.extend(built_in.into_iter().map(|name| (name.into(), Test::State)));
 
         let alone = System { properties, ..system.side(Side::Implementation) };
         let mut groups = vec![Group { subject: Subject::Automaton(alone), confines: confines.clone(), tests }];
         if let Subject::Simulation(simulation) = subject
             && simulation.direction == Direction::Forward
-            && has_passed(&system.name)
+            && passes(findings, scope).contains(&*system.name)
+            // A run could give such a name to something else than a step with no match.
+            && ![ERROR, TIMELOCK, DEADLOCK].contains(&&*system.name)
         {
             let tests = vec![(system.name.clone(), Test::Claim)];
             // A poor answer in the `proof` block does not show that there is none.
@@ -130,6 +124,34 @@ impl Group {
             }
         }
     }
+}
+
+/// The names of what holds with just this scope.
+fn passes(findings: &[Finding], scope: Scope) -> impl Iterator<Item = &str> {
+    let is_pass = move |finding: &&Finding| matches!(finding.verdict, Verdict::Holds(own) if own == scope);
+    findings.iter().filter(is_pass).map(|finding| &*finding.name)
+}
+
+/// The built-in checks that have passed. `system` has just the runs of the scope.
+fn built_in(subject: &Subject, system: &System, findings: &[Finding], scope: Scope) -> Vec<&'static str> {
+    let has_passed = |name: &str| passes(findings, scope).contains(name);
+    // A search may stop at the witness of a `reachable`.
+    let is_reachable = |name: &str| {
+        system.properties.iter().any(|own| *own.name == *name && matches!(own.formula, Formula::Reachable(_)))
+    };
+    let is_complete = passes(findings, scope).any(|name| !is_reachable(name));
+    let has_no_error = has_passed(ERROR) || is_complete && findings.iter().all(|finding| *finding.name != *ERROR);
+    // Under a constraint the system is stopped, and the search does not know what lies beyond. A simulation is not
+    // checked for these, though it may have one of their names.
+    let seeks_stops = system.constraint.is_none() && matches!(subject, Subject::Automaton(_));
+    let stops = [TIMELOCK, DEADLOCK].into_iter().filter(|name| seeks_stops && has_passed(name));
+    has_no_error.then_some(ERROR).into_iter().chain(stops).collect()
+}
+
+/// Whether a step chooses among infinitely many values.
+fn chooses_freely(system: &System) -> bool {
+    let is_free = |stmt: &Stmt| matches!(stmt, Stmt::Choose(binder, _) if binder.unbounded().is_some());
+    system.rules.iter().any(|rule| rule.binder.unbounded().is_some() || Stmt::walk(&rule.effect).any(is_free))
 }
 
 /// The properties whose violation would overrule a finding, among the runs of a scope.

@@ -6,7 +6,7 @@
 use itertools::Itertools;
 use tioa_lang::eval::{Exhaustive, Result};
 use tioa_lang::flow::{Mode, Motion};
-use tioa_lang::system::{Flow, Trajdef};
+use tioa_lang::system::{Flow, Law, Trajdef};
 use tioa_lang::{Evaluator, Num, State, Value};
 
 use super::{CHOICES, Pairing, may_be_hidden};
@@ -70,13 +70,21 @@ impl Pairing<'_> {
             }
             Ok(switches.iter().any(|(component, indices, other)| {
                 evaluator.bind(&component.members.vars, indices);
-                evaluator.test(&other.invariant, state) != Ok(false) && evaluator.test(&other.stop, state) != Ok(true)
+                may_start(evaluator, other, state)
             }))
         };
         let mut sweep = motion.sweep(&shortest(modes, length).time);
         sweep.next(&mut self.evaluator, |_, _| Ok(()));
         sweep.find(&mut self.evaluator, may_leave).is_some_and(|(stretch, _)| stretch.start() < length)
     }
+}
+
+/// Whether a trajdef may let time pass from a state.
+fn may_start(evaluator: &mut Evaluator, trajdef: &Trajdef, state: &[Value]) -> bool {
+    // `stop when` is first tested once each `y = e` is in force, which is in another state than this.
+    let jumps = trajdef.flows.iter().any(|flow| matches!(flow.law, Law::Equals(_)));
+    evaluator.test(&trajdef.invariant, state) != Ok(false)
+        && (jumps || evaluator.test(&trajdef.stop, state) != Ok(true))
 }
 
 fn same_flows(a: &Trajdef, b: &Trajdef) -> bool {
