@@ -383,3 +383,85 @@ fn binding_decides_nothing_by_rounding() {
         assert!(report.to_string().contains("too close to tell apart") && report.verdict() != "holds", "{report}");
     }
 }
+
+#[test]
+fn a_first_choice_keeps_to_its_type() {
+    let model = "automaton A states n: Nat := choose k: Range[2, 4] where k ~= 3;\ninvariant I of A: n \\in SET;";
+    for line in ["check", "prove"] {
+        on(&model.replace("SET", "{2, 4}"), line).holds("I", "exact");
+        on(&model.replace("SET", "{2}"), line).violates("I");
+    }
+}
+
+#[test]
+fn the_end_of_a_range_does_not_look_past_a_variable() {
+    for claim in
+        [r"\A top: Range[2, 2] (\A k: Range[0, top] (k < 2))", r"\A top: Range[2, 2], k: Range[0, top] (k < 2)"]
+    {
+        on(&format!("let top = 1;\nautomaton A\ninvariant of A: {claim};"), "check").says("E206", "the variable `top`");
+    }
+    on("let top = 1;\nautomaton A\ninvariant I of A: \\A top, k: Range[0, top] (k + top <= 2);", "check")
+        .holds("I", "exact");
+}
+
+#[test]
+fn an_equation_that_switches_just_after_the_first_instant_refutes_no_proof() {
+    let model = r"
+        automaton Step
+          states t, level: Real := 0;
+          trajectories trajdef rise stop when t = 1; evolve d(t) = 1; level = (if t > 0 then 3 else 0);
+        invariant Low of Step: t = 0 => level = 0;
+    ";
+    on(model, "prove").holds("Low", "exact");
+    on(model, "sim --only Low").holds("Low", "sampled");
+    on(&model.replace("t = 0 => level = 0", "level = 0"), "sim --only Low").violates("Low");
+}
+
+#[test]
+fn trajdefs_that_set_different_constants_are_different_answers() {
+    let model = r"
+        automaton Dial states at: Real := 0; trajectories trajdef high evolve at = 7;
+        automaton Switch states at: Real := 0;
+          trajectories trajdef low evolve at = 3; trajdef high invariant at ~= 3; evolve at = 7;
+        forward simulation Same from Dial to Switch mapping Dial.at = Switch.at; end
+        instance Short: Same within 2;
+    ";
+    on(model, "sim Short").is("holds");
+}
+
+#[test]
+fn what_is_never_reached_raises_no_error() {
+    let model = r"
+        automaton A
+          signature internal drain, pick
+          states queue: Seq[Nat] := {}; one: Nat := 1; zero: Real := 0; late: Real := 1e17;
+          transitions
+            internal drain eff for k in 1..len(queue) where head(queue) = k do queue := tail(queue); od
+        invariant Case of A: \E k: Nat ((k <= one /\ div(1, k) = 1 \/ k = 5) /\ k < 5);
+        invariant Point of A: ~\E r: Real (zero <= r /\ r <= zero /\ r ~= 0 /\ 1 / zero > 0 /\ r < 9);
+    ";
+    on(model, "check").holds("Case", "exact");
+    let choice = "internal pick eff zero := choose r where 1 <= r /\\ late + r + r <= late + 4; internal drain";
+    assert!(!has_run_error(&on(&model.replace("    internal drain", choice), "sim --only error")));
+}
+
+#[test]
+fn a_float_may_be_an_argument_but_not_decide_one() {
+    let model = "automaton A(side, around: Real) where around = 4 * side\ninvariant I of A: around > 5;";
+    on(model, "check -p side=sqrt(2)").holds("I", "exact");
+    on(model, "check -p \"side=if sqrt(2) + 1e-20 > sqrt(2) then 1 else 2\"").says("E007", "too close");
+}
+
+#[test]
+fn a_task_cannot_narrow_an_argument_in_silence() {
+    let model =
+        "automaton A signature internal go(n: Range[0, 2]) transitions internal go(n) tasks {go(k: Range[0, 1])};";
+    on(model, "lint").says("E201", "narrower");
+}
+
+#[test]
+fn prove_takes_the_automaton_of_an_invariant_that_is_asked_for() {
+    let model = "automaton Low\nautomaton High states n: Nat := 0;\ninvariant Zero of High: n = 0;
+                 forward simulation Same from Low to High mapping false; end";
+    on(model, "prove --only Zero").holds("Zero", "exact");
+}

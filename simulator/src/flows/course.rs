@@ -115,6 +115,10 @@ impl Course for Leg {
     fn span(&self) -> Span {
         self.equations.spans[0]
     }
+
+    fn may_jump(&self) -> bool {
+        self.equations.outputs.iter().any(Term::has_switch)
+    }
 }
 
 impl Front {

@@ -5,7 +5,6 @@ use std::collections::HashMap;
 
 use super::expand::Reading;
 use super::{Builder, Result};
-use crate::eval::TOO_CLOSE;
 use crate::ir::{Expr, Function, FunctionId, Kind, Local, LocalId};
 use crate::model::Lazy;
 use crate::model::typed::Let;
@@ -74,9 +73,8 @@ impl Builder<'_> {
         }
         if value.as_const().is_some() {
             self.constants.insert(id, value.clone());
-        } else if let Err(error) = self.evaluate(value.clone(), &[], &[])
+        } else if let Err(error) = self.try_out(value.clone(), &[], &[])
             && error.code == Code::Limit
-            && error.message != TOO_CLOSE
         {
             return Err(error);
         }

@@ -72,6 +72,11 @@ impl<'m> Builder<'m> {
                 || [TIMELOCK, DEADLOCK, ZENO, ERROR].contains(&name)
         };
         let Some(name) = only.iter().find(|name| !is_known(name)) else { return Ok(()) };
+        if self.nodes[0].number.is_none() && !self.general {
+            let message = format!("`{}` is a simulation, and `{name}` is not checked with it", self.system.name);
+            let error = Diagnostic::new(Code::Usage, Span::default(), message);
+            return Err(error.help("`tempo check` checks the invariants and properties of an automaton"));
+        }
         let claims = (0..self.nodes.len()).flat_map(|node| self.claims_of(node));
         let names = claims.map(|claim| &*claim.name).chain([TIMELOCK]).unique().collect_vec();
         let message = format!("`{}` has no invariant or property `{name}`", self.system.name);

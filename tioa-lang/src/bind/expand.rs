@@ -23,6 +23,13 @@ pub enum Reading {
     Arguments(HashMap<usize, Local>),
 }
 
+/// Whether floats that are too close to tell apart count as equal.
+#[derive(Clone, Copy, PartialEq)]
+enum Rounding {
+    Allowed,
+    Refused,
+}
+
 fn depth(e: &Expr) -> usize {
     1 + limits::deeper(|| e.children().into_iter().map(depth).max().unwrap_or(0))
 }
@@ -33,7 +40,23 @@ impl Builder<'_> {
     }
 
     /// Evaluates an expanded expression that reads no state, with these locals.
-    pub fn evaluate(&mut self, mut e: Expr, locals: &[Local], values: &[Value]) -> Result<Value> {
+    pub fn evaluate(&mut self, e: Expr, locals: &[Local], values: &[Value]) -> Result<Value> {
+        // Plain arithmetic may give a float, but no decision may rest on its rounding.
+        let is_arithmetic = |e: &Expr| {
+            use Op::*;
+            let computes = |op| matches!(op, Neg | Add | Sub | Mul | Divide | Pow | Abs | Sqrt | Exp | Log | Sin | Cos);
+            e.as_const().is_some() || e.as_op().is_some_and(|(op, _)| computes(op) || op == Cast && e.ty.is_real())
+        };
+        let rounding = if e.walk().all(is_arithmetic) { Rounding::Allowed } else { Rounding::Refused };
+        self.evaluate_with(rounding, e, locals, values)
+    }
+
+    /// The same, where the value only tells whether the model is accepted, and is no part of the system.
+    pub fn try_out(&mut self, e: Expr, locals: &[Local], values: &[Value]) -> Result<Value> {
+        self.evaluate_with(Rounding::Allowed, e, locals, values)
+    }
+
+    fn evaluate_with(&mut self, rounding: Rounding, mut e: Expr, locals: &[Local], values: &[Value]) -> Result<Value> {
         if e.as_const().is_none() && e.meets_unsized(&self.system.functions) {
             let sizes = self.system.open_types.iter().map(|name| format!("`-t {name}=3`")).join(" or ");
             let error = Diagnostic::new(Code::MissingParameter, e.span, "this needs the size of a type");
@@ -48,9 +71,8 @@ impl Builder<'_> {
             return Err(Diagnostic::new(Code::Misplaced, e.span, "this must be a constant"));
         }
         Solver::new(&mut self.system.locals).expr(&mut e);
-        // A real may be a float, but no decision may rest on its rounding.
         let mut evaluator = Evaluator::with(&self.system.functions);
-        if !e.ty.any(&Type::is_real) {
+        if rounding == Rounding::Refused {
             evaluator = evaluator.exactly();
         }
         evaluator.bind(locals, values);

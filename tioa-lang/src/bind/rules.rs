@@ -196,9 +196,11 @@ impl Builder<'_> {
         })
     }
 
-    /// The condition that an effect has an outcome, for the `urgent when` at `span`.
-    fn can_happen(&mut self, effect: &[Stmt], span: Span) -> Result<Expr> {
-        let condition = has_outcome(effect, &mut self.system.locals);
+    /// The condition that an effect has an outcome, for the `urgent when` at `span`. What follows its `written`
+    /// statements tests the arguments against the signature; where a loop works them out, they are taken to pass.
+    fn can_happen(&mut self, effect: &[Stmt], written: usize, span: Span) -> Result<Expr> {
+        let locals = &mut self.system.locals;
+        let condition = has_outcome(effect, locals).or_else(|| has_outcome(&effect[..written], locals));
         condition.filter(|e| self.general || super::check_bounded(e).is_ok()).ok_or_else(|| {
             let message = "`urgent when` needs to know whether `ensuring` leaves an outcome, which is too hard here";
             Diagnostic::new(Code::Unsupported, span, message)
@@ -246,8 +248,7 @@ impl Builder<'_> {
         let component = self.nodes[node].first_leaf;
         if let Some(urgent) = urgent {
             let span = if urgent.span == Span::default() { head.name.span } else { urgent.span };
-            // Where a loop works out the arguments, they are taken to be in the signature.
-            let can_happen = self.can_happen(&effect, span).or_else(|_| self.can_happen(&effect[..written], span))?;
+            let can_happen = self.can_happen(&effect, written, span)?;
             let is_due = Expr::all([enabled.clone(), urgent, can_happen]);
             let stop = Expr::over(Quantifier::Exists, Binder::new(params.clone(), Expr::bool(true)), is_due);
             let stop = self.folded(stop.at(span));

@@ -12,7 +12,8 @@ use crate::model::{Context, Item};
 use crate::syntax::parse_argument;
 use crate::system::Solver;
 use crate::{
-    Code, Diagnostic, Error, Evaluator, Fault, Model, Num, Simulation, Span, State, Symbol, System, Value, limits,
+    Claim, Code, Diagnostic, Error, Evaluator, Fault, Model, Num, Simulation, Span, State, Symbol, System, Value,
+    limits,
 };
 
 /// What to take from a model. The default is its first instance as it stands, with every property.
@@ -93,7 +94,12 @@ impl Model {
     /// last automaton or simulation. With `simulation`, only simulations count.
     pub fn with_default_name(&self, selection: &Selection, simulation: bool) -> Result<Selection, Error> {
         let mut items = vec![self.find(selection, simulation.then_some(true))?];
-        items.extend(self.find(selection, Some(true)).ok());
+        // An invariant that is asked for is proved of its automaton.
+        let is_asked =
+            |claim: &Claim| claim.automaton.is_some() && selection.only.iter().any(|name| **name == *claim.name);
+        if !self.claims().iter().any(is_asked) {
+            items.extend(self.find(selection, Some(true)).ok());
+        }
         let named = self.items.iter().filter(|(_, (item, _))| items.contains(item));
         let first = named.min_by_key(|(_, (item, span))| match item {
             Item::Instance(_) => (!self.root.contains(*span), 0, i64::from(span.start)),

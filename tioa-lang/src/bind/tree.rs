@@ -154,14 +154,14 @@ impl Builder<'_> {
         // An argument is checked even if nothing reads it.
         for e in self.exprs(values.iter().map(|param| param.read()).collect_vec().iter())? {
             if e.as_const().is_none() && !self.assume(&e.clone().equals(e.clone())) {
-                instances.iter().try_for_each(|instance| self.evaluate(e.clone(), &indices, instance).map(|_| ()))?;
+                instances.iter().try_for_each(|instance| self.try_out(e.clone(), &indices, instance).map(|_| ()))?;
             }
         }
         for conjunct in &automaton.conditions {
             let expanded = self.expr(conjunct)?;
             let is_settled = expanded.as_bool() == Some(true) || self.assume(&expanded);
             for instance in instances.iter().filter(|_| !is_settled) {
-                if self.evaluate(expanded.clone(), &indices, instance)?.is_true() {
+                if self.try_out(expanded.clone(), &indices, instance)?.is_true() {
                     continue;
                 }
                 let mut shown = Vec::new();
@@ -170,7 +170,7 @@ impl Builder<'_> {
                     shown.push(format!(
                         "`{} = {}`",
                         param.name,
-                        e.ty.clone().show_decimal(&self.evaluate(e, &indices, instance)?)
+                        e.ty.clone().show_decimal(&self.try_out(e, &indices, instance)?)
                     ));
                 }
                 let with = if shown.is_empty() { String::new() } else { format!(" with {}", shown.join(", ")) };

@@ -12,7 +12,6 @@ use std::cell::{Cell, RefCell};
 use std::cmp::Ordering;
 
 pub use explain::Explanation;
-pub(crate) use rounding::TOO_CLOSE;
 pub use run::{Exhaustive, Host, Plain, Starts};
 
 use crate::clocks::Oracle;

@@ -10,9 +10,24 @@ use crate::{Num, Value};
 
 /// What one linear program counts as against the limit on steps.
 const COST: u64 = 2_000;
+/// And as work done, which is nearer to the time that it takes.
+const WORK: u64 = 100;
+
+/// The sizes of numbers for which the solver's tolerance is wider than its rounding, so that "infeasible" is true.
+const WELL_SCALED: std::ops::RangeInclusive<f64> = 1e-6..=1e6;
+
+/// The unknowns of a linear program, and whether all of its numbers so far are well scaled.
+struct Program {
+    unknowns: Vec<(LocalId, Variable)>,
+    is_well_scaled: bool,
+}
 
 /// The lower and upper end, where there is one.
 type Ends = [Option<Value>; 2];
+
+fn is_well_scaled(x: f64) -> bool {
+    x == 0.0 || WELL_SCALED.contains(&x.abs())
+}
 
 impl Evaluator<'_> {
     /// Narrows `ends` to what the linear conjuncts in `rest` allow. `None` if they allow nothing.
@@ -25,8 +40,8 @@ impl Evaluator<'_> {
     ) -> Result<Option<Ends>> {
         let later = Step::bound(rest);
         let mut problem = ProblemVariables::new();
-        let unknowns: Vec<_> =
-            std::iter::once(local).chain(later).map(|local| (local.id, problem.add(variable()))).collect();
+        let unknowns = std::iter::once(local).chain(later).map(|local| (local.id, problem.add(variable()))).collect();
+        let program = &mut Program { unknowns, is_well_scaled: true };
         let mut constraints = Vec::new();
         for step in rest {
             let comparisons = match step {
@@ -42,7 +57,7 @@ impl Evaluator<'_> {
                 Step::Bind(..) => Vec::new(),
             };
             for (a, cmp, b) in comparisons {
-                let Some((a, b)) = self.linear(&a, &unknowns, state).zip(self.linear(b, &unknowns, state)) else {
+                let Some((a, b)) = self.linear(&a, program, state).zip(self.linear(b, program, state)) else {
                     continue;
                 };
                 constraints.extend(match cmp {
@@ -56,14 +71,16 @@ impl Evaluator<'_> {
         if constraints.is_empty() {
             return Ok(Some(ends));
         }
-        self.spend(COST, local.span)?;
-        let x = unknowns[0].1;
+        self.steps += COST - WORK;
+        self.spend(WORK, local.span)?;
+        let x = program.unknowns[0].1;
         let known = ends.each_ref().map(|end| end.as_ref().and_then(Value::as_num).map(Num::to_f64));
         constraints.extend(known[0].map(|lo| Expression::from(x).geq(lo)));
         constraints.extend(known[1].map(|hi| Expression::from(x).leq(hi)));
+        let is_trusted = program.is_well_scaled && known.into_iter().flatten().all(is_well_scaled);
         for (side, sign) in [1.0, -1.0].into_iter().enumerate() {
             match problem.clone().minimise(sign * x).using(microlp).with_all(constraints.iter().cloned()).solve() {
-                Err(ResolutionError::Infeasible) => return Ok(None),
+                Err(ResolutionError::Infeasible) if is_trusted => return Ok(None),
                 Err(_) => {}
                 Ok(solution) => {
                     let end = solution.value(x);
@@ -78,25 +95,28 @@ impl Evaluator<'_> {
         Ok(Some(ends))
     }
 
-    fn linear(&mut self, e: &Expr, unknowns: &[(LocalId, Variable)], state: &[Value]) -> Option<Expression> {
+    fn linear(&mut self, e: &Expr, program: &mut Program, state: &[Value]) -> Option<Expression> {
         let mut known = |e: &Expr| {
-            let value = (!unknowns.iter().any(|(id, _)| e.mentions(*id))).then(|| self.value(e, state).ok())??;
-            Some(value.as_num()?.to_f64()).filter(|x| x.is_finite())
+            let value =
+                (!program.unknowns.iter().any(|(id, _)| e.mentions(*id))).then(|| self.value(e, state).ok())??;
+            let x = Some(value.as_num()?.to_f64()).filter(|x| x.is_finite())?;
+            program.is_well_scaled &= is_well_scaled(x);
+            Some(x)
         };
         if let Some(x) = known(e) {
             return Some(x.into());
         }
         if let Kind::Local(id) = e.kind {
-            return unknowns.iter().find(|(unknown, _)| *unknown == id).map(|(_, x)| (*x).into());
+            return program.unknowns.iter().find(|(unknown, _)| *unknown == id).map(|(_, x)| (*x).into());
         }
         let (factor, inner) = match e.as_op()? {
             (Op::Neg, [a]) => (-1.0, a),
             (Op::Mul, [a, b]) => known(a).map(|factor| (factor, b)).or_else(|| Some((known(b)?, a)))?,
             (Op::Divide, [a, b]) => (known(b).filter(|divisor| *divisor != 0.0)?.recip(), a),
-            (Op::Add, [a, b]) => return Some(self.linear(a, unknowns, state)? + self.linear(b, unknowns, state)?),
-            (Op::Sub, [a, b]) => return Some(self.linear(a, unknowns, state)? - self.linear(b, unknowns, state)?),
+            (Op::Add, [a, b]) => return Some(self.linear(a, program, state)? + self.linear(b, program, state)?),
+            (Op::Sub, [a, b]) => return Some(self.linear(a, program, state)? - self.linear(b, program, state)?),
             _ => return None,
         };
-        Some(self.linear(inner, unknowns, state)? * factor)
+        Some(self.linear(inner, program, state)? * factor)
     }
 }

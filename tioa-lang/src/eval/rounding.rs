@@ -10,9 +10,6 @@ use super::{Evaluator, Fault, FaultKind, Result};
 use crate::ir::Op;
 use crate::{Num, Span, System, Value};
 
-/// The message of the fault.
-pub const TOO_CLOSE: &str = "this rests on floats that are too close to tell apart";
-
 impl<'a> Evaluator<'a> {
     /// An evaluator that raises a [`FaultKind::Limit`] where a result would rest on the rounding of floats.
     pub fn exact(system: &'a System) -> Evaluator<'a> {
@@ -58,7 +55,7 @@ impl<'a> Evaluator<'a> {
     #[inline]
     pub(super) fn refuse_close_call(&self, span: Span) -> Result<()> {
         if self.close_call.as_ref().is_some_and(Cell::take) {
-            return Err(Fault::new(FaultKind::Limit, span, TOO_CLOSE));
+            return Err(Fault::new(FaultKind::Limit, span, "this rests on floats that are too close to tell apart"));
         }
         Ok(())
     }

@@ -9,6 +9,8 @@ use crate::ir::Kind;
 use crate::system::{Flow, Law, Trajdef};
 use crate::{Evaluator, Fault, FaultKind, Num, Span, State};
 
+const SWITCHES: &str = "this flow changes its law along a trajectory; use one trajdef for each law";
+
 /// A number in a state: its variable, and its place there.
 pub type Slot = (usize, Vec<usize>);
 
@@ -37,6 +39,11 @@ pub trait Course: std::fmt::Debug + Send + Sync {
 
     /// The flow to blame for its end.
     fn span(&self) -> Span;
+
+    /// Whether one of its numbers follows an equation that may switch, and so jump where a piece starts.
+    fn may_jump(&self) -> bool {
+        false
+    }
 }
 
 /// A stretch of a [`Course`].
@@ -59,6 +66,8 @@ pub struct Solution {
     pub(super) exact: Vec<(usize, Vec<usize>, Poly)>,
     /// Each with the time on it that counts as 0.
     pub(super) numerical: Vec<(Arc<dyn Course>, f64)>,
+    /// The exact numbers that an equation changes at the first instant.
+    pub(super) jumps: Vec<Slot>,
 }
 
 impl Flow {
@@ -81,6 +90,31 @@ impl Solution {
     pub fn with(mut self, course: Arc<dyn Course>) -> Solution {
         self.numerical.push((course, 0.0));
         self
+    }
+
+    /// The solution that an iteration has reached, which is the truth only just after the first instant.
+    fn settled(
+        evaluator: &mut Evaluator,
+        flows: &[(&Flow, Num, usize)],
+        exact: Vec<(usize, Vec<usize>, Poly)>,
+        [before, moving]: [&State; 2],
+    ) -> Result<Solution> {
+        let mut jumps = Vec::new();
+        for (flow, _, at) in flows.iter().filter(|(flow, ..)| matches!(flow.law, Law::Equals(_))) {
+            let (var, path, course) = &exact[*at];
+            let at_start = |course: &Poly| course.at(&Num::ZERO).map_err(|error| Fault::arithmetic(flow.span, error));
+            evaluator.probe = Some(Probe::new(Num::ZERO, false, None));
+            let value = evaluator.eval(flow.law.expr(), moving);
+            evaluator.probe = None;
+            let first = at_start(course)?;
+            if poly(&value?).map(|value| at_start(&value)).transpose()?.is_none_or(|own| own.compare(&first).is_ne()) {
+                return Err(flow.refuse(SWITCHES));
+            }
+            if before[*var].at(path).as_num() != Some(&first) {
+                jumps.push((*var, path.clone()));
+            }
+        }
+        Ok(Solution { exact, numerical: Vec::new(), jumps })
     }
 
     /// Picard iteration, which reaches its fixed point exactly when the solution is a polynomial.
@@ -114,9 +148,7 @@ impl Solution {
                 let switches = evaluator.probe.take().is_some_and(|probe| probe.finish() != Ok(None));
                 let value = poly(&value?).ok_or_else(|| Fault::error(flow.span, "this flow is infinite"))?;
                 if switches {
-                    return Err(
-                        flow.refuse("this flow changes its law along a trajectory; use one trajdef for each law")
-                    );
+                    return Err(flow.refuse(SWITCHES));
                 }
                 let next = if let Law::Rate(_) = flow.law { value.integral(start) } else { Ok((*value).clone()) };
                 let next = next.map_err(|error| Fault::arithmetic(flow.span, error))?;
@@ -128,7 +160,7 @@ impl Solution {
                 }
             }
             match changed {
-                None => return Ok(Solution { exact, numerical: Vec::new() }),
+                None => return Solution::settled(evaluator, &flows, exact, [state, &current]),
                 Some(_) if exact.iter().any(|(.., course)| course.degree() >= Poly::MAX_DEGREE / 2) => break,
                 Some(_) => {}
             }

@@ -63,9 +63,10 @@ impl Mode {
         let exact =
             self.solution.exact.iter().map(|(var, path, course)| Ok((*var, path.clone(), course.shifted(time)?)));
         let numerical = self.solution.numerical.iter().map(|(course, origin)| (course.clone(), origin + time.to_f64()));
+        let jumps = if time.is_zero() { self.solution.jumps.clone() } else { Vec::new() };
         Ok(Mode {
             limit: Limit { time: self.limit.time.sub(time)?, ..self.limit.clone() },
-            solution: Solution { exact: exact.try_collect()?, numerical: numerical.collect() },
+            solution: Solution { exact: exact.try_collect()?, numerical: numerical.collect(), jumps },
             ..*self
         })
     }
@@ -73,7 +74,14 @@ impl Mode {
     /// Whether both move every variable in the same way.
     pub fn same_course(&self, other: &Mode) -> bool {
         let moving = |mode: &'_ Mode| {
-            mode.solution.exact.iter().filter(|(.., course)| course.degree() > 0).cloned().sorted().collect_vec()
+            let Solution { exact, jumps, .. } = &mode.solution;
+            let jumps = |var: usize, path: &[usize]| jumps.iter().any(|slot| slot.0 == var && slot.1 == path);
+            exact
+                .iter()
+                .filter(|(var, path, course)| course.degree() > 0 || jumps(*var, path))
+                .cloned()
+                .sorted()
+                .collect_vec()
         };
         std::ptr::eq(self, other)
             || [self, other].iter().all(|mode| mode.solution.numerical.is_empty()) && moving(self) == moving(other)

@@ -124,6 +124,16 @@ impl<'m> Sweep<'m> {
         Some((Stretch::Between(time, until), seen))
     }
 
+    /// Whether a number may jump at the instant that this stretch is. A numerical course knows its value only after that.
+    pub fn is_at_jump(&self, stretch: &Stretch) -> bool {
+        let Stretch::At(time) = stretch else { return false };
+        let (now, error) = (time.to_f64(), 2.0 * time.error() + 8.0 * f64::EPSILON * time.to_f64());
+        let mut courses = self.motion.solution.numerical.iter();
+        courses.any(|(course, origin)| {
+            course.may_jump() && course.piece(origin + now + error).start >= origin + now - error
+        })
+    }
+
     /// Whether what was `seen` in the last stretch may be due to numerical error alone: a number has come so close to
     /// another, without crossing it, that the two cannot be told apart, and the result depends on which is greater.
     pub fn is_close<T: PartialEq>(

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::scope::{Commands, Entity, Stage};
 use super::typed::{ActionType, Automaton, Variable};
 use super::{Context, Item, Lazy, Model};
-use crate::ir::{Expr, Kind, Stmt, VarId};
+use crate::ir::{Binder, Expr, Kind, Quantifier, Stmt, VarId};
 use crate::syntax::ast::{self, Name};
 use crate::{Code, Diagnostic, Span, Type};
 
@@ -100,6 +100,27 @@ impl Model {
         cx.scope.clone().lets.values().for_each(|overloads| self.distinct_overloads(overloads));
     }
 
+    /// What `:= choose` says of a state variable's first value.
+    fn first_choice(&mut self, cx: &mut Context, choice: &ast::Choice, variable: Expr) -> Expr {
+        let declared = choice.ty.as_ref().map(|ty| self.ty(cx, ty));
+        let narrower = declared.filter(|ty| variable.ty.join(ty).is_none() || !variable.ty.fits(ty));
+        let chosen = self.fresh(&choice.name, narrower.clone().unwrap_or(variable.ty.clone()));
+        let mut condition =
+            cx.with(std::slice::from_ref(&chosen), |cx| self.expect(cx, &choice.condition, &Type::Bool));
+        match narrower {
+            None => {
+                condition.replace(chosen.id, &variable);
+                condition
+            }
+            Some(ty) if variable.ty.join(&ty).is_none() => self.mismatch(&chosen.read(), &variable.ty),
+            Some(_) => {
+                let (span, is_chosen) = (condition.span, chosen.read().equals(variable));
+                let binder = Binder::new(vec![chosen], Expr::bool(true));
+                Expr::over(Quantifier::Exists, binder, Expr::all([is_chosen, condition])).at(span)
+            }
+        }
+    }
+
     fn primitive(&mut self, cx: &mut Context, body: &ast::AutomatonBody, automaton: &mut Automaton) {
         for syntax in &body.variables {
             let ty = self.ty(cx, &syntax.ty);
@@ -115,11 +136,9 @@ impl Model {
         let each = body.variables.iter().flat_map(|syntax| syntax.names.iter().map(move |_| syntax));
         for (number, (syntax, variable)) in each.zip(&mut automaton.variables).enumerate() {
             variable.initial = syntax.initial.as_ref().map(|e| self.expect(state, e, &variable.ty));
-            if let Some((name, condition)) = &syntax.choice {
-                let chosen = [self.fresh(name, variable.ty.clone())];
-                let mut condition = state.with(&chosen, |cx| self.expect(cx, condition, &Type::Bool));
-                condition.replace(chosen[0].id, &Expr::new(Kind::Var(VarId(number)), variable.ty.clone(), name.span));
-                automaton.initially.push(condition);
+            if let Some(choice) = &syntax.choice {
+                let read = Expr::new(Kind::Var(VarId(number)), variable.ty.clone(), choice.name.span);
+                automaton.initially.push(self.first_choice(state, choice, read));
             }
         }
         automaton.initially.extend(self.conditions(state, &body.initially));

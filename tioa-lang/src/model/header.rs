@@ -73,10 +73,20 @@ impl Model {
                 format!("more variables are bound here than the limit of {}", limits::NESTING),
             );
         }
-        self.typed_names(cx, &items[..items.len().min(limits::NESTING)])
-            .into_iter()
-            .map(|(name, ty)| self.fresh(&name, ty))
-            .collect()
+        let declared = self.declarations(&items[..items.len().min(limits::NESTING)]);
+        cx.with(&[], |cx| {
+            let mut vars = Vec::new();
+            // A type sees the variables before those that it is for.
+            for group in declared.chunk_by(|(_, a), (_, b)| a.map(|ty| ty.span) == b.map(|ty| ty.span)) {
+                let start = vars.len();
+                for (name, ty) in group {
+                    let ty = if let Some(ty) = ty { self.ty(cx, ty) } else { self.needs_type(name) };
+                    vars.push(self.fresh(name, ty));
+                }
+                cx.bind(&vars[start..]);
+            }
+            vars
+        })
     }
 
     /// Declares parameters and imports in the context's scope. Each may need the other, so this goes in rounds.

@@ -160,6 +160,17 @@ impl Model {
         self.simulate.get_or_insert_with(Simulate::default).body.extend(body);
     }
 
+    /// An argument in a task or a `proof` clause, where a new name stands for every value of the action's own type.
+    fn whole_argument(&mut self, cx: &mut Context, syntax: &ast::Expr, ty: &Type, names: &mut Vec<Local>) -> Expr {
+        let e = self.pattern_argument(cx, syntax, ty, names);
+        if matches!(syntax.kind, ExprKind::Labelled(..)) && e.ty != *ty && e.ty.fits(ty) {
+            let message = format!("a name here stands for every value of `{ty}`, and cannot have a narrower type");
+            let help = "in a task, declare it after `for`; in a `proof`, tell the cases apart with `if`";
+            self.emit(Diagnostic::new(Code::Mismatch, syntax.span, message).help(help));
+        }
+        e
+    }
+
     pub(super) fn task(&mut self, cx: &mut Context, syntax: &ast::Task, stage: &Stage) -> Task {
         let vars = self.bound_variables(cx, &syntax.vars);
         cx.with(&vars.clone(), |cx| {
@@ -174,7 +185,7 @@ impl Model {
                 // A name that the task does not declare stands for any value.
                 let args = args.into_iter().flatten().zip(&types).map(|(arg, ty)| {
                     let mut any = Vec::new();
-                    Some(cx.with(&[], |cx| self.pattern_argument(cx, arg, ty, &mut any))).filter(|_| any.is_empty())
+                    Some(cx.with(&[], |cx| self.whole_argument(cx, arg, ty, &mut any))).filter(|_| any.is_empty())
                 });
                 Some((named.target(), named.indices.iter().cloned().map(Some).chain(args).collect()))
             };
@@ -212,7 +223,7 @@ impl Model {
                     let args = args
                         .iter()
                         .zip(&types)
-                        .map(|(arg, ty)| self.pattern_argument(cx, arg, ty, &mut Vec::new()))
+                        .map(|(arg, ty)| self.whole_argument(cx, arg, ty, &mut Vec::new()))
                         .collect_vec();
                     let declared = |e: &Expr| {
                         cx.locals.iter().map(|(local, _)| local).find(|local| e.kind == Kind::Local(local.id)).cloned()

@@ -21,7 +21,7 @@ impl Model {
                 .initial
                 .as_ref()
                 .map_or(Expr::op(Op::Zero, Vec::new(), ty.clone()), |e| self.expect(cx, e, &ty));
-            if let Some((name, _)) = &variable.choice {
+            if let Some(ast::Choice { name, .. }) = &variable.choice {
                 self.error(Code::Misplaced, name.span, "a local cannot start with `choose`; choose in a statement");
             }
             for name in &variable.names {
@@ -174,8 +174,11 @@ impl Model {
         }
         // The values are settled before the first round.
         if matches!(collection.ty, Type::Set(_)) {
-            let is_member = Expr::op(Op::In, vec![var.read(), collection], Type::Bool);
-            return vec![Stmt::For(Binder::new(vec![var], Expr::all([is_member, condition])), body)];
+            // Under a name, the set supplies the values whatever the condition says.
+            let members = self.locals.fresh("members", collection.ty.clone(), collection.span);
+            let is_member = Expr::op(Op::In, vec![var.read(), members.read()], Type::Bool);
+            let binder = Binder::new(vec![var], Expr::all([is_member, condition]));
+            return vec![Stmt::Let(members, collection), Stmt::For(binder, body)];
         }
         let kept = self.locals.fresh("kept", Type::Seq(var.ty.clone().into()), collection.span);
         let keep = Stmt::Assign(kept.read(), Expr::op(Op::Append, vec![kept.read(), var.read()], kept.ty.clone()));

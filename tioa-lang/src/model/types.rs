@@ -7,6 +7,7 @@ use itertools::Itertools;
 use super::scope::{TypeTable, add_type};
 use super::typed::{Param, Substitution, is_closed};
 use super::{Context, Lazy, Model, Scope};
+use crate::ir::Expr;
 use crate::syntax::ast::{self, ExprKind, Name, Use};
 use crate::{Code, Diagnostic, Enumeration, Field, Span, Symbol, Type, limits};
 
@@ -279,10 +280,7 @@ impl Model {
                     indices.iter().rev().fold(entry, |entry, index| Type::Array(part(self, index), entry).into()),
                 )
             }
-            ("Range", [lo, hi]) => {
-                let cx = &mut Context::constant(&cx.scope);
-                Type::Range(Arc::new([lo, hi].map(|end| self.expect(cx, end, &Type::Int))))
-            }
+            ("Range", [lo, hi]) => Type::Range(Arc::new([lo, hi].map(|end| self.range_end(cx, end)))),
             ("Enumeration", _) => {
                 let constants = args.iter().filter_map(|arg| self.plain_name(arg)).collect_vec();
                 self.distinct(constants.iter());
@@ -319,5 +317,16 @@ impl Model {
             }
         }
         ty
+    }
+
+    /// The locals are in view, so that the name of one is refused and not taken for a parameter or a definition.
+    fn range_end(&mut self, cx: &Context, syntax: &ast::Expr) -> Expr {
+        let constant = &mut Context { locals: cx.locals.clone(), ..Context::constant(&cx.scope) };
+        let end = self.expect(constant, syntax, &Type::Int);
+        let Some((local, _)) = cx.locals.iter().find(|(local, _)| end.mentions(local.id)) else { return end };
+        let message = format!("the end of a `Range` cannot depend on the variable `{}`", local.name);
+        self.reject(
+            Diagnostic::new(Code::Misplaced, syntax.span, message).help("use `Int`, and bound it with a condition"),
+        )
     }
 }

@@ -160,7 +160,15 @@ pub struct Variable {
     pub ty: Expr,
     pub initial: Option<Expr>,
     /// `:= choose name where condition`
-    pub choice: Option<(Name, Expr)>,
+    pub choice: Option<Choice>,
+}
+
+/// `choose name: ty where condition`, as a first value.
+#[derive(Clone, Debug)]
+pub struct Choice {
+    pub name: Name,
+    pub ty: Option<Expr>,
+    pub condition: Expr,
 }
 
 #[derive(Clone, Debug)]

@@ -29,37 +29,35 @@ pub fn eliminate(var: &Local, conjuncts: &[Expr]) -> Option<Vec<Expr>> {
     let mut kept = Vec::new();
     let mut bounds: Vec<Bound> = Vec::new();
     let mut excluded = Vec::new();
-    // Where the last conjunct about the variable stood.
-    let mut last = None;
+    let mut is_mentioned = false;
     for e in conjuncts {
         if !e.mentions(var.id) {
+            // What may fail is reached only if some value has passed the conjuncts before it.
+            if !e.is_total() {
+                kept.push(avoids(var, &bounds, &excluded).at(e.span));
+            }
             kept.push(e.clone());
             continue;
         }
+        is_mentioned = true;
         let (cmp, value) = isolate(e, var.id).filter(|(cmp, value)| *cmp != Cmp::Eq && value.is_total())?;
         if cmp == Cmp::Ne {
             excluded.push(value);
-        } else {
-            let bound = Bound { cmp, value };
-            kept.extend(has_room(var, &bound).map(|room| room.at(e.span)));
-            for other in bounds.iter().filter(|other| other.is_upper() != bound.is_upper()) {
-                let order = if bound.is_strict() || other.is_strict() { Cmp::Lt } else { Cmp::Le };
-                let order = if bound.is_upper() { order } else { order.flipped() };
-                kept.push(other.value.clone().compare(order, bound.value.clone()).at(e.span));
-            }
-            bounds.push(bound);
+            continue;
         }
-        last = Some((kept.len(), e.span));
+        let bound = Bound { cmp, value };
+        kept.extend(has_room(var, &bound).map(|room| room.at(e.span)));
+        for other in bounds.iter().filter(|other| other.is_upper() != bound.is_upper()) {
+            let order = if bound.is_strict() || other.is_strict() { Cmp::Lt } else { Cmp::Le };
+            let order = if bound.is_upper() { order } else { order.flipped() };
+            kept.push(other.value.clone().compare(order, bound.value.clone()).at(e.span));
+        }
+        bounds.push(bound);
     }
-    let (at, span) = last?;
-    let (upper, lower): (Vec<_>, Vec<_>) = bounds.into_iter().partition(Bound::is_upper);
-    if var.ty.is_integer() && !(upper.is_empty() || lower.is_empty() && var.ty == Type::Int) {
-        return None;
-    }
-    if !excluded.is_empty() {
-        kept.insert(at, avoids(var, lower, upper, excluded).at(span));
-    }
-    (kept.len() <= limits::BINDER_SIZE).then_some(kept)
+    kept.push(avoids(var, &bounds, &excluded).at(var.span));
+    kept.retain(|e| e.as_bool() != Some(true));
+    let is_free = !bounds.iter().any(Bound::is_upper) || var.ty == Type::Int && bounds.iter().all(Bound::is_upper);
+    (is_mentioned && (var.ty.is_real() || is_free) && kept.len() <= limits::BINDER_SIZE).then_some(kept)
 }
 
 /// That some value of the variable's type meets a bound which may be infinite.
@@ -70,13 +68,13 @@ fn has_room(var: &Local, bound: &Bound) -> Option<Expr> {
 }
 
 /// That a range which is not empty has a value besides the excluded ones: it is more than a point, or not one of them.
-fn avoids(var: &Local, lower: Vec<Bound>, upper: Vec<Bound>, excluded: Vec<Expr>) -> Expr {
-    let tightest = |bounds: Vec<Bound>, op, end| {
-        let tightest = bounds.into_iter().map(|bound| bound.value).reduce(|a, b| a.arithmetic(op, b));
-        tightest.or((var.ty == Type::AugmentedReal).then(|| Expr::num(end)))
+fn avoids(var: &Local, bounds: &[Bound], excluded: &[Expr]) -> Expr {
+    let tightest = |is_upper: bool, op, end| {
+        let values = bounds.iter().filter(|bound| bound.is_upper() == is_upper).map(|bound| bound.value.clone());
+        values.reduce(|a, b| a.arithmetic(op, b)).or((var.ty == Type::AugmentedReal).then(|| Expr::num(end)))
     };
-    let (least, greatest) = (tightest(lower, Op::Max, Num::NEG_INFINITY), tightest(upper, Op::Min, Num::INFINITY));
-    let Some((least, greatest)) = least.zip(greatest) else { return Expr::bool(true) };
-    let differs = excluded.into_iter().map(|value| least.clone().compare(Cmp::Ne, value));
+    let ends = tightest(false, Op::Max, Num::NEG_INFINITY).zip(tightest(true, Op::Min, Num::INFINITY));
+    let Some((least, greatest)) = ends.filter(|_| !excluded.is_empty()) else { return Expr::bool(true) };
+    let differs = excluded.iter().map(|value| least.clone().compare(Cmp::Ne, value.clone()));
     Expr::any([least.clone().compare(Cmp::Lt, greatest), Expr::all(differs)])
 }

@@ -129,7 +129,6 @@ impl<'a> Solver<'a> {
         // What is left is a search for a witness, or for a counterexample.
         condition.extend(conjuncts(rest, !all));
         vars.retain(|var| eliminate(var, &condition).map(|without| condition = without).is_none());
-        condition.retain(|e| e.as_bool() != Some(true));
         *binder = self.solve(vars, condition, Errors::Deferred);
     }
 
@@ -286,12 +285,19 @@ impl<'a> Solver<'a> {
             let Some(cases) = cases(e) else { continue };
             for (var, local) in plan.unbound.iter().enumerate().filter(|(_, local)| e.mentions(local.id)) {
                 self.splits = self.splits.checked_sub(1)?;
-                let candidates = |case: &Expr| {
-                    let others = plan.unbound.iter().filter(|other| *other != local && case.mentions(other.id));
-                    let vars = std::iter::once(local).chain(others).cloned().collect();
-                    let binder = self.solve(vars, conjuncts(case.clone(), true), Errors::Count);
+                let mut candidates = |conjuncts: Vec<Expr>| {
+                    let is_read = |other: &&Local| *other != local && conjuncts.iter().any(|e| e.mentions(other.id));
+                    let vars = std::iter::once(local).chain(plan.unbound.iter().filter(is_read)).cloned().collect();
+                    let binder = self.solve(vars, conjuncts, Errors::Count);
                     let is_narrowed = !plan.is_sparing() || binder.sources().all(|(_, source)| *source != Source::Type);
                     (is_bounded(&binder) && is_narrowed).then(|| Expr::over(Quantifier::Set, binder, local.read()))
+                };
+                // The disjunction is tested again, so what may fail is best left until then.
+                let candidates = |case: &Expr| {
+                    let all = conjuncts(case.clone(), true);
+                    let safe: Vec<_> = all.iter().filter(|e| e.is_total()).cloned().collect();
+                    let is_spared = plan.errors == Errors::Deferred && safe.len() < all.len();
+                    is_spared.then(|| candidates(safe)).flatten().or_else(|| candidates(all))
                 };
                 let Some(sets) = cases.iter().map(candidates).collect::<Option<Vec<_>>>() else { continue };
                 let ty = sets[0].ty.clone();
