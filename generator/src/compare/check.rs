@@ -90,7 +90,7 @@ impl Check {
                 Change::Rename | Change::ReorderConjuncts => 4,
                 Change::AddAbsent => 12,
                 // Fairness rests on when an action is enabled, and a run error on what is evaluated first.
-                Change::AddTruth if has(Feature::Liveness) && has(Feature::Time) => 90,
+                Change::AddTruth if has(Feature::Liveness) && has(Feature::Time) => 70,
                 Change::ReorderComponents if case.features.risky.is_some() => 50,
                 Change::ReorderComponents | Change::Inline | Change::AddTruth => 18,
             };
@@ -102,11 +102,11 @@ impl Check {
         }
         shares.extend([
             (Check::DefaultName, 10),
-            (Check::MachineSteps, 15),
+            (Check::MachineSteps, 10),
             (Check::NativeSteps, 3),
             (Check::ZoneSteps, 35),
             (Check::EncodingSteps, 12),
-            (Check::ExportSteps, 6),
+            (Check::ExportSteps, 10),
             (Check::Audit, 10),
         ]);
         shares.into_iter().filter(|(_, share)| rng.u32(..100) < *share).map(|(check, _)| check).collect()

@@ -12,7 +12,7 @@ use crate::case::Loaded;
 use crate::reference::{self, Graph};
 
 /// The most states of a search, and of one that is meant to reach native code.
-const STATES: u64 = 200;
+const STATES: u64 = 150;
 const STATES_IF_NATIVE: u64 = 2000;
 /// The time that an engine gets. The limits on states nearly always end it far sooner.
 const PATIENCE: Duration = Duration::from_millis(200);
@@ -85,12 +85,14 @@ pub fn search(subject: &Subject, options: &Options) -> Result<Answer, Error> {
 }
 
 pub fn prove(loaded: &Loaded, selection: &Selection, solver: Solver) -> Result<Answer, Error> {
+    // Z3 needs time to start.
+    let factor = if solver == Solver::Builtin { 1 } else { 5 };
     let options = tioa_prover::Options {
         solver,
-        limit: SOLVER_PATIENCE,
+        limit: SOLVER_PATIENCE * factor,
         explain: false,
         threads: 1,
-        deadline: Some(Instant::now() + PATIENCE),
+        deadline: Some(Instant::now() + PATIENCE * factor),
         ..Default::default()
     };
     let proof = tioa_prover::prove(&loaded.model, selection, &options)?;
