@@ -169,6 +169,49 @@ fn a_violation_does_not_rest_on_rounding() {
 }
 
 #[test]
+fn an_update_that_does_not_happen_leaves_a_long_array_equal() {
+    let model = "automaton A signature internal compare states at: Nat := 99; same: Bool := false;
+        transitions internal compare
+          locals left: Array[Range[0, 70], Bool] := constant(false); right: Array[Range[0, 70], Bool] := constant(true);
+          eff for k: Range[0, 70] do right[k] := false; od
+              if at <= 70 then left[at] := false; fi
+              same := left = right;
+        invariant Outside of A: at = 99; invariant Unequal of A: ~same;";
+    prove(model).violates("Unequal");
+    prove(&edited(model, "left = right", "left ~= right")).holds("Unequal", "exact");
+}
+
+#[test]
+fn a_set_of_infinitely_many_multisets_is_refused() {
+    let model = "automaton A states least: Nat := 0;
+        invariant Some of A: {bag: Mset[Bool] where size(bag) >= least} ~= {};";
+    let report = prove(model);
+    is_not_proved(&report, "Some");
+    assert!(report.to_string().contains("a set with no bound on `bag`"), "{report}");
+    prove(&edited(model, "Mset[Bool] where size(bag) >= least", "Set[Bool] where size(bag) <= least"))
+        .holds("Some", "exact");
+}
+
+#[test]
+fn the_first_condition_that_ends_a_trajectory_guards_the_rest() {
+    let model = "automaton A signature internal ring states due: Null[Real] := nil; t: Real := 0;
+        transitions internal ring urgent when t >= val(due);
+        trajectories trajdef run stop when due = nil; evolve d(t) = 1;
+        invariant Unset of A: due = nil;";
+    prove(model).holds("error", "exact");
+    prove(&edited(model, "when due = nil", "when t = 1")).violates("error");
+}
+
+#[test]
+#[ignore = "needs Z3"]
+fn a_surrogate_is_no_character() {
+    let model = "automaton A signature internal pick states c: Char := 'a';
+        transitions internal pick eff c := choose next where '\u{d7ff}' < next /\\ next < '\u{e000}';";
+    is_not_proved(&with_z3(model, ""), "error");
+    with_z3(&edited(model, "\u{e000}", "\u{e001}"), "").holds("error", "exact");
+}
+
+#[test]
 #[ignore = "needs Z3"]
 fn the_least_member_of_a_wrongly_cast_set_proves_nothing() {
     let model = "let top(s: Set[Range[0, 1]]) = max(s);

@@ -99,14 +99,14 @@ impl Encoder<'_> {
         match (whole, ty) {
             (Sym::Seq(length, items), _) => {
                 self.check(&has_position(length, key), span, "is inside the sequence");
-                Sym::Seq(length.clone(), items.with(&Type::Int, key, entry))
+                Sym::Seq(length.clone(), items.replaced(key, entry))
             }
             (Sym::Table(table), Type::Map(keys, _)) => {
                 Sym::Table(table.with(keys, key, Sym::Null(Term::bool(true), entry.into())))
             }
             (Sym::Table(table), Type::Array(keys, _)) => {
                 self.check(&key.belongs(keys), span, "is inside the array");
-                Sym::Table(table.with(keys, key, entry))
+                Sym::Table(table.replaced(key, entry))
             }
             _ => Sym::Absent,
         }

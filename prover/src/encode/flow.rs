@@ -124,12 +124,14 @@ impl Encoder<'_> {
         let mut defined = Term::bool(true);
         let (mut stop, mut invariant, mut drifting) = self.under(&moving.clone(), &has_begun, |this| {
             let drifting = this.course(&evolutions, &time, &mut drifts)?;
-            let stops = [&trajdef.stop].into_iter().chain(&component.urgent).map(|stop| this.truth(stop));
-            let (stop, first) = (Term::any(stops.collect::<Result<Vec<_>>>()?), this.checks.len());
+            let first = this.checks.len();
             let invariant = this.truth(&trajdef.invariant)?;
             if this.witness.is_none() {
                 defined = this.defined_since(first);
             }
+            // The first condition that ends the trajectory guards the rest.
+            let stops = Expr::any([&trajdef.stop].into_iter().chain(&component.urgent).cloned());
+            let stop = this.within(&invariant, |this| this.truth(&stops))?.unwrap_or(Term::bool(false));
             Ok((stop, invariant, drifting))
         })?;
         let mut last = vec![duration.clone()];

@@ -47,6 +47,11 @@ pub(super) fn ends(ty: &Type) -> Option<(i64, i64)> {
     }
 }
 
+/// Whether a code point is one of those that UTF-16 reserves, which are no characters.
+fn is_surrogate(code: &Term) -> Term {
+    Term::int(0xD800).at_most(code).and(&code.at_most(&Term::int(0xDFFF)))
+}
+
 /// An element of a type with no size. Nothing is assumed of it, not even that it differs from the others.
 pub fn element(sort: &Symbol, position: u32) -> Term {
     Term::apply(Name::shared(format!("element {position} of {sort}"), Sort::Element(sort.clone())), Vec::new())
@@ -121,7 +126,9 @@ impl Sym {
                 let (lo, hi) = ends(ty).unzip();
                 let lo = lo.or((*ty == Type::Nat).then_some(0)).map(|lo| Term::int(lo).at_most(&n.value));
                 let whole = [n.is_finite(), n.value.floor().equals(&n.value)];
-                Term::all(whole.into_iter().chain(lo).chain(hi.map(|hi| n.value.at_most(&Term::int(hi)))))
+                let hi = hi.map(|hi| n.value.at_most(&Term::int(hi)));
+                let gap = (*ty == Type::Char).then(|| is_surrogate(&n.value).not());
+                Term::all(whole.into_iter().chain(lo).chain(hi).chain(gap))
             }
             (Sym::Tuple(parts), _) => Term::all(parts.iter().zip(ty.parts()).map(|(part, ty)| part.belongs(ty))),
             (Sym::Null(there, content), Type::Null(ty)) => there.implies(&content.belongs(ty)),

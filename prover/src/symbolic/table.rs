@@ -113,7 +113,14 @@ impl Table {
         Table::new(self.key(), self.0.support.clone(), move |key| change(key, old.at(key)))
     }
 
-    /// The table with another entry at `key`. The keys of the result are of type `ty`.
+    /// An array or a sequence's items, with another entry at `key`. It gains no key: where the update does not
+    /// happen, `key` may lie outside it.
+    pub fn replaced(&self, key: &Sym, entry: Sym) -> Table {
+        let key = key.clone();
+        self.map(move |wanted, old| Sym::choose(&wanted.equals(&key), &entry, &old))
+    }
+
+    /// A set, multiset or map with another entry at `key`. The keys of the result are of type `ty`.
     pub fn with(&self, ty: &Type, key: &Sym, entry: Sym) -> Table {
         let support = self.support().filter(|_| !is_small(ty)).map(|keys| [keys, std::slice::from_ref(key)].concat());
         let (old, key) = (self.clone(), key.clone());
