@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use itertools::Itertools;
-use tioa_lang::ir::{Binder, Expr, Kind, Op, Quantifier, Step, Stmt, VarId};
+use tioa_lang::ir::{Binder, Expr, Kind, Quantifier, Step, Stmt, VarId};
 use tioa_lang::system::{Folder, Unroller};
 use tioa_lang::{System, Type, Value};
 
@@ -291,8 +291,7 @@ impl<'a> Liveness<'a> {
                     .flatten()
                     .for_each(|index| _ = self.read(index, control, value, &written, live));
                 let touched = self.overlapping(place);
-                let fixed =
-                    place.walk().all(|e| matches!(e.kind, Kind::Var(_) | Kind::Const(_) | Kind::Op(Op::Index, _)));
+                let fixed = place.selectors().into_iter().all(|index| index.and_then(Expr::as_const).is_some());
                 // Writing part of a cell keeps the rest, and may fail on what was there.
                 if fixed && touched.iter().all(|cell| self.cells[*cell].walk().count() >= place.walk().count()) {
                     written.extend(&touched);
