@@ -136,7 +136,50 @@ fn an_action_with_no_outcome_is_not_enabled() {
     grid(&idler("try(k) pre x >= 1; eff k := used; gone := true;", "try(0)"), "").holds("P", "grid");
     let looping = "eff while used < 2 do used := used + 1; od gone := true; ensuring used' = 1;";
     grid(&idler(&format!("try(0) {looping}"), "try"), "").violates("P");
-    grid(&idler(&format!("try(0) pre x >= 1; {looping}"), "try"), "").says("E501", "depends on a loop");
+}
+
+#[test]
+fn a_task_that_a_tick_cannot_follow_leaves_open_only_the_passes_that_need_it() {
+    let looping = "try(0) pre x >= 1; eff while used < 2 do used := used + 1; od gone := true; ensuring used' = 1;";
+    let model = idler(looping, "try") + "invariant I of A: used <= 2;";
+    assert_eq!(grid(&model, "").is("inconclusive").result("I")["verdict"], "holds");
+    let leaving = edited(&edited(&model, "used' = 1", "used' = 2"), "tasks", "tasks {leave};");
+    grid(&leaving, "").holds("P", "grid");
+    grid(&edited(&model, "x >= 1", "x <= 1"), "").violates("P");
+
+    let whole = "automaton A signature internal go states done: Bool := false; a: Array[Bool, Real] := constant(0);
+          transitions internal go pre ~done; eff done := true; ensuring a' ~= constant(-1);
+          trajectories trajdef run evolve d(a) = 1; tasks {go};
+        property P of A: eventually done; property R of A: reachable done;";
+    assert_eq!(grid(whole, "--until 2").is("inconclusive").result("R")["verdict"], "holds");
+}
+
+#[test]
+fn a_store_at_a_varying_index_keeps_the_other_entries() {
+    let model = "automaton A signature internal wipe
+          states next: Range[0, 1] := 0; full: Array[Range[0, 1], Bool] := constant(true);
+          transitions internal wipe pre next = 0; eff full[next] := false; next := 1;
+        invariant I of A: next = 1 => ~full[1];";
+    grid(model, "").violates("I");
+}
+
+#[test]
+fn an_infinite_time_does_not_clash_with_a_merged_one() {
+    let model = r"automaton A signature internal go states x: Real := 0; far: AugmentedReal := \infty;
+          transitions internal go pre min(far, x) >= 1;
+          trajectories trajdef run evolve d(x) = 1; d(far) = 2;";
+    grid(model, "").holds("timelock", "grid");
+}
+
+#[test]
+fn a_run_error_counts_in_a_constraint_inside_a_tick_and_in_a_refuted_step_property() {
+    let model = r"automaton A states x: Real := 0; q: Seq[Bool] := {}; trajectories trajdef run evolve d(x) = 1;
+        instance N: A constraint x = 0 \/ x >= 1 \/ head(q);";
+    grid(model, "").violates("error");
+    let model =
+        "automaton A signature internal up states n: Nat := 0; transitions internal up pre n < 3; eff n := n + 1;
+        property S of A: step div(1, 2 - n) = 7;";
+    grid(model, "--keep-going").violates("S").violates("error");
 }
 
 #[test]

@@ -39,9 +39,13 @@ pub enum Goal {
 }
 
 impl Goal {
-    /// Whether its probe can raise a run error of the model's. That counts even once the goal is found.
+    /// Whether its claim can raise a run error of the model's. That counts even once the goal is found.
     fn can_fail(&self, machine: &Machine) -> bool {
-        matches!(self, Goal::Case { probe, .. } if !machine.probes[probe.0].is_total())
+        match self {
+            Goal::Case { probe, .. } => !machine.probes[probe.0].is_total(),
+            Goal::Step { claim, .. } => !machine.source.properties[*claim].formula.exprs().iter().all(|e| e.is_total()),
+            Goal::Premise { .. } | Goal::Timelock | Goal::Deadlock => false,
+        }
     }
 }
 
@@ -97,7 +101,8 @@ impl Job for Goals {
             }
             Goal::Step { .. } | Goal::Timelock | Goal::Deadlock => None,
         });
-        let (probes, of_steps) = (probes.collect(), of_steps.positions(|is| is).collect());
+        let of_steps = of_steps.positions(|is| is).map(|at| (at, self.all[at].0.can_fail(program.engine.machine)));
+        let (probes, of_steps) = (probes.collect(), of_steps.collect());
         let at_bound = at_bound(program.engine.machine);
         Inspector { worker, lookahead, goals: self, probes, of_steps, moves, at_bound, scratch: States::default() }
     }
@@ -119,7 +124,7 @@ impl Job for Goals {
                 }
             }
         }
-        needs.probes.extend(at_bound(machine));
+        needs.probes.extend(at_bound(machine).into_iter().chain(machine.constraint_in_tick()));
         needs
     }
 }
@@ -146,8 +151,8 @@ struct Inspector<'p> {
     lookahead: Lookahead<'p>,
     goals: &'p Goals,
     probes: Vec<Test<'p>>,
-    /// The other goals, which concern the steps from a state.
-    of_steps: Vec<usize>,
+    /// The other goals, which concern the steps from a state, each with [`Goal::can_fail`].
+    of_steps: Vec<(usize, bool)>,
     moves: Vec<usize>,
     at_bound: Option<Probe>,
     scratch: States,
@@ -171,8 +176,13 @@ impl Inspector<'_> {
                 Err(fault) => return Err(fault),
             }
         }
-        if !machine.constraint.map_or(Ok(true), |constraint| worker.test(constraint))? {
-            return Ok(());
+        if let Some(constraint) = machine.constraint {
+            if !worker.test(constraint)? {
+                return Ok(());
+            }
+            if let Some(probe) = machine.constraint_in_tick() {
+                worker.test(probe)?;
+            }
         }
         let first = out.successors.len;
         worker.fire_moves(out.successors)?;
@@ -186,14 +196,14 @@ impl Inspector<'_> {
         if let Some(probe) = self.at_bound.filter(|_| ticks == 0) {
             worker.test(probe)?;
         }
-        for &at in self.of_steps.iter().filter(|at| goals.is_open(**at)) {
+        for &(at, _) in self.of_steps.iter().filter(|(at, can_fail)| *can_fail || goals.is_open(*at)) {
             let way = match (&goals.all[at].0, &machine.grid) {
                 (Goal::Step { rules, .. }, _) => {
                     self.scratch.len = 0;
                     let ends = std::mem::take(&mut worker.ends);
                     worker.fire(rules, &mut self.scratch)?;
                     worker.ends = ends;
-                    (self.scratch.len > 0).then(|| out.note(Note::Found(at)));
+                    (self.scratch.len > 0 && goals.is_open(at)).then(|| out.note(Note::Found(at)));
                     continue;
                 }
                 (Goal::Timelock, Some(grid)) if ticks == 0 && !worker.test(grid.passages[0].can_tick)? => {

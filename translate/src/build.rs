@@ -12,6 +12,7 @@ use crate::forget::Resets;
 use crate::leaves::each_number;
 use crate::quotient::Quotient;
 use crate::tabulate::{Tables, tabulate};
+use crate::tasks::Enabling;
 use crate::tick::Sampling;
 use crate::{Grid, Machine, Options, Passage, Probe, Result, grid};
 
@@ -53,8 +54,13 @@ impl Machine {
             )));
         }
         let starts = system.start_states()?;
-        let machine =
-            build(system, simulation, options, tables, starts.states).map_err(|diagnostic| system.error(diagnostic))?;
+        let attempt = |enabling| build(system, simulation, options, tables, enabling, &starts.states);
+        let machine = match tables {
+            Tables::Plain => attempt(Enabling::Exact),
+            Tables::All if system.tasks.is_empty() => attempt(Enabling::ButForLoops),
+            Tables::All => attempt(Enabling::ButForLoops).or_else(|_| attempt(Enabling::ButForClocks)),
+        };
+        let machine = machine.map_err(|diagnostic| system.error(diagnostic))?;
         Ok(Machine { partial: starts.partial, ..machine })
     }
 }
@@ -64,9 +70,10 @@ fn build(
     simulation: Option<&Simulation>,
     options: &Options,
     tables: Tables,
-    starts: Vec<State>,
+    enabling: Enabling,
+    starts: &[State],
 ) -> Result<Machine> {
-    let mut draft = Draft::new(source, starts.clone())?;
+    let mut draft = Draft::new(source, starts.to_vec())?;
     let mut source = source.clone();
     let mut bounds = Vec::new();
     let mut claims = source
@@ -75,10 +82,10 @@ fn build(
         .map(|property| draft.claim(property, source.rules.len(), &mut bounds))
         .collect::<Result<Vec<_>>>()?;
     let is_liveness = |formula: &Formula| matches!(formula, Formula::Eventually(_) | Formula::LeadsTo(_, _, None));
-    let mut fairness = if source.properties.iter().any(|property| is_liveness(&property.formula)) {
-        draft.fairness(&source, tables == Tables::All)?
+    let (mut fairness, overstated) = if source.properties.iter().any(|property| is_liveness(&property.formula)) {
+        draft.fairness(&source, enabling)?
     } else {
-        Vec::new()
+        Default::default()
     };
     let mut relation = simulation.map(|simulation| draft.relation(simulation)).transpose()?;
     let constraint = source.constraint.clone().map(|e| draft.probe(e));
@@ -91,7 +98,7 @@ fn build(
     let resets = if options.forget && !backward { Resets::find(&mut draft) } else { Resets::default() };
     draft.validate("dropping idle variables");
 
-    let (mut grid, mut quotient) = (None, Quotient::default());
+    let (mut grid, mut quotient, mut constraint_in_tick) = (None, Quotient::default(), None);
     if source.is_timed() || !bounds.is_empty() {
         bounds.extend(source.time_bound.clone().map(|bound| (bound, Span::default())));
         let (step, samples) = grid::choose(&mut draft, options.step.as_ref(), &bounds)?;
@@ -115,10 +122,13 @@ fn build(
         let tick = draft.add_tick(&passages[..], in_bound);
         let mut made = Grid { step, samples, has_clocks, tick, waits: Vec::new(), passages, in_bound, dense };
         claims.iter_mut().try_for_each(|claim| draft.sample_claim(claim, &made, &sampling))?;
-        let watches = fairness.iter_mut().map(|task| &mut task.enabled);
-        watches
-            .chain(relation.iter_mut().map(|relation| &mut relation.may_move))
-            .try_for_each(|watch| draft.follow(watch, &sampling))?;
+        for (number, task) in fairness.iter_mut().enumerate() {
+            draft.follow_task(task, overstated.contains(&number), &sampling)?;
+        }
+        match &mut relation {
+            Some(relation) => draft.follow(&mut relation.may_move, &sampling)?,
+            None => constraint_in_tick = constraint.and_then(|probe| draft.errors_in_tick(probe, &made, &sampling)),
+        }
         draft
             .system
             .components
@@ -169,7 +179,7 @@ fn build(
     Ok(Machine {
         source,
         system,
-        starts,
+        starts: starts.to_vec(),
         partial: Vec::new(),
         probes,
         constraint,
@@ -177,6 +187,8 @@ fn build(
         claims,
         fairness,
         relation,
+        overstated,
+        constraint_in_tick,
         projection,
         settling,
         notes,

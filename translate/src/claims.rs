@@ -9,6 +9,7 @@ use tioa_lang::ir::{Binder, Expr, Kind, Local, Op, Quantifier, Stmt, VarId};
 use tioa_lang::system::{ActionKind, Component, Direction, Formula, Property, Rule, Side, Solver};
 use tioa_lang::{Code, Diagnostic, Evaluator, Num, Simulation, Span, Value};
 
+use crate::analysis::cannot_fail;
 use crate::build::Draft;
 use crate::tick::{Sampling, in_modes};
 use crate::{Case, Check, Claim, Grid, Probe, Relation, Result, Watch};
@@ -231,6 +232,13 @@ impl Draft {
             self.probes[probe.0] = Expr::all([e, inside]);
         }
         Ok(())
+    }
+
+    /// A probe that raises the run errors that another has inside a tick, if it can have any and a tick can tell.
+    pub fn errors_in_tick(&mut self, probe: Probe, grid: &Grid, sampling: &Sampling) -> Option<Probe> {
+        let e = Some(self.probes[probe.0].clone()).filter(|e| self.moves(e) && !cannot_fail(e))?;
+        let copy = self.probe(e);
+        self.throughout(copy, grid, sampling).ok().map(|()| copy)
     }
 
     pub fn sample_claim(&mut self, claim: &mut Claim, grid: &Grid, sampling: &Sampling) -> Result<()> {

@@ -120,8 +120,8 @@ pub struct Fairness {
     pub strong: bool,
     /// Its actions, each with the indices and then the arguments that it must have.
     pub actions: Vec<(Target, Vec<Option<Value>>)>,
-    /// Whether one of them has an outcome. If a loop decides that and no clock has a part in it, this tests only
-    /// their preconditions, so a search must look at the outcomes themselves.
+    /// Whether one of them has an outcome. Where that cannot be put as a condition, this tests only their
+    /// preconditions, so a search must look at the outcomes themselves.
     pub enabled: Watch,
 }
 
@@ -162,6 +162,10 @@ pub struct Machine {
     pub fairness: Vec<Fairness>,
     /// The simulation relation, if it was made from one.
     pub relation: Option<Relation>,
+    /// See [`Machine::overstated_tasks`].
+    pub(crate) overstated: Vec<usize>,
+    /// See [`Machine::constraint_in_tick`].
+    pub(crate) constraint_in_tick: Option<Probe>,
     /// Turns a state of the source, followed by the time, into one of the machine.
     pub(crate) projection: Vec<Stmt>,
     /// See [`Machine::settle`].
@@ -192,6 +196,16 @@ impl Machine {
     /// The rules that lead to other states: the actions and the tick.
     pub fn moves(&self) -> impl Iterator<Item = usize> {
         self.actions().chain(self.grid.as_ref().map(|grid| grid.tick))
+    }
+
+    /// The positions of the tasks that may seem enabled inside a tick when they are not.
+    pub fn overstated_tasks(&self) -> &[usize] {
+        &self.overstated
+    }
+
+    /// A probe that raises the run errors that the constraint has inside a tick. Its value means nothing.
+    pub fn constraint_in_tick(&self) -> Option<Probe> {
+        self.constraint_in_tick
     }
 
     /// The indices and arguments with which a rule's action belongs to a task. `None` matches anything.

@@ -6,7 +6,20 @@ use tioa_lang::system::{Rule, Task, has_outcome};
 use tioa_lang::{Code, Diagnostic, Evaluator, Num, System, Value};
 
 use crate::build::Draft;
+use crate::tick::Sampling;
 use crate::{Fairness, Result, grid};
+
+/// How closely [`Fairness::enabled`] must say that an action has an outcome.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Enabling {
+    /// Exactly, or the model is refused.
+    Exact,
+    /// Exactly, unless a loop decides it. A search finds out from the actions themselves which tasks a state enables,
+    /// and needs the condition only inside a tick.
+    ButForLoops,
+    /// Likewise, and unless a clock does: for a model in which a tick cannot answer for that.
+    ButForClocks,
+}
 
 /// The actions of one rule that belong to a task.
 struct Member<'r> {
@@ -51,21 +64,22 @@ impl<'r> Member<'r> {
 }
 
 impl Draft {
-    /// One for each case of each task. `is_searched` says that a search will find out from the actions themselves
-    /// which tasks a state enables, and needs the condition only inside a tick.
-    pub fn fairness(&mut self, source: &System, is_searched: bool) -> Result<Vec<Fairness>> {
+    /// One for each case of each task, with [`Machine::overstated_tasks`](crate::Machine::overstated_tasks).
+    pub fn fairness(&mut self, source: &System, enabling: Enabling) -> Result<(Vec<Fairness>, Vec<usize>)> {
         // The analyses must know which arguments the tasks look at.
         self.system.tasks = source.tasks.clone();
-        let mut all = Vec::new();
+        let (mut all, mut overstated) = (Vec::new(), Vec::new());
         for task in &source.tasks {
             for values in self.solutions(&task.cases)? {
-                all.push(self.task(source, task, &values, is_searched)?);
+                let (fairness, is_overstated) = self.task(source, task, &values, enabling)?;
+                overstated.extend(is_overstated.then_some(all.len()));
+                all.push(fairness);
             }
         }
-        Ok(all)
+        Ok((all, overstated))
     }
 
-    fn task(&mut self, source: &System, task: &Task, values: &[Value], is_searched: bool) -> Result<Fairness> {
+    fn task(&mut self, source: &System, task: &Task, values: &[Value], enabling: Enabling) -> Result<(Fairness, bool)> {
         let value = |e: &Expr| {
             let e = self.with_values(e, &task.cases.vars, values);
             Evaluator::exact(source).eval(&e, &[]).map_err(|fault| fault.diagnostic())
@@ -81,11 +95,13 @@ impl Draft {
             fits.then(|| Member::new(rule, indices, args))
         });
         let members = members.collect_vec();
-        let is_needed = !is_searched || members.iter().flat_map(Member::reads).any(|e| self.moves(e));
-        let mut ways = Vec::new();
+        let reads_clock = members.iter().flat_map(Member::reads).any(|e| self.moves(e));
+        let (mut ways, mut is_exact) = (Vec::new(), true);
         for Member { rule, binder, effect } in members {
-            let accepted = has_outcome(&effect, &mut self.system.locals);
-            if accepted.is_none() && is_needed {
+            let accepted = has_outcome(&effect, &mut self.system.locals)
+                .filter(|accepted| enabling != Enabling::ButForClocks || !self.moves(accepted));
+            is_exact &= accepted.is_some();
+            if !is_exact && enabling == Enabling::Exact {
                 let message =
                     format!("fairness needs to know if `{}` has an outcome, which depends on a loop", rule.name);
                 let error = Diagnostic::new(Code::Unsupported, task.span, message);
@@ -95,7 +111,16 @@ impl Draft {
         }
         let mut enabled = Expr::any(ways);
         self.system.folder().expr(&mut enabled);
-        Ok(Fairness { strong: task.strong, actions, enabled: self.watch(enabled) })
+        Ok((Fairness { strong: task.strong, actions, enabled: self.watch(enabled) }, reads_clock && !is_exact))
+    }
+
+    /// Says whether a task is enabled inside a tick. If that is overstated, it does not follow from the tick's start.
+    pub fn follow_task(&mut self, task: &mut Fairness, is_overstated: bool, sampling: &Sampling) -> Result<()> {
+        self.follow(&mut task.enabled, sampling)?;
+        if is_overstated {
+            task.enabled.during.resize(sampling.samples - 1, task.enabled.at);
+        }
+        Ok(())
     }
 
     /// Makes a task choose its real numbers on the grid, as its actions do. A range that moves is left as it is, since

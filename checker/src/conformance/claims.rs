@@ -106,7 +106,8 @@ impl Pair<'_> {
             // Where a loop decides whether there is an outcome, the probe says only that there may be.
             let rules = source.rules.iter().filter(|rule| task.actions.iter().any(|(target, _)| rule.is(target)));
             let is_loop = |stmt: &Stmt| matches!(stmt, Stmt::For(..) | Stmt::Each(..) | Stmt::While(..));
-            if task.enabled.during.is_empty() && rules.flat_map(|rule| Stmt::walk(&rule.effect)).any(is_loop) {
+            let loops = task.enabled.during.is_empty() && rules.flat_map(|rule| Stmt::walk(&rule.effect)).any(is_loop);
+            if loops || self.machine.overstated_tasks().contains(&number) {
                 continue;
             }
             let enabled = &mut |this: &mut Self, state: &State| {

@@ -36,8 +36,9 @@ impl Graph<'_> {
     }
 
     /// The sets of nodes, among these, that a run can go round for ever while time passes and each task is treated
-    /// fairly. `strong` says which tasks are strongly fair (Emerson and Lei's algorithm).
-    pub fn fair_components(&self, nodes: &[Node], strong: &[bool]) -> Vec<Vec<Node>> {
+    /// fairly. `strong` says which tasks are strongly fair, and those that are `waived` ask for nothing (Emerson and
+    /// Lei's algorithm).
+    pub fn fair_components(&self, nodes: &[Node], strong: &[bool], waived: &[usize]) -> Vec<Vec<Node>> {
         let (mut open, mut fair) = (self.components(nodes), Vec::new());
         while let Some(component) = open.pop() {
             let members: Nodes = component.iter().copied().collect();
@@ -46,8 +47,9 @@ impl Graph<'_> {
             }
             let taken: HashSet<usize> =
                 self.edges_within(&component, &members).flat_map(|edge| self.tasks(edge)).copied().collect();
-            let (strong, weak): (Vec<_>, Vec<_>) =
-                (0..strong.len()).filter(|task| !taken.contains(task)).partition(|task| strong[*task]);
+            let (strong, weak): (Vec<_>, Vec<_>) = (0..strong.len())
+                .filter(|task| !taken.contains(task) && !waived.contains(task))
+                .partition(|task| strong[*task]);
             if weak.iter().any(|task| component.iter().all(|node| self.enables(*node, *task))) {
                 continue;
             }

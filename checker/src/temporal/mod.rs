@@ -66,7 +66,7 @@ pub fn check(
     let graph = &Graph::new(search, &watches, options)?;
     let strong = machine.fairness.iter().map(|task| task.strong).collect_vec();
     let has_fair_run =
-        std::cell::LazyCell::new(|| !graph.fair_components(&graph.nodes().collect_vec(), &strong).is_empty());
+        std::cell::LazyCell::new(|| !graph.fair_components(&graph.nodes().collect_vec(), &strong, &[]).is_empty());
     let (mut next_watch, mut triggered, mut warnings) = (0.., vec![None; findings.len()], Vec::new());
     let mut longest = vec![0; findings.len()];
     for (at, case) in cases.filter(|(_, case)| !conditions(&case.check).is_empty()) {
@@ -241,7 +241,14 @@ impl Question<'_> {
 
     /// `system` chooses its real numbers freely.
     fn leads_to(&self, system: &System, strong: &[bool]) -> Option<Verdict> {
-        let components = self.graph.fair_components(&self.waiting(), strong);
+        let (waiting, overstated) = (self.waiting(), self.engine.machine.overstated_tasks());
+        let components = self.graph.fair_components(&waiting, strong, &[]);
+        // A run that is fair to a task that seems enabled too often is fair. Only a pass can rest on the difference.
+        if components.is_empty() && !overstated.is_empty() {
+            let why = "it rests on a task that a tick cannot follow; say in `pre` when its actions have an outcome";
+            let is_needed = !self.graph.fair_components(&waiting, strong, overstated).is_empty();
+            return is_needed.then(|| Verdict::Inconclusive(why.to_owned()));
+        }
         let component_of: std::collections::HashMap<Node, &Vec<Node>> =
             components.iter().flat_map(|component| component.iter().map(move |node| (*node, component))).collect();
         let goal = |node, awaits| awaits && self.graph.is_state(node) && component_of.contains_key(&node);

@@ -29,13 +29,18 @@ fn or_exact(extremes: Extremes, e: &Expr) -> [Expr; 2] {
     extremes.unwrap_or_else(|| [e.clone(), e.clone()])
 }
 
-/// `e`, if it equals the others. Whether an operand is infinite does not depend on merging, and settles the matter.
-fn agreed(e: Expr, others: [Expr; 2], operands: &[Expr]) -> Expr {
+/// Whether an operand is infinite does not depend on merging, and settles the matter: `e` is exact then.
+fn unless_infinite(e: &Expr, operands: &[Expr], otherwise: Expr) -> Expr {
     let is_infinite =
         |operand: &Expr| Expr::op(Op::Abs, vec![operand.clone()], operand.ty.clone()).equals(Expr::num(Num::INFINITY));
     let settled = Expr::any(operands.iter().filter(|operand| operand.ty == Type::AugmentedReal).map(is_infinite));
+    if settled.as_bool() == Some(false) { otherwise } else { settled.choose(e.clone(), otherwise).at(e.span) }
+}
+
+/// `e`, if it equals the others.
+fn agreed(e: Expr, others: [Expr; 2], operands: &[Expr]) -> Expr {
     let checked = Expr::new(Kind::Op(Op::Agree, [vec![e.clone()], others.into()].concat()), e.ty.clone(), e.span);
-    if settled.as_bool() == Some(false) { checked } else { settled.choose(e.clone(), checked).at(e.span) }
+    unless_infinite(&e, operands, checked)
 }
 
 fn require_exact(e: &mut Expr, extremes: Extremes) {
@@ -86,19 +91,22 @@ impl Domain for Guard<'_> {
         let ends: Vec<_> =
             operands.into_iter().zip(&args[skipped..]).map(|(extremes, arg)| or_exact(extremes, arg)).collect();
         let build = |op, args| Expr::op(op, args, Type::AugmentedReal).at(span);
-        Some([0, 1].map(|side| {
-            match op {
-                Op::Abs => build(Op::Max, vec![ends[0][side].clone(), build(Op::Neg, vec![ends[0][1 - side].clone()])]),
-                _ => build(
-                    *op,
-                    args[..skipped]
-                        .iter()
-                        .chain(ends.iter().zip(falls).map(|(end, falls)| &end[side ^ usize::from(falls)]))
-                        .cloned()
-                        .collect(),
-                ),
-            }
-        }))
+        let extremes = [0, 1].map(|side| match op {
+            Op::Abs => build(Op::Max, vec![ends[0][side].clone(), build(Op::Neg, vec![ends[0][1 - side].clone()])]),
+            _ => build(
+                *op,
+                args[..skipped]
+                    .iter()
+                    .chain(ends.iter().zip(falls).map(|(end, falls)| &end[side ^ usize::from(falls)]))
+                    .cloned()
+                    .collect(),
+            ),
+        });
+        // A true infinity must not meet one that only stands for a merged time.
+        Some(match e.as_op() {
+            Some((Op::Add | Op::Sub, terms)) => extremes.map(|end| unless_infinite(e, terms, end)),
+            _ => extremes,
+        })
     }
 
     fn store(&mut self, class: Class, e: &mut Expr, extremes: Extremes, _: Context) {
