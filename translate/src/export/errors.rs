@@ -4,8 +4,10 @@
 //! can fail first looks for such a value among those for which it is *defined*. A lazy target is also told to check
 //! the operands that it might not look at. The expressions must have been [lowered](super::lower).
 
+use std::collections::BTreeSet;
+
 use itertools::Itertools;
-use tioa_lang::ir::{Binder, Cmp, Expr, FunctionId, Kind, Op, Quantifier, Source, Step};
+use tioa_lang::ir::{Binder, Cmp, Expr, FunctionId, Kind, LocalId, Locals, Op, Quantifier, Source, Step, Stmt};
 use tioa_lang::system::Folder;
 use tioa_lang::{Num, System, Type, Value, limits};
 
@@ -34,6 +36,11 @@ pub fn keep_errors(system: &mut System, conditions: &mut [Expr], operands: Opera
         function.name = format!("{}_is_defined", function.name).into();
         function.body = pass.expr(&mut function.body);
     }
+    for rule in &mut system.rules {
+        let label = rule.args.iter().chain([&rule.external]);
+        let read = Stmt::exprs(&rule.effect).chain(label).flat_map(Expr::free_locals).collect();
+        pass.skip_unread(&mut rule.effect, &read, &mut system.locals);
+    }
     system.visit_exprs(&mut |e| _ = pass.expr(e));
     conditions.iter_mut().for_each(|e| _ = pass.expr(e));
     system.functions.extend(partial);
@@ -56,6 +63,22 @@ fn provided(condition: &Expr, defined: Expr) -> Expr {
 }
 
 impl Pass {
+    /// Only checks that a value is defined if nothing reads it, as after `print`. A target may have no room for the value.
+    fn skip_unread(&mut self, block: &mut Vec<Stmt>, read: &BTreeSet<LocalId>, locals: &mut Locals) {
+        block.retain_mut(|stmt| {
+            stmt.parts_mut().1.into_iter().for_each(|inner| self.skip_unread(inner, read, locals));
+            let Stmt::Let(local, e) = stmt else { return true };
+            if read.contains(&local.id) || !e.walk().all(has_known_domain) {
+                return true;
+            }
+            let defined = self.expr(e);
+            let can_fail = !is_true(&defined);
+            *local = locals.fresh(local.name.clone(), Type::Bool, local.span);
+            *e = Expr::op(Op::Member, vec![defined, Expr::bool(true)], Type::Bool).at(e.span);
+            can_fail
+        });
+    }
+
     /// Rewrites an expression, and gives the condition that it raises no run error. That condition raises none.
     fn expr(&mut self, e: &mut Expr) -> Expr {
         let defined = limits::deeper(|| match &mut e.kind {
@@ -171,6 +194,17 @@ fn may_skip_an_operand(e: &Expr) -> bool {
     }
 }
 
+/// Whether [`domain`] covers each run error of an expression's own operator. A target checks or refuses the others.
+fn has_known_domain(e: &Expr) -> bool {
+    match &e.kind {
+        Kind::Call(..) => false,
+        Kind::Op(Op::Succ | Op::Pred, _) => e.ty.size().is_some(),
+        Kind::Op(Op::Pow, args) => args[1].ty.is_integer(),
+        Kind::Op(op, args) => !op.is_partial() || args.first().is_none_or(|whole| whole.ty != Type::String),
+        Kind::Over(..) | Kind::Const(_) | Kind::Var(_) | Kind::Local(_) => true,
+    }
+}
+
 /// The condition that an operator which evaluates all its operands has a value for them.
 fn domain(op: Op, args: &[Expr]) -> Expr {
     use Op::*;
@@ -194,7 +228,9 @@ fn domain(op: Op, args: &[Expr]) -> Expr {
         Mod => Expr::all([nonzero(b), finite(a), finite(b)]),
         Pow if b.ty.fits(&Type::Nat) => finite(a),
         Pow => Expr::all([finite(a), finite(b), either(against(b, Cmp::Ge, Num::ZERO), nonzero(a))]),
-        Floor => finite(a),
+        Floor | Exp | Sin | Cos => finite(a),
+        Sqrt => Expr::all([finite(a), against(a, Cmp::Ge, Num::ZERO)]),
+        Log => Expr::all([finite(a), against(a, Cmp::Gt, Num::ZERO)]),
         Succ | Pred if let Some(size) = a.ty.size() => {
             a.clone().compare(Cmp::Ne, atom(if op == Succ { size - 1 } else { 0 }, a.ty.clone()))
         }
@@ -211,8 +247,8 @@ fn domain(op: Op, args: &[Expr]) -> Expr {
                 Expr::all([against(b, Cmp::Ge, Num::ONE), b.clone().compare(Cmp::Le, length)])
             }
         },
-        // Every target refuses these, and the successor of a character.
-        Sqrt | Exp | Log | Sin | Cos | Succ | Pred | Primed => Expr::bool(true),
+        // Every target refuses a primed variable, and the successor of a character.
+        Succ | Pred | Primed => Expr::bool(true),
         // What this raises is no run error, so no other value overrules it.
         Agree => Expr::bool(true),
         Not | Compare(_) | Neg | Min | Max | Abs | Tuple | Field(_) | Inject(_) | Tag | Embed | Constant | Update
