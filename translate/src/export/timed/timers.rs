@@ -6,7 +6,7 @@
 use itertools::Itertools;
 use tioa_lang::Span;
 use tioa_lang::ir::{Cmp, Expr, Op};
-use tioa_lang::system::Component;
+use tioa_lang::system::{Component, Trajdef};
 
 use super::Step;
 use super::edges::Update;
@@ -147,6 +147,19 @@ impl Executor<'_> {
         Ok(())
     }
 
+    /// Where no time can pass along a trajdef with no clock in its `invariant`. For `stop when x > 2` that includes
+    /// `x = 2`, so no other trajdef can hand over there.
+    fn blocked(&mut self, trajdef: &Trajdef) -> Result<Term> {
+        let ends = self.surely(&Expr::any([trajdef.invariant.clone().negated(), trajdef.stop.clone()]), true)?;
+        let closed = |part: Term| match &part {
+            Term::Clock(atom @ Atom { less: None, cmp: Cmp::Gt, .. }) => atom.with(Cmp::Ge),
+            _ => part,
+        };
+        Ok(Term::any(
+            alternatives(&ends, trajdef.span)?.into_iter().map(|parts| Term::all(parts.into_iter().map(closed))),
+        ))
+    }
+
     pub fn timers(&mut self) -> Result<Vec<Timer>> {
         let mut timers = Vec::new();
         for (number, indices) in self.system.instances() {
@@ -168,10 +181,8 @@ impl Executor<'_> {
                             );
                         }
                     }
-                    let ends = several
-                        .iter()
-                        .map(|trajdef| Expr::any([trajdef.invariant.clone().negated(), trajdef.stop.clone()]));
-                    stops.push((Expr::all(ends).at(several[0].span), false));
+                    let blocked: Vec<_> = several.iter().map(|trajdef| self.blocked(trajdef)).try_collect()?;
+                    add(&mut timers, &Term::all(blocked), false, several[0].span)?;
                 }
             }
             for (stop, is_open) in stops {
