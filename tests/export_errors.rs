@@ -6,7 +6,7 @@ use common::peers::Found;
 use common::{Folder, on};
 
 /// Clauses of a transition, each with whether it raises a run error. `none` is `nil`, `few` is empty and `n` is 0.
-const TRANSITIONS: [(&str, bool); 12] = [
+const TRANSITIONS: [(&str, bool); 17] = [
     ("pre ~done \\/ val(none);", false),
     ("pre \\E k: Range[0, 1] (val(if k = n then none else embed(true))); eff done := true;", false),
     ("pre ~\\A k: Range[0, 1] (k > n /\\ done \\/ k = n /\\ val(none));", false),
@@ -15,6 +15,11 @@ const TRANSITIONS: [(&str, bool); 12] = [
     ("pre done < val(none) \\/ true; eff done := true;", true),
     ("pre count(val(none), few) = 0;", true),
     ("eff print val(none);", true),
+    ("eff print 1 / n;", true),
+    ("eff print 1 / (n + 2);", false),
+    ("eff print sqrt(n + 2);", false),
+    ("eff print sqrt(n - 1);", true),
+    ("eff print log(n);", true),
     ("eff if val(none) then print 1; fi", true),
     ("eff done := val(none); if n = 0 then done := true; fi", true),
     ("eff done := val(none); ensuring n' > 0;", true),
@@ -101,6 +106,41 @@ fn a_range_with_an_infinite_end_may_be_empty() {
         transitions internal pick(k) pre least <= k /\\ k <= 2; eff n := k; least := \\infty;";
     let folder = Folder::new().with("m.tioa", model);
     assert_eq!([folder.tlc("m --no-reduce"), folder.spin("m --no-reduce")], [3, 3].map(Found::Nothing));
+}
+
+#[test]
+#[ignore = "needs TLC and Spin"]
+fn a_value_that_is_only_shown_needs_no_room() {
+    let model = "automaton A signature output show(k: Range[1, 3]) states n: Nat := 1;
+          transitions output show(k) eff n := k; print 1 / n;
+        automaton S components A; hidden show(k) where 1 / k > 0.4;
+        invariant I of S: A.n <= 3;";
+    let folder = Folder::new().with("m.tioa", model);
+    assert_eq!([folder.tlc("m --no-reduce"), folder.spin("m --no-reduce")], [3, 3].map(Found::Nothing));
+}
+
+#[test]
+#[ignore = "needs TLC"]
+fn in_tlc_a_comprehension_over_a_union_is_one_operand() {
+    let model = "automaton A signature internal go states s: Set[Nat] := {1}; n: Nat := 2;
+          transitions internal go eff s := {1, 2, 3} - {k: Nat where k \\in {n} \\union s}; n := 2;
+        invariant I of A: size(s) = 1;";
+    assert_eq!(Folder::new().with("m.tioa", model).tlc("m --no-reduce"), Found::Nothing(2));
+}
+
+#[test]
+fn no_trajdef_takes_over_where_it_stops_just_after() {
+    let model = |first: &str| {
+        format!(
+            "automaton A signature internal go states x: Real := 0; transitions internal go pre x = 2; eff x := 0;
+               trajectories trajdef a stop when {first}; evolve d(x) = 1; trajdef b stop when x > 2; evolve d(x) = 1;
+             invariant I of A: x <= 2;"
+        )
+    };
+    on(&model("x <= 2"), "translate --to tchecker").is("error").says("E501", "two bounds");
+    for (first, fails) in [("x >= 2", false), ("x < 2", true)] {
+        assert_eq!(Folder::new().with("m.tioa", model(first)).reached("m").get("I_fails"), Some(&fails), "{first}");
+    }
 }
 
 #[test]

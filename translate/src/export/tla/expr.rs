@@ -156,11 +156,8 @@ impl Tla<'_> {
     fn comprehension(&mut self, local: &Local, source: &Source, rest: &[Step], body: &Expr, inner: &Expr) -> String {
         if rest.is_empty() && body.kind == Kind::Local(local.id) {
             let set = self.source(local, source);
-            return if set.contains([' ', '.']) && !set.starts_with('{') || set.ends_with("}") && set.contains('\\') {
-                format!("({set})")
-            } else {
-                set
-            };
+            let is_listed = set.starts_with('{') && !set.contains('\\');
+            return if set.contains([' ', '.']) && !is_listed { format!("({set})") } else { set };
         }
         self.ranging(local, source, |this, range| match Step::bound(rest).next() {
             None if body.kind == Kind::Local(local.id) => {
