@@ -195,6 +195,7 @@ fn no_search_or_proof_rests_on_rounding() {
         "sqrt(4000000000000000001) - 2000000000 = 0",
         "floor(sqrt(n * n - 1)) = n",
         "exp(-1000) = 0",
+        "(10 ** 30) ** (1 / 3) < 10 ** 10",
         r"sqrt(n * n + 1) \in {n}",
     ] {
         on(&claiming(claim), "check").is("inconclusive");
@@ -405,16 +406,25 @@ fn the_end_of_a_range_does_not_look_past_a_variable() {
 }
 
 #[test]
-fn an_equation_that_switches_just_after_the_first_instant_refutes_no_proof() {
-    let model = r"
-        automaton Step
-          states t, level: Real := 0;
-          trajectories trajdef rise stop when t = 1; evolve d(t) = 1; level = (if t > 0 then 3 else 0);
-        invariant Low of Step: t = 0 => level = 0;
-    ";
-    on(model, "prove").holds("Low", "exact");
-    on(model, "sim --only Low").holds("Low", "sampled");
-    on(&model.replace("t = 0 => level = 0", "level = 0"), "sim --only Low").violates("Low");
+fn an_equation_that_switches_has_its_own_value_at_that_instant() {
+    let cases = [
+        ("(if t > 0 then 3 else 0)", "false", "t = 0 => level = 0", true),
+        ("(if t > 1 then 3 else 0)", "false", "t = 1 => level = 0", true),
+        ("(if t >= 1 then 3 else 0)", "false", "t >= 1 => level = 3", true),
+        ("(if t > 0 then 3 else 0)", "level = 0", "t = 0", true),
+        ("(if t > 1 then 3 else 0)", "false", "t ~= 1", false),
+        ("(if t > 1 then 3 else 0)", "false", "t >= 1 => level = 3", false),
+    ];
+    for (law, stop, claim, holds) in cases {
+        let model = format!(
+            "automaton Step(k: Nat) states t, level: Real := 0;
+               trajectories trajdef rise stop when {stop}; evolve d(t) = 1; level = k * {law};
+             invariant I of Step: {claim};
+             automaton Row components S[i: Range[1, 1]]: Step(i);"
+        );
+        let report = on(&model, "sim --only I --until 3 --runs 5");
+        assert_eq!(report.result("I")["verdict"], if holds { "holds" } else { "violated" }, "{law}: {claim}");
+    }
 }
 
 #[test]
@@ -464,4 +474,58 @@ fn prove_takes_the_automaton_of_an_invariant_that_is_asked_for() {
     let model = "automaton Low\nautomaton High states n: Nat := 0;\ninvariant Zero of High: n = 0;
                  forward simulation Same from Low to High mapping false; end";
     on(model, "prove --only Zero").holds("Zero", "exact");
+}
+
+#[test]
+fn a_name_that_cannot_be_read_is_not_taken_for_a_global_one() {
+    let models = [
+        "vocabulary V(k: Nat) types R: Range[0, k] end\nautomaton A(top: Range[0, 5]) imports V(top) states x: R;",
+        "automaton A let top = 4; states x: Range[0, top];",
+        "automaton B(k: Nat)\nautomaton A let top = 4; components C: B(top);",
+        "vocabulary V(top: Nat) let most = top; end\nautomaton A states x: Nat := most;",
+        "let f(top: Nat, k: Range[0, top]) = k;\nautomaton A states x: Nat := f(3, 1);",
+        "automaton A signature input go(top: Range[0, 3], k: Range[0, top])",
+    ];
+    for model in models {
+        on(&format!("let top = 1;\n{model}"), "lint").says("E206", "`top`");
+    }
+}
+
+#[test]
+fn a_definition_gets_the_types_that_are_meant_for_it() {
+    let model = r"
+        vocabulary Few types Id: Range[1, 2] let ids = size({i: Id where true}); end
+        vocabulary Many types Id: Range[1, 6] end
+        vocabulary Down operators less: Nat -> Nat, less: Int -> Int end
+        imports Many
+        let less(k: Nat) = max(k - 1, 0);
+        let less(k: Int) = k - 1;
+        let many(s: Set[Nat]) = size(s);
+        let many(s: Set[Int]) = size(s);
+        automaton A states debt: Int := -1;
+        invariant I of A: ids = 2; less(debt) = -2; many({debt}) = 1;
+    ";
+    on(model, "check").holds("I", "exact");
+    let open = r"
+        vocabulary Ring(top: Nat) types Slot: Range[0, top] operators after: PARAMETER -> Slot end
+        let after(k) = k + 1;
+        automaton A imports Ring(1) signature internal go states at: Slot := 0;
+          transitions internal go eff at := after(at);
+    ";
+    on(&open.replace("PARAMETER", "Nat"), "check").violates("error");
+    on(&open.replace("PARAMETER", "Slot"), "check").says("E203", "`k` needs a type");
+}
+
+#[test]
+fn an_argument_is_not_rounded_to_zero() {
+    let model = "automaton A(gap: Real)\ninvariant I of A: gap = 0;";
+    on(model, "check -p gap=sqrt(10**18+1)-10**9").says("E007", "too close");
+}
+
+#[test]
+fn a_simulation_does_not_pass_for_a_check_that_it_lacks() {
+    let model = "automaton A\nforward simulation Same from L: A to H: A mapping true; end";
+    for line in ["check-sim --only timelock", "prove --only timelock"] {
+        on(model, line).says("E407", "not checked with it");
+    }
 }

@@ -207,10 +207,6 @@ impl Monitor {
                 let Some((stretch, seen)) = sweep.next(evaluator, look).filter(|_| !case.done) else { break };
                 let is_plain =
                     matches!((&case.kind, &seen), (Kind::Invariant, Ok([true, _])) | (Kind::Reachable, Ok([false, _])));
-                // The stretch after it shows whatever the new law brings.
-                if !is_plain && sweep.is_at_jump(&stretch) {
-                    continue;
-                }
                 if !is_plain && sweep.is_close(evaluator, &seen, look) {
                     if matches!(case.kind, Kind::Reachable) {
                         continue;

@@ -378,11 +378,19 @@ impl Num {
         if self.is_zero() && exponent.sign().is_lt() {
             return Err(NumError::DivideByZero);
         }
-        if *exponent == Num::HALF {
+        if exponent.is_float() && self.sign().is_lt() {
+            // Only a whole power of a negative number is defined.
+            let whole = Some(exponent.floor()?).filter(|whole| exponent.compare(whole).is_eq());
+            return self.pow(&whole.ok_or(NumError::Undefined)?)?.apply(|x| x);
+        }
+        if *exponent == Num::HALF && !exponent.is_float() {
             return self.sqrt();
         }
         if self.is_float() || !exponent.is_integer() {
-            return self.apply(|x| x.powf(exponent.to_f64()));
+            let power = self.apply(|x| x.powf(exponent.to_f64()))?;
+            // The exponent is rounded too, and a large base magnifies that.
+            let magnified = power.to_f64().abs() * self.to_f64().abs().ln().abs() * exponent.error();
+            return if power.is_zero() { Ok(power) } else { Num::within(power.to_f64(), power.error() + magnified) };
         }
         let bits = base.numer().bits().max(base.denom().bits()) - 1;
         match exponent.as_i64() {

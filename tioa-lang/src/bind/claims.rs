@@ -69,13 +69,14 @@ impl<'m> Builder<'m> {
         let is_known = |name: &str| {
             self.system.properties.iter().any(|property| property.is_named(name))
                 || name == &*self.system.name && self.nodes[0].number.is_none()
-                || [TIMELOCK, DEADLOCK, ZENO, ERROR].contains(&name)
+                || [ZENO, ERROR].contains(&name)
+                || [TIMELOCK, DEADLOCK].contains(&name) && self.nodes[0].number.is_some()
         };
         let Some(name) = only.iter().find(|name| !is_known(name)) else { return Ok(()) };
-        if self.nodes[0].number.is_none() && !self.general {
+        if self.nodes[0].number.is_none() && (!self.general || [TIMELOCK, DEADLOCK].contains(&name.as_str())) {
             let message = format!("`{}` is a simulation, and `{name}` is not checked with it", self.system.name);
             let error = Diagnostic::new(Code::Usage, Span::default(), message);
-            return Err(error.help("`tempo check` checks the invariants and properties of an automaton"));
+            return Err(error.help("`tempo check` checks what is claimed of an automaton"));
         }
         let claims = (0..self.nodes.len()).flat_map(|node| self.claims_of(node));
         let names = claims.map(|claim| &*claim.name).chain([TIMELOCK]).unique().collect_vec();

@@ -8,7 +8,7 @@ use itertools::Itertools;
 use super::{Builder, Result};
 use crate::ir::{Binder, Command, Expr, Kind, Local, Op, Step, Stmt, Target, VarId};
 use crate::system::{Folder, Solver, Variable};
-use crate::{Code, Diagnostic, Evaluator, Span, Type, Value, counted, limits};
+use crate::{Code, Diagnostic, Evaluator, Num, Span, Type, Value, counted, limits};
 
 /// What state variables read as.
 #[derive(Default)]
@@ -41,14 +41,11 @@ impl Builder<'_> {
 
     /// Evaluates an expanded expression that reads no state, with these locals.
     pub fn evaluate(&mut self, e: Expr, locals: &[Local], values: &[Value]) -> Result<Value> {
-        // Plain arithmetic may give a float, but no decision may rest on its rounding.
-        let is_arithmetic = |e: &Expr| {
-            use Op::*;
-            let computes = |op| matches!(op, Neg | Add | Sub | Mul | Divide | Pow | Abs | Sqrt | Exp | Log | Sin | Cos);
-            e.as_const().is_some() || e.as_op().is_some_and(|(op, _)| computes(op) || op == Cast && e.ty.is_real())
-        };
-        let rounding = if e.walk().all(is_arithmetic) { Rounding::Allowed } else { Rounding::Refused };
-        self.evaluate_with(rounding, e, locals, values)
+        self.evaluate_with(Rounding::Refused, e.clone(), locals, values).or_else(|error| {
+            // A float that has lost its precision shows that, so a search will refuse it and a simulation can use it.
+            let rounded = self.try_out(e, locals, values).ok();
+            rounded.filter(|value| value.as_num().is_some_and(Num::has_lost_precision)).ok_or(error)
+        })
     }
 
     /// The same, where the value only tells whether the model is accepted, and is no part of the system.

@@ -126,6 +126,10 @@ impl<'a> Evaluator<'a> {
         self.work
     }
 
+    pub(crate) fn functions(&self) -> &'a [Function] {
+        self.functions
+    }
+
     /// Its oracle. From the first call on, values may be [`Value::Time`].
     #[inline]
     pub fn oracle(&mut self) -> &mut Oracle {

@@ -23,7 +23,7 @@ impl<'a> Evaluator<'a> {
     #[inline]
     pub(super) fn order_numbers(&self, a: &Num, b: &Num) -> Ordering {
         let order = a.compare(b);
-        if (a.is_float() || b.is_float()) && order.is_eq() {
+        if (a.is_float() || b.is_float()) && (order.is_eq() || a.has_lost_precision() || b.has_lost_precision()) {
             self.note_close_call();
         }
         order
@@ -71,7 +71,8 @@ fn rests_on_rounding(op: Op, a: &Num, b: &Num, result: &Num) -> bool {
     let is_near_whole = |x: &Num| x.is_float() && x.floor().is_ok_and(|floor| x.compare(&floor).is_eq());
     result.has_lost_precision()
         || match op {
-            Op::Floor => is_near_whole(a),
+            Op::Floor => is_near_whole(a) || a.has_lost_precision(),
+            Op::Pow if a.sign().is_lt() && b.is_float() => true,
             Op::Div | Op::Mod if !a.is_zero() && b.is_finite() => {
                 a.div(b).is_ok_and(|quotient| quotient.is_zero() || is_near_whole(&quotient))
             }

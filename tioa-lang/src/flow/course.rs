@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::equation::Equation;
 use super::probe::{Probe, moving, poly};
 use super::{Poly, Series};
 use crate::eval::Result;
@@ -68,6 +69,7 @@ pub struct Solution {
     pub(super) numerical: Vec<(Arc<dyn Course>, f64)>,
     /// The exact numbers that an equation changes at the first instant.
     pub(super) jumps: Vec<Slot>,
+    pub(super) equations: Vec<Equation>,
 }
 
 impl Flow {
@@ -114,7 +116,7 @@ impl Solution {
                 jumps.push((*var, path.clone()));
             }
         }
-        Ok(Solution { exact, numerical: Vec::new(), jumps })
+        Ok(Solution { exact, jumps, ..Solution::default() })
     }
 
     /// Picard iteration, which reaches its fixed point exactly when the solution is a polynomial.

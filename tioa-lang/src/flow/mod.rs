@@ -3,6 +3,7 @@
 
 mod approximate;
 mod course;
+mod equation;
 mod motion;
 mod poly;
 mod probe;

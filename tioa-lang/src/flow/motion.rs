@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use itertools::Itertools;
 
+use super::equation::Equation;
 use super::probe::moving;
 use super::{ClosedForm, Integrator, Poly, Solution, Stretch, Sweep};
 use crate::eval::{Explanation, Result};
@@ -63,10 +64,11 @@ impl Mode {
         let exact =
             self.solution.exact.iter().map(|(var, path, course)| Ok((*var, path.clone(), course.shifted(time)?)));
         let numerical = self.solution.numerical.iter().map(|(course, origin)| (course.clone(), origin + time.to_f64()));
+        let equations = self.solution.equations.clone();
         let jumps = if time.is_zero() { self.solution.jumps.clone() } else { Vec::new() };
         Ok(Mode {
             limit: Limit { time: self.limit.time.sub(time)?, ..self.limit.clone() },
-            solution: Solution { exact: exact.try_collect()?, numerical: numerical.collect(), jumps },
+            solution: Solution { exact: exact.try_collect()?, numerical: numerical.collect(), jumps, equations },
             ..*self
         })
     }
@@ -158,7 +160,9 @@ impl Mode {
         let mut modes = Vec::new();
         for (number, trajdef) in component.trajdefs.iter().enumerate() {
             if evaluator.test(&trajdef.invariant, state)? {
-                modes.push(mode(Some(number), integrator.solve(evaluator, trajdef, state)?));
+                let mut solution = integrator.solve(evaluator, trajdef, state)?;
+                solution.equations = Equation::all(evaluator, trajdef, &solution, state)?;
+                modes.push(mode(Some(number), solution));
             }
         }
         if component.trajdefs.is_empty() {
@@ -285,6 +289,7 @@ impl Motion {
         for mode in modes {
             solution.exact.extend_from_slice(&mode.solution.exact);
             solution.numerical.extend_from_slice(&mode.solution.numerical);
+            solution.equations.extend_from_slice(&mode.solution.equations);
         }
         for (var, path, course) in &solution.exact {
             *state[*var].at_mut(path) = moving(course.clone());
@@ -309,6 +314,9 @@ impl Motion {
                 let error = if series.is_flat() { error.min(value.abs() / 2.0) } else { error };
                 *state[*var].at_mut(path) = Num::within(value, error).map_err(fault)?.into();
             }
+        }
+        for equation in &self.solution.equations {
+            equation.apply(&mut equation.evaluator(), &mut state)?;
         }
         Ok(state)
     }

@@ -93,7 +93,15 @@ impl<'m> Sweep<'m> {
             None => (1.0 + time.to_f64(), rest.min(1.0 + time.to_f64())),
         };
         evaluator.probe = Some(Probe::new(time.clone(), after, Some(window)).leaning(lean));
-        let seen = look(evaluator, self.local.as_ref().map_or(&self.motion.state, |local| &local.state));
+        let state = self.local.as_ref().map_or(&self.motion.state, |local| &local.state);
+        let equations = &self.motion.solution.equations;
+        let seen = if equations.is_empty() {
+            look(evaluator, state)
+        } else {
+            let mut state = state.clone();
+            let settled = equations.iter().try_for_each(|equation| equation.apply(evaluator, &mut state));
+            settled.and_then(|()| look(evaluator, &state))
+        };
         (seen, evaluator.probe.take())
     }
 
@@ -122,16 +130,6 @@ impl<'m> Sweep<'m> {
         let until = change.filter(|change| change.compare(&self.end).is_lt()).unwrap_or(self.end.clone());
         self.next = until.is_finite().then(|| (until.clone(), false));
         Some((Stretch::Between(time, until), seen))
-    }
-
-    /// Whether a number may jump at the instant that this stretch is. A numerical course knows its value only after that.
-    pub fn is_at_jump(&self, stretch: &Stretch) -> bool {
-        let Stretch::At(time) = stretch else { return false };
-        let (now, error) = (time.to_f64(), 2.0 * time.error() + 8.0 * f64::EPSILON * time.to_f64());
-        let mut courses = self.motion.solution.numerical.iter();
-        courses.any(|(course, origin)| {
-            course.may_jump() && course.piece(origin + now + error).start >= origin + now - error
-        })
     }
 
     /// Whether what was `seen` in the last stretch may be due to numerical error alone: a number has come so close to

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::scope::{Commands, Entity, Stage};
+use super::scope::{Commands, Entity, Reserved, Stage};
 use super::typed::{ActionType, Automaton, Variable};
 use super::{Context, Item, Lazy, Model};
 use crate::ir::{Binder, Expr, Kind, Quantifier, Stmt, VarId};
@@ -40,6 +40,8 @@ impl Model {
         let body = &syntax.body;
         let cx = &mut Context::default();
         cx.scope_mut().owner = Some(syntax.head.name.text.clone());
+        let reserve = |own: &Arc<ast::Let>| Reserved { name: own.name.clone(), arity: own.params.len() };
+        cx.scope_mut().reserved = body.lets.iter().map(reserve).collect();
         let mut automaton = self.compose(cx, &syntax.head, &body.imports, &body.components);
         automaton.conditions = self.conditions(cx, &syntax.condition);
         if body.components.is_empty() {
@@ -92,6 +94,7 @@ impl Model {
     }
 
     fn local_lets(&mut self, cx: &mut Context, lets: &[Arc<ast::Let>]) {
+        cx.scope_mut().reserved.clear();
         let ids: Vec<_> = lets.iter().map(|syntax| self.declare_let(&syntax.name, Some(syntax))).collect();
         for (syntax, id) in lets.iter().zip(&ids) {
             cx.scope_mut().lets.entry(syntax.name.text.clone()).or_default().push(*id);

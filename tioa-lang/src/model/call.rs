@@ -23,6 +23,7 @@ impl Model {
             name,
             syntax,
             scope: None,
+            vocabulary: None,
             signature: Lazy::Waiting,
             body: None,
             recursive: false,
@@ -31,23 +32,36 @@ impl Model {
         FunctionId(self.lets.len() - 1)
     }
 
-    pub(super) fn declare_global_let(&mut self, syntax: &Arc<ast::Let>) {
+    pub(super) fn declare_global_let(&mut self, syntax: &Arc<ast::Let>, vocabulary: Option<usize>) {
         let id = self.declare_let(&syntax.name, Some(syntax));
+        self.lets[id.0].vocabulary = vocabulary;
         self.global_lets.entry(syntax.name.text.clone()).or_default().push(id);
     }
 
-    fn let_context(&self, id: FunctionId) -> Context {
-        self.lets[id.0].scope.as_ref().map_or(Context::constant(&self.global), Context::state)
+    fn let_context(&mut self, id: FunctionId) -> Context {
+        let definition = &self.lets[id.0];
+        match (&definition.scope, definition.vocabulary) {
+            (Some(scope), _) => Context::state(scope),
+            (None, Some(number)) => Context::constant(&Arc::new(self.let_scope(number, definition.name.span))),
+            (None, None) => Context::constant(&self.global),
+        }
     }
 
-    /// The declared operator with this name and number of parameters.
-    fn operator(&mut self, name: &str, arity: usize) -> Option<(Name, Vec<Type>, Type)> {
-        let syntax =
-            |(vocabulary, position): (usize, usize)| &self.vocabularies[vocabulary].syntax.body.operators[position];
-        let found = self.operators.get(name)?.iter().copied().find(|at| syntax(*at).params.len() == arity)?;
-        let name = syntax(found).name.clone();
-        let (params, result) = self.operator_type(found.0, found.1);
-        Some((name, params, result))
+    /// The declared operator with this name and these parameters, as far as their types are known.
+    fn operator(&mut self, name: &str, known: &[Option<Type>]) -> Option<(Name, Vec<Type>, Type)> {
+        let mut found = Vec::new();
+        for (vocabulary, position) in self.operators.get(name)?.clone() {
+            let syntax = &self.vocabularies[vocabulary].syntax.body.operators[position];
+            if syntax.params.len() == known.len() {
+                let name = syntax.name.clone();
+                let (params, result) = self.operator_type(vocabulary, position);
+                found.push((name, params, result));
+            }
+        }
+        let differs = |params: &[Type]| {
+            params.iter().zip(known).any(|(ty, known)| known.as_ref().is_some_and(|known| known != ty))
+        };
+        found.into_iter().min_by_key(|(_, params, _)| differs(params))
     }
 
     fn signature(&mut self, id: FunctionId, from: Span) -> (Vec<Local>, Type) {
@@ -89,14 +103,17 @@ impl Model {
                 self.error(Code::Arity, syntax.name.span, message);
                 types.resize(declared.len(), Type::Never);
             }
-        } else if let Some((_, params, ty)) = self.operator(&syntax.name.text, declared.len()) {
-            (types, result) = (params, Some(ty));
+        } else if self.operators.contains_key(&syntax.name.text) {
+            let written = declared.iter().map(|(_, ty)| ty.map(|ty| self.ty(cx, ty))).collect_vec();
+            if let Some((_, params, ty)) = self.operator(&syntax.name.text, &written) {
+                // A type that depends on the vocabulary's parameters is left open, and would fit anything.
+                types = params.into_iter().take_while(|ty| !ty.is_never()).collect();
+                result = Some(ty).filter(|ty| !ty.is_never());
+            }
         }
-        let param = |(at, (name, ty)): (usize, &(Name, Option<&ast::Expr>))| {
-            let ty = ty.map(|ty| self.ty(cx, ty)).or(types.get(at).cloned()).unwrap_or_else(|| self.needs_type(name));
-            self.fresh(name, ty)
-        };
-        let params = declared.iter().enumerate().map(param).collect_vec();
+        let params = self.typed_locals(cx, &declared, |this, at, name, written| {
+            written.or(types.get(at).cloned()).unwrap_or_else(|| this.needs_type(name))
+        });
         let result = result.unwrap_or_else(|| {
             let body = cx.with(&params, |cx| self.infer(cx, &syntax.body, ANY));
             self.lets[id.0].body.insert(body).ty.clone()
@@ -178,12 +195,11 @@ impl Model {
                 self.report.drain(reported..).filter(|diagnostic| !arg.span.contains(diagnostic.span)).collect_vec();
             self.errors = errors;
             others.into_iter().for_each(|diagnostic| self.emit(diagnostic));
-            self.probed.insert(
-                arg.span,
-                if self.vagueness(cx, arg) == 2 && matches!(ty, Type::Set(_)) { Type::Never } else { ty },
-            );
+            self.probed.insert(arg.span, ty);
         }
-        self.probed[&arg.span].clone()
+        // Braces may yet turn out to be a multiset.
+        let ty = &self.probed[&arg.span];
+        if self.vagueness(cx, arg) == 2 && matches!(ty, Type::Set(_)) { Type::Never } else { ty.clone() }
     }
 
     fn lets_named(&self, scope: &Scope, name: &str) -> Vec<FunctionId> {
@@ -213,7 +229,7 @@ impl Model {
         };
         let mut candidates = named.filter(|id| arity(&self.lets[id.0]) == args.len()).collect_vec();
         if candidates.is_empty() && !built_in {
-            let (declared, params, result) = self.operator(&name.text, args.len())?;
+            let (declared, params, result) = self.operator(&name.text, &vec![None; args.len()])?;
             let id = self.declare_let(&declared, None);
             self.lets[id.0].signature =
                 Lazy::Done((params.into_iter().map(|ty| self.fresh(&declared, ty)).collect(), result));
@@ -229,13 +245,24 @@ impl Model {
             let possible = |params: &[Local]| {
                 all(params, |arg, param| arg.join(param).is_some() && !(arg.is_real() && param.is_integer()))
             };
+            let holds_members = |params: &[Local]| {
+                args.iter()
+                    .zip(params)
+                    .all(|(arg, param)| self.probed.get(&arg.span).is_none_or(|ty| ty.fits(&param.ty)))
+            };
             candidates.retain(|(_, (params, _))| !built_in || possible(params));
             candidates.sort_by_key(|(_, (params, result))| {
-                (!possible(params), result.join(hint).is_none(), !all(params, Type::fits), !all(params, Type::eq))
+                let fits = all(params, Type::fits) && holds_members(params);
+                (!possible(params), result.join(hint).is_none(), !fits, !all(params, Type::eq))
             });
         }
         let (id, (params, result)) = candidates.into_iter().next()?;
         self.refer(name, self.lets[id.0].name.span, &result);
+        if let Some(own) = cx.scope.reserved.iter().find(|own| own.name.text == name.text && own.arity == args.len()) {
+            let message = format!("`{}` cannot be read here, and hides the definition outside", name.text);
+            let error = Diagnostic::new(Code::Misplaced, name.span, message).label(own.name.span, "declared here");
+            self.emit(error.help("give one of the two another name"));
+        }
         if !cx.reads_state {
             self.stateless_calls.push((id, name.span));
         }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::scope::Entity;
+use super::scope::{Entity, Reserved};
 use super::typed::{Arg, Param, Substitution};
 use super::{Context, Model};
 use crate::ir::{Expr, Local, Op};
@@ -74,18 +74,29 @@ impl Model {
             );
         }
         let declared = self.declarations(&items[..items.len().min(limits::NESTING)]);
+        self.typed_locals(cx, &declared, |this, _, name, written| written.unwrap_or_else(|| this.needs_type(name)))
+    }
+
+    /// A local for each declaration. `decide` gives its type, from its position, its name and the type that is written.
+    pub(super) fn typed_locals(
+        &mut self,
+        cx: &mut Context,
+        declared: &[(Name, Option<&ast::Expr>)],
+        mut decide: impl FnMut(&mut Model, usize, &Name, Option<Type>) -> Type,
+    ) -> Vec<Local> {
         cx.with(&[], |cx| {
-            let mut vars = Vec::new();
+            let mut locals = Vec::new();
             // A type sees the variables before those that it is for.
             for group in declared.chunk_by(|(_, a), (_, b)| a.map(|ty| ty.span) == b.map(|ty| ty.span)) {
-                let start = vars.len();
-                for (name, ty) in group {
-                    let ty = if let Some(ty) = ty { self.ty(cx, ty) } else { self.needs_type(name) };
-                    vars.push(self.fresh(name, ty));
+                let start = locals.len();
+                for (name, written) in group {
+                    let written = written.map(|ty| self.ty(cx, ty));
+                    let ty = decide(self, locals.len(), name, written);
+                    locals.push(self.fresh(name, ty));
                 }
-                cx.bind(&vars[start..]);
+                cx.bind(&locals[start..]);
             }
-            vars
+            locals
         })
     }
 
@@ -93,6 +104,8 @@ impl Model {
     pub(super) fn header(&mut self, cx: &mut Context, head: &Use, imports: &[Use]) -> Vec<Param> {
         let declared = self.declarations(&head.args);
         let mut params: Vec<Option<Param>> = vec![None; declared.len()];
+        let reserved = cx.scope.reserved.len();
+        cx.scope_mut().reserved.extend(declared.iter().map(|(name, _)| Reserved { name: name.clone(), arity: 0 }));
         for after_imports in [false, true] {
             if after_imports {
                 self.import(cx, imports);
@@ -116,6 +129,7 @@ impl Model {
                 *slot = Some(Param { local, is_type });
             }
         }
+        cx.scope_mut().reserved.truncate(reserved);
         params.into_iter().flatten().collect()
     }
 

@@ -165,7 +165,7 @@ impl Model {
             match declaration {
                 Declaration::Imports(uses) => imports.extend(uses.iter().cloned()),
                 Declaration::Vocabulary(vocabulary) => self.declare_vocabulary(vocabulary),
-                Declaration::Let(definition) => self.declare_global_let(definition),
+                Declaration::Let(definition) => self.declare_global_let(definition, None),
                 Declaration::Automaton(automaton) => {
                     self.declare(&automaton.head.name, Item::Automaton(self.automata.len()));
                     self.automata.push((automaton.clone(), Lazy::Waiting));

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::typed::{ActionType, Part, is_closed};
 use crate::ir::{Expr, FunctionId, Kind, Local};
+use crate::syntax::ast::Name;
 use crate::{Span, Symbol, Type};
 
 #[derive(Clone)]
@@ -37,6 +38,15 @@ pub struct Scope {
     pub inherited: TypeTable,
     pub names: HashMap<Symbol, Entity>,
     pub lets: HashMap<Symbol, Vec<FunctionId>>,
+    /// Its own names that cannot be read yet, or not here. None of them may fall through to a global definition.
+    pub reserved: Vec<Reserved>,
+}
+
+/// A parameter or a `let`, with its number of parameters.
+#[derive(Clone)]
+pub struct Reserved {
+    pub name: Name,
+    pub arity: usize,
 }
 
 impl Scope {

@@ -22,27 +22,22 @@ impl Model {
                 args.push(self.infer(cx, e, ANY));
                 continue;
             }
-            for (name, ty) in self.declarations(run) {
-                let ty = match (cx.scope.names.get(&name.text), ty) {
-                    (Some(Entity::Value(param @ Expr { kind: Kind::Local(_), .. })), _) => {
-                        let error = Diagnostic::new(
-                            Code::MissingConst,
-                            name.span,
-                            format!("`{}` hides a parameter of the automaton", name.text),
-                        );
-                        let help = format!(
-                            "for this automaton's own value, write `const {}`; for any value, choose another name",
-                            name.text
-                        );
-                        self.emit(error.label(param.span, "the parameter").help(help));
-                        param.ty.clone()
-                    }
-                    (_, Some(ty)) => self.ty(cx, ty),
-                    (_, None) => self.needs_type(&name),
-                };
-                params.push(self.fresh(&name, ty));
-                args.extend(params.last().map(Local::read));
-            }
+            let (declared, scope) = (self.declarations(run), cx.scope.clone());
+            let own = self.typed_locals(cx, &declared, |this, _, name, written| match scope.names.get(&name.text) {
+                Some(Entity::Value(param @ Expr { kind: Kind::Local(_), .. })) => {
+                    let message = format!("`{}` hides a parameter of the automaton", name.text);
+                    let help = format!(
+                        "for this automaton's own value, write `const {}`; for any value, choose another name",
+                        name.text
+                    );
+                    let error = Diagnostic::new(Code::MissingConst, name.span, message);
+                    this.emit(error.label(param.span, "the parameter").help(help));
+                    param.ty.clone()
+                }
+                _ => written.unwrap_or_else(|| this.needs_type(name)),
+            });
+            args.extend(own.iter().map(Local::read));
+            params.extend(own);
         }
         let condition = cx.with(&params, |cx| self.condition(cx, syntax.condition.as_ref()));
         Pattern { kind, name: syntax.action.name.clone(), params, args, condition }

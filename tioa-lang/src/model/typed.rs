@@ -29,6 +29,8 @@ pub struct Let {
     pub syntax: Option<Arc<ast::Let>>,
     /// The automaton's scope, if it is declared in one.
     pub scope: Option<Arc<Scope>>,
+    /// The vocabulary, if it is declared in one.
+    pub vocabulary: Option<usize>,
     pub signature: Lazy<(Vec<Local>, Type)>,
     pub body: Option<Expr>,
     pub recursive: bool,

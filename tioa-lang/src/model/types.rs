@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
-use super::scope::{TypeTable, add_type};
+use super::scope::{Reserved, TypeTable, add_type};
 use super::typed::{Param, Substitution, is_closed};
 use super::{Context, Lazy, Model, Scope};
 use crate::ir::Expr;
@@ -49,7 +49,12 @@ impl Model {
         let name = &syntax.head.name;
         if let Some(&first) = self.vocabulary_names.get(&name.text) {
             // Listings that are pasted together often repeat a vocabulary word for word.
-            let text = |vocabulary: &ast::Vocabulary| self.sources.text(vocabulary.span).replace([' ', ';'], "");
+            let text = |vocabulary: &ast::Vocabulary| {
+                let outside_strings = |(at, part): (usize, &str)| {
+                    if at % 2 == 0 { part.replace([' ', ';'], "") } else { part.to_owned() }
+                };
+                self.sources.text(vocabulary.span).split('"').enumerate().map(outside_strings).collect_vec()
+            };
             let first = self.vocabularies[first].syntax.clone();
             if text(&first) != text(syntax) {
                 self.duplicate(name, first.head.name.span);
@@ -71,7 +76,7 @@ impl Model {
         for (position, operator) in syntax.body.operators.iter().enumerate() {
             self.operators.entry(operator.name.text.clone()).or_default().push((number, position));
         }
-        syntax.body.lets.iter().for_each(|definition| self.declare_global_let(definition));
+        syntax.body.lets.iter().for_each(|definition| self.declare_global_let(definition, Some(number)));
         let types = vec![Lazy::Waiting; syntax.body.types.len()];
         self.vocabularies.push(Vocabulary { syntax: syntax.clone(), head: Lazy::Waiting, types });
     }
@@ -91,6 +96,34 @@ impl Model {
         let mut cx = Context::constant(&self.head(vocabulary, operator.name.span).unwrap_or_default().1);
         let mut resolve = |ty| Some(self.ty(&mut cx, ty)).filter(is_closed).unwrap_or(Type::Never);
         (operator.params.iter().map(&mut resolve).collect(), resolve(&operator.result))
+    }
+
+    /// What a `let` in a vocabulary sees: the file's names, with the vocabulary's own types first, but not its parameters.
+    pub(super) fn let_scope(&mut self, number: usize, from: Span) -> Scope {
+        let mut scope = Scope::clone(&self.global);
+        // A `let` that the vocabulary's own header uses has only the file's names.
+        let Lazy::Done((params, head)) = self.vocabularies[number].head.clone() else {
+            let is_waiting = matches!(self.vocabularies[number].head, Lazy::Waiting);
+            return if is_waiting && self.head(number, from).is_some() { self.let_scope(number, from) } else { scope };
+        };
+        scope.imported.extend(head.types_only().imported);
+        if params.is_empty() {
+            scope.vocabulary = Some(number);
+        } else {
+            let syntax = self.vocabularies[number].syntax.clone();
+            for (position, (name, _)) in syntax.body.types.iter().enumerate() {
+                let is_busy = matches!(self.vocabularies[number].types[position], Lazy::Busy);
+                let own =
+                    (!is_busy).then(|| self.declared_type((number, position), from)).filter(|(ty, _)| is_closed(ty));
+                scope.imported.extend(own.map(|own| (name.text.clone(), vec![own])));
+            }
+        }
+        let reserve = |param: &Param| Reserved {
+            name: Name { text: param.local.name.clone(), span: param.local.span },
+            arity: 0,
+        };
+        scope.reserved = params.iter().map(reserve).collect();
+        scope
     }
 
     fn head(&mut self, number: usize, from: Span) -> Option<(Vec<Param>, Arc<Scope>)> {
