@@ -7,6 +7,7 @@ use itertools::Itertools;
 use tioa_lang::ir::Stmt;
 use tioa_lang::outcome::{ERROR, Finding, Scope, Verdict};
 use tioa_lang::{System, Type};
+use tioa_simulator::audit;
 
 use super::Check;
 use super::engines::{Answer, Source};
@@ -159,7 +160,10 @@ fn implied_errors(answer: &Answer, stances: &[(Claim, Option<Stance>)]) -> Vec<(
             let is_everywhere =
                 |claim: &Claim| matches!(&*claim.kind, "invariant" | "step" | "timelock" | "simulation");
             let is_whole = stances.iter().all(|entry| is_everywhere(&entry.0) && scope_of(entry).is_some());
-            let weakest = stances.iter().filter_map(scope_of).max().map(holds);
+            let weakest = stances.iter().filter_map(scope_of).max();
+            // The run to an error does not show the choices of its last step, which may lie off the grid.
+            let weakest =
+                weakest.filter(|scope| *scope == Scope::Exact || !audit::chooses_freely(&answer.system)).map(holds);
             (weakest.clone().filter(|_| is_whole), weakest)
         }
         (None, _) => (None, None),

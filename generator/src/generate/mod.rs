@@ -54,6 +54,8 @@ struct Generator {
     parameters: Vec<Parameter>,
     /// How many names have been given out.
     names: u32,
+    /// How many terms are being made, one inside another.
+    nesting: u32,
 }
 
 /// The model for a seed, with none of some features.
@@ -63,7 +65,8 @@ pub fn generate(seed: u64, without: &[Feature]) -> Case {
     let mut length = LENGTH;
     let mut drafts = 0;
     loop {
-        let mut generator = Generator { rng: rng.fork(), features: features.clone(), parameters: Vec::new(), names: 0 };
+        let mut generator =
+            Generator { rng: rng.fork(), features: features.clone(), parameters: Vec::new(), names: 0, nesting: 0 };
         let draft = generator.draft(seed);
         length += LEEWAY;
         if draft.case.text().len() > length {

@@ -12,9 +12,22 @@ use crate::tree::{COLOURS, Role, Tree, Ty};
 /// How often a form is drawn before a leaf must do.
 const TRIES: usize = 6;
 
+/// Some forms give their operands more depth than they have, so depth alone does not end a term.
+const NESTING: u32 = 16;
+
 impl Generator {
     /// A term of a type, at most `depth` operators deep.
     pub fn term(&mut self, ty: &Ty, scope: &Scope, depth: u32) -> Option<Tree> {
+        if self.nesting == NESTING {
+            return self.literal(ty, scope);
+        }
+        self.nesting += 1;
+        let found = self.compound(ty, scope, depth);
+        self.nesting -= 1;
+        found
+    }
+
+    fn compound(&mut self, ty: &Ty, scope: &Scope, depth: u32) -> Option<Tree> {
         for _ in 0..if depth == 0 { 0 } else { TRIES } {
             let depth = depth - 1;
             let found = match self.rng.u32(..20) {

@@ -149,7 +149,7 @@ fn built_in(subject: &Subject, system: &System, findings: &[Finding], scope: Sco
 }
 
 /// Whether a step chooses among infinitely many values.
-fn chooses_freely(system: &System) -> bool {
+pub fn chooses_freely(system: &System) -> bool {
     let is_free = |stmt: &Stmt| matches!(stmt, Stmt::Choose(binder, _) if binder.unbounded().is_some());
     system.rules.iter().any(|rule| rule.binder.unbounded().is_some() || Stmt::walk(&rule.effect).any(is_free))
 }

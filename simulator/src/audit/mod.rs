@@ -10,6 +10,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use group::Group;
+#[doc(hidden)]
+pub use group::chooses_freely;
 use tioa_lang::outcome::{Finding, Trace, Verdict};
 use tioa_lang::{Num, Subject, System};
 
