@@ -172,6 +172,15 @@ fn an_infinite_time_does_not_clash_with_a_merged_one() {
 }
 
 #[test]
+fn a_constraint_that_a_tick_cannot_follow_is_refused_only_if_it_can_fail() {
+    let model = r"automaton A states a: Array[Bool, Real] := constant(0); q: Seq[Bool] := {};
+          trajectories trajdef run evolve d(a) = 1;
+        instance N: A constraint a = constant(0) \/ a[true] >= 1 \/ head(q);";
+    grid(model, "").says("E502", "has clocks inside it");
+    grid(&edited(model, "head(q)", "q = {}"), "--until 2").holds("timelock", "bounded");
+}
+
+#[test]
 fn a_run_error_counts_in_a_constraint_inside_a_tick_and_in_a_refuted_step_property() {
     let model = r"automaton A states x: Real := 0; q: Seq[Bool] := {}; trajectories trajdef run evolve d(x) = 1;
         instance N: A constraint x = 0 \/ x >= 1 \/ head(q);";

@@ -125,9 +125,10 @@ fn build(
         for (number, task) in fairness.iter_mut().enumerate() {
             draft.follow_task(task, overstated.contains(&number), &sampling)?;
         }
-        match &mut relation {
-            Some(relation) => draft.follow(&mut relation.may_move, &sampling)?,
-            None => constraint_in_tick = constraint.and_then(|probe| draft.errors_in_tick(probe, &made, &sampling)),
+        if let Some(relation) = &mut relation {
+            draft.follow(&mut relation.may_move, &sampling)?;
+        } else if let Some(constraint) = constraint {
+            constraint_in_tick = draft.errors_in_tick(constraint, &made, &sampling)?;
         }
         draft
             .system

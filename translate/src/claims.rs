@@ -234,11 +234,15 @@ impl Draft {
         Ok(())
     }
 
-    /// A probe that raises the run errors that another has inside a tick, if it can have any and a tick can tell.
-    pub fn errors_in_tick(&mut self, probe: Probe, grid: &Grid, sampling: &Sampling) -> Option<Probe> {
-        let e = Some(self.probes[probe.0].clone()).filter(|e| self.moves(e) && !cannot_fail(e))?;
+    /// A probe that raises the run errors that another has inside a tick, if it can have any.
+    pub fn errors_in_tick(&mut self, probe: Probe, grid: &Grid, sampling: &Sampling) -> Result<Option<Probe>> {
+        let e = self.probes[probe.0].clone();
+        if !self.moves(&e) || cannot_fail(&e) {
+            return Ok(None);
+        }
         let copy = self.probe(e);
-        self.throughout(copy, grid, sampling).ok().map(|()| copy)
+        self.throughout(copy, grid, sampling)?;
+        Ok(Some(copy))
     }
 
     pub fn sample_claim(&mut self, claim: &mut Claim, grid: &Grid, sampling: &Sampling) -> Result<()> {
