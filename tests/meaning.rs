@@ -483,6 +483,8 @@ fn a_name_that_cannot_be_read_is_not_taken_for_a_global_one() {
         "automaton A let top = 4; states x: Range[0, top];",
         "automaton B(k: Nat)\nautomaton A let top = 4; components C: B(top);",
         "vocabulary V(top: Nat) let most = top; end\nautomaton A states x: Nat := most;",
+        "vocabulary C types Hue: Enumeration[top, low] end\nvocabulary V(top: Hue) let most: Hue = top; end",
+        "vocabulary C types top: Bool end\nvocabulary V(top: Type) let many = size({t: top where true}); end",
         "let f(top: Nat, k: Range[0, top]) = k;\nautomaton A states x: Nat := f(3, 1);",
         "automaton A signature input go(top: Range[0, 3], k: Range[0, top])",
     ];
@@ -528,4 +530,41 @@ fn a_simulation_does_not_pass_for_a_check_that_it_lacks() {
     for line in ["check-sim --only timelock", "prove --only timelock"] {
         on(model, line).says("E407", "not checked with it");
     }
+}
+
+#[test]
+fn a_vocabulary_with_parameters_keeps_its_own_types_from_others() {
+    let model = r"
+        vocabulary Other types Slot: Range[0, 9] end
+        vocabulary Ring(top: Nat)
+          types Slot: Range[0, top], Few: Range[1, two], Some: Set[Few]
+          let two = 2;
+          let slots = size({s: Slot where true});
+        end
+        IMPORTS
+        automaton A
+        invariant I of A: slots = 4;
+    ";
+    on(&model.replace("IMPORTS", "imports Ring(3)"), "check").holds("I", "exact");
+    on(&model.replace("IMPORTS", ""), "check").says("E101", "depends on the parameters");
+}
+
+#[test]
+fn a_guarded_root_or_quotient_is_no_run_error_along_a_flow() {
+    let sign = "(if v ~= 0 then v / abs(v) else 0)";
+    let cases = [("1", "sqrt(max(v, 0))", "true"), ("1", sign, "true"), ("0", sign, "true"), ("1", "0", sign)];
+    for (start, law, term) in cases {
+        let model = format!(
+            "automaton A states v: Real := {start}; f: Real := 0;
+               trajectories trajdef slide evolve d(v) = -1; f = {law};
+             invariant I of A: f <= 1 /\\ ({term}) ~= {};",
+            if term == sign { "2" } else { "false" }
+        );
+        let report = on(&model, "sim --until 2");
+        assert!(["holds", "inconclusive"].contains(&report.verdict()), "{report}");
+    }
+    let model =
+        "automaton A states v: Real := 1; trajectories trajdef slide evolve d(v) = -1;\ninvariant of A: TERM <= 1;";
+    assert!(!has_run_error(&on(&model.replace("TERM", sign), "sim --until 2")));
+    on(&model.replace("TERM", "div(0, v - 1)"), "sim --until 2").violates("error");
 }

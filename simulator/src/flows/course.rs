@@ -292,6 +292,10 @@ impl Front {
         let has_collapsed = !self.pieces.is_empty() && last <= 1e-9 * self.time;
         let is_wild = !speed.is_finite() || speed > 1e4 * self.speed || !largest(values()).is_finite();
         let (kind, message) = match undefined {
+            // The law for just after a switch need have no value at the switch itself.
+            Some(_) if !equations.rates.iter().chain(&equations.outputs).any(|term| term.undefined(y).is_some()) => {
+                (FaultKind::Limit, format!("at time {time}, the solver cannot start on a law that has no value yet"))
+            }
             Some(_) => (FaultKind::Error, format!("this has no value at time {time}")),
             None if has_collapsed && is_wild => {
                 (FaultKind::Error, format!("the solution of this flow blows up at time {time:.9}"))

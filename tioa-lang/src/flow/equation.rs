@@ -56,9 +56,11 @@ impl Equation {
         Evaluator::with(&self.functions)
     }
 
-    /// Gives its number the value that it has in `state`, which may be a moving one.
-    pub fn apply(&self, evaluator: &mut Evaluator, state: &mut State) -> Result<()> {
-        *state[self.slot.0].at_mut(&self.slot.1) = evaluator.eval(&self.law, state)?;
-        Ok(())
+    /// Gives its number the value that it has in `state`, which may be a moving one. If that cannot be worked out,
+    /// the number keeps the value from its course, which ends by itself where a law has none.
+    pub fn apply(&self, evaluator: &mut Evaluator, state: &mut State) {
+        if let Ok(value) = evaluator.eval(&self.law, state) {
+            *state[self.slot.0].at_mut(&self.slot.1) = value;
+        }
     }
 }

@@ -316,7 +316,7 @@ impl Motion {
             }
         }
         for equation in &self.solution.equations {
-            equation.apply(&mut equation.evaluator(), &mut state)?;
+            equation.apply(&mut equation.evaluator(), &mut state);
         }
         Ok(state)
     }

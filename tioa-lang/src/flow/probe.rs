@@ -147,6 +147,15 @@ impl Probe {
             let moving = |series| Value::Moving(Arc::new(Poly::approximate(series)));
             result = self.approximate(op, a, b).map(|result| Some(result.map_or_else(Value::Num, moving)));
         }
+        // A divisor that only nears zero, or moves off it, is no error; but no series follows the quotient there.
+        let divides = matches!((op, b), (Op::Divide | Op::Div | Op::Mod, Value::Moving(_)));
+        if result.is_err() && divides && (self.after || self.order(b, &Value::int(0)).is_ne()) {
+            return Err(Fault::new(
+                FaultKind::Limit,
+                span,
+                "this quotient cannot be followed where its divisor is so near zero",
+            ));
+        }
         let result = result.map_err(|error| Fault::arithmetic(span, error))?;
         result.ok_or_else(|| {
             Fault::new(

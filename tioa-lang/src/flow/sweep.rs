@@ -8,6 +8,9 @@ use super::{Limit, Motion, Poly, Stretch};
 use crate::eval::Result;
 use crate::{Evaluator, Fault, Num, Span, State, Value};
 
+/// How far off, relative to the time, a numerical course may place a switch.
+const SLIVER: f64 = 1e-8;
+
 /// Steps through the stretches of a trajectory, evaluating something in each.
 pub struct Sweep<'m> {
     motion: &'m Motion,
@@ -95,12 +98,14 @@ impl<'m> Sweep<'m> {
         evaluator.probe = Some(Probe::new(time.clone(), after, Some(window)).leaning(lean));
         let state = self.local.as_ref().map_or(&self.motion.state, |local| &local.state);
         let equations = &self.motion.solution.equations;
-        let seen = if equations.is_empty() {
+        // A course switches at most a sliver too late, and is good everywhere else.
+        let is_sliver = self.local.as_ref().is_some_and(|local| local.left <= SLIVER * (1.0 + time.to_f64()));
+        let seen = if equations.is_empty() || after && !is_sliver {
             look(evaluator, state)
         } else {
             let mut state = state.clone();
-            let settled = equations.iter().try_for_each(|equation| equation.apply(evaluator, &mut state));
-            settled.and_then(|()| look(evaluator, &state))
+            equations.iter().for_each(|equation| equation.apply(evaluator, &mut state));
+            look(evaluator, &state)
         };
         (seen, evaluator.probe.take())
     }

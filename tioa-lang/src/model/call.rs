@@ -91,7 +91,7 @@ impl Model {
         let declared = self.declarations(&syntax.params);
         let (mut types, mut result) = (Vec::new(), None);
         if let Some((params, ty)) = &syntax.signature {
-            types = params.iter().map(|param| self.ty(cx, param)).collect();
+            types = params.iter().map(|param| Some(self.ty(cx, param))).collect();
             result = Some(self.ty(cx, ty));
             if !params.is_empty() && params.len() != declared.len() {
                 let message = format!(
@@ -101,18 +101,18 @@ impl Model {
                     params.len()
                 );
                 self.error(Code::Arity, syntax.name.span, message);
-                types.resize(declared.len(), Type::Never);
+                types.resize(declared.len(), Some(Type::Never));
             }
         } else if self.operators.contains_key(&syntax.name.text) {
             let written = declared.iter().map(|(_, ty)| ty.map(|ty| self.ty(cx, ty))).collect_vec();
             if let Some((_, params, ty)) = self.operator(&syntax.name.text, &written) {
                 // A type that depends on the vocabulary's parameters is left open, and would fit anything.
-                types = params.into_iter().take_while(|ty| !ty.is_never()).collect();
+                types = params.into_iter().map(|ty| Some(ty).filter(|ty| !ty.is_never())).collect();
                 result = Some(ty).filter(|ty| !ty.is_never());
             }
         }
         let params = self.typed_locals(cx, &declared, |this, at, name, written| {
-            written.or(types.get(at).cloned()).unwrap_or_else(|| this.needs_type(name))
+            written.or(types.get(at).cloned().flatten()).unwrap_or_else(|| this.needs_type(name))
         });
         let result = result.unwrap_or_else(|| {
             let body = cx.with(&params, |cx| self.infer(cx, &syntax.body, ANY));
@@ -206,6 +206,16 @@ impl Model {
         scope.lets.get(name).into_iter().chain(self.global_lets.get(name)).flatten().copied().collect()
     }
 
+    /// Reports a name that the scope has but cannot read, and says whether it is one.
+    pub(super) fn refuse_reserved(&mut self, scope: &Scope, name: &Name, arity: usize) -> bool {
+        let Some(own) = scope.reserved.iter().find(|own| own.name.text == name.text && own.arity == arity) else {
+            return false;
+        };
+        let error = Diagnostic::new(Code::Misplaced, name.span, format!("`{}` cannot be read here", name.text));
+        self.emit(error.label(own.name.span, "declared here").help("if another of that name is meant, rename one"));
+        true
+    }
+
     /// Warns of an argument that is a new name, where the constant of that name may have been meant.
     pub(super) fn warn_if_hiding(&mut self, scope: &Scope, name: &Name) {
         let is_constant = |id: &FunctionId| self.lets[id.0].syntax.as_ref().is_some_and(|it| it.params.is_empty());
@@ -258,11 +268,7 @@ impl Model {
         }
         let (id, (params, result)) = candidates.into_iter().next()?;
         self.refer(name, self.lets[id.0].name.span, &result);
-        if let Some(own) = cx.scope.reserved.iter().find(|own| own.name.text == name.text && own.arity == args.len()) {
-            let message = format!("`{}` cannot be read here, and hides the definition outside", name.text);
-            let error = Diagnostic::new(Code::Misplaced, name.span, message).label(own.name.span, "declared here");
-            self.emit(error.help("give one of the two another name"));
-        }
+        self.refuse_reserved(&cx.scope, name, args.len());
         if !cx.reads_state {
             self.stateless_calls.push((id, name.span));
         }

@@ -281,6 +281,9 @@ impl Model {
         };
         let entity =
             cx.local(text).map(|(local, _)| Entity::Value(local.read())).or_else(|| cx.scope.names.get(text).cloned());
+        if entity.is_none() && cx.scope.lacks_arguments && self.refuse_reserved(&cx.scope, name, 0) {
+            return Model::wrong(name.span);
+        }
         match (entity, constant(hint)) {
             (Some(Entity::Value(e)), wanted) if wanted.is_none() || e.ty.join(hint).is_some() => {
                 self.refer(name, e.span, &e.ty);

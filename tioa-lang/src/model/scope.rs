@@ -32,6 +32,8 @@ pub struct Scope {
     pub owner: Option<Symbol>,
     /// The vocabulary whose own types come first.
     pub vocabulary: Option<usize>,
+    /// Whether it is that of a `let` in the vocabulary, which has no values for the vocabulary's parameters.
+    pub lacks_arguments: bool,
     pub type_params: HashMap<Symbol, (Type, Span)>,
     pub imported: TypeTable,
     /// What its components import.

@@ -107,17 +107,8 @@ impl Model {
             return if is_waiting && self.head(number, from).is_some() { self.let_scope(number, from) } else { scope };
         };
         scope.imported.extend(head.types_only().imported);
-        if params.is_empty() {
-            scope.vocabulary = Some(number);
-        } else {
-            let syntax = self.vocabularies[number].syntax.clone();
-            for (position, (name, _)) in syntax.body.types.iter().enumerate() {
-                let is_busy = matches!(self.vocabularies[number].types[position], Lazy::Busy);
-                let own =
-                    (!is_busy).then(|| self.declared_type((number, position), from)).filter(|(ty, _)| is_closed(ty));
-                scope.imported.extend(own.map(|own| (name.text.clone(), vec![own])));
-            }
-        }
+        scope.vocabulary = Some(number);
+        scope.lacks_arguments = true;
         let reserve = |param: &Param| Reserved {
             name: Name { text: param.local.name.clone(), span: param.local.span },
             arity: 0,
@@ -239,13 +230,22 @@ impl Model {
         }
         let declared = self.type_names.get(&name.text).into_iter().flatten();
         if let Some(own) = declared.copied().find(|(number, _)| Some(*number) == scope.vocabulary) {
-            return Some(vec![self.declared_type(own, name.span)]);
+            let (ty, span) = self.declared_type(own, name.span);
+            if is_closed(&ty) || !scope.lacks_arguments {
+                return Some(vec![(ty, span)]);
+            }
+            // Only the file's own `imports` can say what the vocabulary's arguments are.
+            let imported = self.global.imported.get(&name.text).into_iter().flatten();
+            return Some(imported.filter(|(_, declared)| *declared == span).cloned().collect());
         }
         let global = self.global.imported.get(&name.text);
         scope.imported.get(&name.text).or(scope.inherited.get(&name.text)).or(global).cloned()
     }
 
     fn type_name(&mut self, cx: &Context, name: &Name) -> Type {
+        if cx.scope.lacks_arguments && self.refuse_reserved(&cx.scope, name, 0) {
+            return Type::Never;
+        }
         let scoped = self.scoped_type(&cx.scope, name);
         if let Some((_, ty)) = SCALARS.iter().find(|(scalar, _)| **scalar == *name.text && scoped.is_none()) {
             return ty.clone();
