@@ -287,6 +287,8 @@ mod tests {
         property Grows of Pair: step A.n' >= A.n;
     ";
 
+    type Breach = fn(&mut System);
+
     fn variable(system: &System, at: usize) -> Expr {
         Expr::new(Kind::Var(VarId(at)), system.variables[at].ty.clone(), Span::default())
     }
@@ -295,7 +297,7 @@ mod tests {
     fn each_breach_of_the_normal_form_is_found() {
         let sound = Model::parse(MODEL).unwrap().system(&Selection::default()).unwrap();
         assert_eq!(sound.validate(), Ok(()));
-        let breaches: [(&str, fn(&mut System)); 11] = [
+        let breaches: [(&str, Breach); 11] = [
             ("may not be read", |system| system.functions[0].body = variable(system, 0)),
             ("may not be read", |system| {
                 system.components[0].trajdefs[0].stop = variable(system, 3).equals(variable(system, 1));
