@@ -181,6 +181,30 @@ fn a_constraint_that_a_tick_cannot_follow_is_refused_only_if_it_can_fail() {
 }
 
 #[test]
+fn a_conjunct_of_a_constraint_that_reads_no_clock_fails_only_outside_a_tick() {
+    let model = r"automaton A signature internal lap states ages: Array[Bool, Real] := constant(0); laps: Nat := 0;
+          transitions internal lap pre ages[false] = 2; eff ages := constant(0); laps := laps + 1;
+          trajectories trajdef run stop when ages[false] = 2; evolve d(ages) = 1;
+        invariant Young of A: ages[true] <= 2;
+        instance N: A constraint ages ~= constant(5) /\ div(8, laps + 1) > 2;";
+    grid(model, "").holds("Young", "bounded").holds("timelock", "bounded");
+    grid(&edited(model, "laps + 1) > 2", "2 - laps) > 2"), "").violates("error");
+}
+
+#[test]
+fn what_zones_pass_does_not_hold_beside_a_run_error_on_the_grid() {
+    let model = "automaton A signature internal ring states t: Real := 0; notes: Seq[Nat] := {};
+          transitions internal ring pre t = 2; eff t := 0;
+          trajectories trajdef run stop when t = 2; evolve d(t) = 1;
+        invariant Early of A: t <= 2;
+        property Noted of A: step head(notes) > 0;";
+    let report = on(model, "check").violates("error");
+    for name in ["Early", "timelock"] {
+        assert_eq!(report.result(name)["verdict"], "inconclusive", "{report}");
+    }
+}
+
+#[test]
 fn a_run_error_counts_in_a_constraint_inside_a_tick_and_in_a_refuted_step_property() {
     let model = r"automaton A states x: Real := 0; q: Seq[Bool] := {}; trajectories trajdef run evolve d(x) = 1;
         instance N: A constraint x = 0 \/ x >= 1 \/ head(q);";

@@ -120,3 +120,24 @@ fn the_two_sides_keep_the_order_of_their_old_times() {
         forward simulation F from Low to High mapping Low.life = High.life; end";
     explored(model).holds("F", "grid");
 }
+
+#[test]
+fn a_choice_that_fails_only_on_the_grid_is_no_run_error() {
+    let model = r"automaton Low signature output pick states x: Real := 0; low: Real := 0; top: AugmentedReal := \infty;
+          transitions output pick pre x = 1; eff x := 0; low := 0;
+          trajectories trajdef run stop when x = 1; evolve d(x) = 1;
+        automaton High signature output pick states high: Real := 0; top: AugmentedReal := \infty;
+          transitions output pick eff high := 0;
+        forward simulation F from Low to High mapping Low.low >= 0 /\ High.high >= 0; end";
+    explored(model).holds("F", "grid");
+    for name in ["low", "high"] {
+        let narrow = format!(r"{name} := choose r where {name} < r /\ r < 1;");
+        let endless = format!(r"{name} := choose r where 0 <= r /\ r <= top; if {name} < 1 then top := 1; fi");
+        for choice in [narrow, endless] {
+            let report = explored(&edited(model, &format!("{name} := 0;"), &choice)).is("inconclusive");
+            for claim in ["F", "error"] {
+                assert_eq!(report.result(claim)["verdict"], "inconclusive", "{report}");
+            }
+        }
+    }
+}

@@ -7,6 +7,7 @@ use itertools::Itertools;
 use tioa_lang::outcome::{DEADLOCK, ERROR, Finding, Scope, TIMELOCK, Verdict};
 use tioa_lang::{Code, Diagnostic, Error, Span, Symbol, System};
 
+use crate::report::AFTER_RUN_ERROR;
 use crate::zones::{Inquiry, Obstacle, Question, Turn, is_observed};
 use crate::{Engine, Options, Report, Stop, Zones, grid};
 
@@ -246,10 +247,10 @@ impl<'c> Contest<'c> {
         for finding in self.findings.iter_mut().filter(|finding| matches!(finding.verdict, Verdict::Unchecked)) {
             finding.verdict = unsettled.clone().map_or(Verdict::Unchecked, Verdict::Inconclusive);
         }
-        if let Some(doubt) = doubt.or(report.stop.doubt(system, 0)).filter(|_| self.has_run_error()) {
+        if self.has_run_error() {
             let is_pass = |own: &&mut Finding| matches!(own.verdict, Verdict::Holds(_)) && own.witness.is_none();
             for finding in self.findings.iter_mut().filter(is_pass) {
-                *finding = Finding::new(finding.name.clone(), Verdict::Inconclusive(doubt.clone()));
+                *finding = Finding::new(finding.name.clone(), Verdict::Inconclusive(AFTER_RUN_ERROR.to_owned()));
             }
         }
         // An action that fires only between the grid's points does fire.

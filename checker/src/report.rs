@@ -8,6 +8,9 @@ use tioa_lang::outcome::{Finding, Scope};
 use tioa_lang::{Diagnostic, Error, Fault, FaultKind, Num, Symbol, System, counted};
 use tioa_translate::Machine;
 
+/// Why no claim holds beside a run error.
+pub(crate) const AFTER_RUN_ERROR: &str = "some runs end in a run error, and what would follow it is unknown";
+
 /// The highest [`memory`](tioa_translate::Options::memory) that is tried.
 const MEMORY_LEVELS: u32 = 2;
 
@@ -119,7 +122,7 @@ impl Stop {
             Stop::Fault(fault) => {
                 let place = system.sources.locate(fault.span).map_or(String::new(), |place| format!(" ({place})"));
                 return Some(match fault.kind {
-                    FaultKind::Error => "some runs end in a run error, and what would follow it is unknown".to_owned(),
+                    FaultKind::Error => AFTER_RUN_ERROR.to_owned(),
                     FaultKind::Forgotten => format!(
                         "found no finite time quotient: `{}`{place} depends on times that grow ever older; bound the time with `--until T`",
                         system.sources.text(fault.span)

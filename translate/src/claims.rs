@@ -7,7 +7,7 @@ use itertools::Itertools;
 use tioa_lang::eval::Exhaustive;
 use tioa_lang::ir::{Binder, Expr, Kind, Local, Op, Quantifier, Stmt, VarId};
 use tioa_lang::system::{ActionKind, Component, Direction, Formula, Property, Rule, Side, Solver};
-use tioa_lang::{Code, Diagnostic, Evaluator, Num, Simulation, Span, Value};
+use tioa_lang::{Code, Diagnostic, Evaluator, Num, Simulation, Span, Value, limits};
 
 use crate::analysis::cannot_fail;
 use crate::build::Draft;
@@ -234,13 +234,24 @@ impl Draft {
         Ok(())
     }
 
-    /// A probe that raises the run errors that another has inside a tick, if it can have any.
+    /// A condition without its conjuncts that read no clock.
+    fn moving_conjuncts(&self, e: &Expr) -> Expr {
+        match e.as_op() {
+            Some((Op::And, args)) => Expr::all(args.iter().map(|arg| limits::deeper(|| self.moving_conjuncts(arg)))),
+            _ if self.moves(e) => e.clone(),
+            _ => Expr::bool(true),
+        }
+    }
+
+    /// A probe that raises the run errors that another has inside a tick at whose start it is true, if it can have any.
     pub fn errors_in_tick(&mut self, probe: Probe, grid: &Grid, sampling: &Sampling) -> Result<Option<Probe>> {
-        let e = self.probes[probe.0].clone();
-        if !self.moves(&e) || cannot_fail(&e) {
+        let whole = &self.probes[probe.0];
+        // The other conjuncts are true at the start and stay so, but they may show that these cannot fail.
+        let moving = self.moving_conjuncts(whole);
+        if cannot_fail(whole) || cannot_fail(&moving) {
             return Ok(None);
         }
-        let copy = self.probe(e);
+        let copy = self.probe(moving);
         self.throughout(copy, grid, sampling)?;
         Ok(Some(copy))
     }

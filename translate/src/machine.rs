@@ -203,7 +203,8 @@ impl Machine {
         &self.overstated
     }
 
-    /// A probe that raises the run errors that the constraint has inside a tick. Its value means nothing.
+    /// A probe that raises the run errors that the constraint has inside a tick. Its value means nothing,
+    /// and it is to be tested only where the constraint is true.
     pub fn constraint_in_tick(&self) -> Option<Probe> {
         self.constraint_in_tick
     }

@@ -85,8 +85,8 @@ pub fn check_simulation(simulation: &Simulation, options: &Options) -> Result<Re
             Witness { simulation, engine: &engine, matcher: Matcher::new(&exact, exact_relation), implementation };
         let mut findings = vec![Finding::new(system.name.clone(), Verdict::Unchecked)];
         let starts = witness.starts().unwrap_or_else(|fault| {
-            let verdict = Verdict::of_fault(&fault, Default::default(), system);
-            if fault.kind != FaultKind::Error {
+            let verdict = witness.of_fault(&fault, Default::default());
+            if !verdict.is_violated() {
                 return Err(verdict);
             }
             findings.push(Finding::new(ERROR, verdict));
@@ -111,7 +111,12 @@ pub fn check_simulation(simulation: &Simulation, options: &Options) -> Result<Re
                 _ => {
                     let verdict = witness.confirm(&starts, &space.path(id)).unwrap_or_else(unconfirmed);
                     match note {
-                        Note::Fault(_) => findings.push(Finding::new(ERROR, verdict)),
+                        Note::Fault(_) if verdict.is_violated() => findings.push(Finding::new(ERROR, verdict)),
+                        // What lies beyond a step that could not be taken is unknown.
+                        Note::Fault(_) => {
+                            findings[0].verdict = verdict.clone();
+                            findings.push(Finding::new(ERROR, verdict));
+                        }
                         Note::Unmatched { .. } => findings[0].verdict = verdict,
                     }
                     (!matches!(note, Note::Unmatched { doubtful: true })).then_some(Stop::Decided)

@@ -2,14 +2,15 @@
 
 use itertools::Itertools;
 use tioa_lang::eval::{self, Explanation};
-use tioa_lang::outcome::Verdict;
+use tioa_lang::outcome::{Trace, Verdict};
 use tioa_lang::system::{Direction, Side};
-use tioa_lang::{Evaluator, Num, Simulation, State};
+use tioa_lang::{Evaluator, Fault, Num, Simulation, State};
 use tioa_translate::Machine;
 
 use super::matcher::{Matcher, Move, Unmatched};
 use crate::engine::Engine;
 use crate::replay::Run;
+use crate::witness::fault_of_grid;
 
 /// Goes over what the search found again, without the quotient.
 pub struct Witness<'w> {
@@ -33,6 +34,12 @@ impl Witness<'_> {
     fn explain(&self, state: &State) -> Option<Explanation> {
         let system = &self.simulation.system;
         Some(Evaluator::exact(system).explain(&self.simulation.mapping, state, &system.sources))
+    }
+
+    /// The verdict for a fault of the machine at the end of a trace.
+    pub fn of_fault(&self, fault: &Fault, trace: Trace) -> Verdict {
+        fault_of_grid(self.matcher.machine, fault)
+            .unwrap_or_else(|| Verdict::of_fault(fault, trace, &self.simulation.system))
     }
 
     /// The pairs to start from, or the verdict if the start states are not related as they must be.
@@ -126,7 +133,7 @@ impl Witness<'_> {
         }
         match self.matcher.steps(&state) {
             Ok(steps) => self.failure(run, &state, *steps.err()?),
-            Err(fault) => Some(Verdict::of_fault(&fault, run.trace(None), &self.simulation.system)),
+            Err(fault) => Some(self.of_fault(&fault, run.trace(None))),
         }
     }
 

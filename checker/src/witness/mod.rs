@@ -106,21 +106,29 @@ pub fn step(system: &System, run: &Run, property: &Property) -> Option<Verdict> 
     )
 }
 
-/// A run error in the last state of a run, or in the tick after it.
-pub fn error(machine: &Machine, run: &Run, noted: &Fault) -> Option<Verdict> {
-    let system = &machine.source;
-    let (evaluator, state) = (&mut Evaluator::exact(system), &run.last().state);
+/// The verdict for a fault that may be the grid's alone, since the grid takes a real choice in whole steps.
+pub fn fault_of_grid(machine: &Machine, fault: &Fault) -> Option<Verdict> {
     for (_, chosen) in machine.grid.iter().flat_map(|grid| &grid.dense) {
-        if noted.span.contains(*chosen) && noted.message.contains("choose") {
+        if fault.span.contains(*chosen) && fault.message.contains("choose") {
             let why = "a `choose` has no value on the grid; a finer `--step` may give it one";
             return Some(Verdict::Inconclusive(why.to_owned()));
         }
-        if noted.span == *chosen {
-            let why =
-                format!("`{}` is chosen from an endless range, which no grid covers", system.sources.text(*chosen));
+        if fault.span == *chosen {
+            let name = machine.source.sources.text(*chosen);
+            let why = format!("`{name}` is chosen from an endless range, which no grid covers");
             return Some(Verdict::Inconclusive(why));
         }
     }
+    None
+}
+
+/// A run error in the last state of a run, or in the tick after it.
+pub fn error(machine: &Machine, run: &Run, noted: &Fault) -> Option<Verdict> {
+    if let Some(verdict) = fault_of_grid(machine, noted) {
+        return Some(verdict);
+    }
+    let system = &machine.source;
+    let (evaluator, state) = (&mut Evaluator::exact(system), &run.last().state);
     let mut conditions = system.constraint.iter().cloned().collect_vec();
     let mut steps = Vec::new();
     for property in &system.properties {
