@@ -384,3 +384,26 @@ fn a_guarded_root_or_quotient_is_no_run_error_along_a_flow() {
     assert!(!has_run_error(&on(&model.replace("TERM", sign), "sim --until 2")));
     on(&model.replace("TERM", "div(0, v - 1)"), "sim --until 2").violates("error");
 }
+
+#[test]
+fn reals_with_no_bound_do_not_keep_the_search_for_values_going() {
+    let model = r"
+        automaton A(a, b, c, d, e, f: Real) where a > 0 /\ b > 0 /\ c >= 0 /\ d >= 0 /\ f >= 0 /\ b >= a /\ d >= c /\ f >= e
+          states x: Real := a + b + c + d + e + f;
+    ";
+    on(model, "check").says("E401", "-p a=");
+}
+
+#[test]
+fn an_instance_has_no_run_error_that_a_general_proof_rules_out() {
+    let model = r"
+        automaton A(on: Bool)
+          signature internal go(k: Range[0, 2])
+          states none: Seq[Nat] := {};
+          transitions internal go(k) pre (k > 0 => head(none) = 0) /\ on /\ k < 1;
+    ";
+    on(model, "prove").holds("error", "exact");
+    for line in ["check -p on=true", "check -p on=false"] {
+        on(model, line).is("holds");
+    }
+}

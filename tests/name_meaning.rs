@@ -186,4 +186,10 @@ fn a_vocabulary_with_parameters_keeps_its_own_types_from_others() {
     ";
     on(&model.replace("IMPORTS", "imports Ring(3)"), "check").holds("I", "exact");
     on(&model.replace("IMPORTS", ""), "check").says("E101", "depends on the parameters");
+    let outer =
+        "imports Ring(3)\nvocabulary Wheel(k: Nat) imports Ring(k) let spokes = size({s: Slot where true}); end";
+    let model = model.replace("slots = 4", "spokes = 4");
+    on(&model.replace("IMPORTS", outer), "check").holds("I", "exact");
+    let alone = model.replace("let slots = size({s: Slot where true});", "").replace("IMPORTS", &outer[15..]);
+    assert_eq!(on(&alone, "check").verdict(), "error");
 }

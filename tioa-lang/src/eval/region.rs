@@ -2,7 +2,7 @@
 //!
 //! The answer is in floating point, so it only guides the search: every candidate is then tested exactly.
 
-use good_lp::{Expression, ProblemVariables, ResolutionError, Solution, SolverModel, Variable, microlp, variable};
+use good_lp::{Expression, ProblemVariables, ResolutionError, Solution, SolverModel, microlp, variable};
 
 use super::{Evaluator, Result};
 use crate::ir::{Cmp, Expr, Kind, Local, LocalId, Op, Source, Step};
@@ -18,7 +18,7 @@ const WELL_SCALED: std::ops::RangeInclusive<f64> = 1e-6..=1e6;
 
 /// The unknowns of a linear program, and whether all of its numbers so far are well scaled.
 struct Program {
-    unknowns: Vec<(LocalId, Variable)>,
+    unknowns: Vec<(LocalId, Expression)>,
     is_well_scaled: bool,
 }
 
@@ -40,7 +40,9 @@ impl Evaluator<'_> {
     ) -> Result<Option<Ends>> {
         let later = Step::bound(rest);
         let mut problem = ProblemVariables::new();
-        let unknowns = std::iter::once(local).chain(later).map(|local| (local.id, problem.add(variable()))).collect();
+        // The solver can pivot for ever on a variable with no bound, so each is a difference of two that have one.
+        let mut unknown = || problem.add(variable().min(0)) - problem.add(variable().min(0));
+        let unknowns = std::iter::once(local).chain(later).map(|local| (local.id, unknown())).collect();
         let program = &mut Program { unknowns, is_well_scaled: true };
         let mut constraints = Vec::new();
         for step in rest {
@@ -73,17 +75,23 @@ impl Evaluator<'_> {
         }
         self.steps += COST - WORK;
         self.spend(WORK, local.span)?;
-        let x = program.unknowns[0].1;
+        let x = &program.unknowns[0].1;
         let known = ends.each_ref().map(|end| end.as_ref().and_then(Value::as_num).map(Num::to_f64));
-        constraints.extend(known[0].map(|lo| Expression::from(x).geq(lo)));
-        constraints.extend(known[1].map(|hi| Expression::from(x).leq(hi)));
+        constraints.extend(known[0].map(|lo| x.clone().geq(lo)));
+        constraints.extend(known[1].map(|hi| x.clone().leq(hi)));
         let is_trusted = program.is_well_scaled && known.into_iter().flatten().all(is_well_scaled);
         for (side, sign) in [1.0, -1.0].into_iter().enumerate() {
-            match problem.clone().minimise(sign * x).using(microlp).with_all(constraints.iter().cloned()).solve() {
+            match problem
+                .clone()
+                .minimise(sign * x.clone())
+                .using(microlp)
+                .with_all(constraints.iter().cloned())
+                .solve()
+            {
                 Err(ResolutionError::Infeasible) if is_trusted => return Ok(None),
                 Err(_) => {}
                 Ok(solution) => {
-                    let end = solution.value(x);
+                    let end = solution.eval(x);
                     if known[side].is_none_or(|known| (end - known).abs() > 1e-9 * (1.0 + known.abs())) {
                         let exact =
                             Num::simplest_near(end).or_else(|| Some(Num::float(end).ok()?.to_rational()?.into()));
@@ -107,7 +115,7 @@ impl Evaluator<'_> {
             return Some(x.into());
         }
         if let Kind::Local(id) = e.kind {
-            return program.unknowns.iter().find(|(unknown, _)| *unknown == id).map(|(_, x)| (*x).into());
+            return program.unknowns.iter().find(|(unknown, _)| *unknown == id).map(|(_, x)| x.clone());
         }
         let (factor, inner) = match e.as_op()? {
             (Op::Neg, [a]) => (-1.0, a),

@@ -106,7 +106,10 @@ impl Model {
             let is_waiting = matches!(self.vocabularies[number].head, Lazy::Waiting);
             return if is_waiting && self.head(number, from).is_some() { self.let_scope(number, from) } else { scope };
         };
-        scope.imported.extend(head.types_only().imported);
+        for (name, meanings) in &head.imported {
+            let known = meanings.iter().flat_map(|meaning| self.without_arguments(name, meaning.clone()));
+            scope.imported.insert(name.clone(), known.collect());
+        }
         scope.vocabulary = Some(number);
         scope.lacks_arguments = true;
         let reserve = |param: &Param| Reserved {
@@ -115,6 +118,21 @@ impl Model {
         };
         scope.reserved = params.iter().map(reserve).collect();
         scope
+    }
+
+    /// What a type comes to where a vocabulary has no arguments. If it needs some, only the file's `imports` can give them.
+    fn without_arguments(&self, name: &str, (ty, span): (Type, Span)) -> Vec<(Type, Span)> {
+        if is_closed(&ty) {
+            return vec![(ty, span)];
+        }
+        self.global
+            .imported
+            .get(name)
+            .into_iter()
+            .flatten()
+            .filter(|(_, declared)| *declared == span)
+            .cloned()
+            .collect()
     }
 
     fn head(&mut self, number: usize, from: Span) -> Option<(Vec<Param>, Arc<Scope>)> {
@@ -230,13 +248,12 @@ impl Model {
         }
         let declared = self.type_names.get(&name.text).into_iter().flatten();
         if let Some(own) = declared.copied().find(|(number, _)| Some(*number) == scope.vocabulary) {
-            let (ty, span) = self.declared_type(own, name.span);
-            if is_closed(&ty) || !scope.lacks_arguments {
-                return Some(vec![(ty, span)]);
-            }
-            // Only the file's own `imports` can say what the vocabulary's arguments are.
-            let imported = self.global.imported.get(&name.text).into_iter().flatten();
-            return Some(imported.filter(|(_, declared)| *declared == span).cloned().collect());
+            let meaning = self.declared_type(own, name.span);
+            return Some(if scope.lacks_arguments {
+                self.without_arguments(&name.text, meaning)
+            } else {
+                vec![meaning]
+            });
         }
         let global = self.global.imported.get(&name.text);
         scope.imported.get(&name.text).or(scope.inherited.get(&name.text)).or(global).cloned()

@@ -144,6 +144,12 @@ impl<'a> Solver<'a> {
             if plan.unbound.is_empty() {
                 return plan.steps;
             }
+            // Folding has dropped what followed a false conjunct, which may have supplied the values and kept the rest
+            // from failing. So it goes first itself, and an instance has no run error that its general system lacks.
+            if let Some(at) = plan.pending.iter().position(|e| e.as_bool() == Some(false)) {
+                plan.pending.drain(..at);
+                continue;
+            }
             if self.split_pattern(&mut plan) {
                 continue;
             }
