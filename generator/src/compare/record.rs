@@ -155,10 +155,10 @@ fn implied_errors(answer: &Answer, stances: &[(Claim, Option<Stance>)]) -> Vec<(
             (stance, None)
         }
         (Some(stance), _) => (stance.clone(), stance),
-        (None, Source::WholeSearch) => {
+        // The search of a simulation takes only those steps of the specification that it needs.
+        (None, Source::WholeSearch) if stances.iter().all(|(claim, _)| claim.kind != "simulation") => {
             // Claims that are tested everywhere and all hold have raised no error either.
-            let is_everywhere =
-                |claim: &Claim| matches!(&*claim.kind, "invariant" | "step" | "timelock" | "simulation");
+            let is_everywhere = |claim: &Claim| matches!(&*claim.kind, "invariant" | "step" | "timelock");
             let is_whole = stances.iter().all(|entry| is_everywhere(&entry.0) && scope_of(entry).is_some());
             let weakest = stances.iter().filter_map(scope_of).max();
             // The run to an error does not show the choices of its last step, which may lie off the grid.

@@ -10,6 +10,22 @@ use super::{Key, Tla, bullets, definition};
 use crate::export::explicit::Explicit;
 use crate::export::text::hang;
 
+/// The text of a condition on the state, as an operand of a temporal operator. TLC takes a quantifier for a constant if
+/// only its range reads the state, so such a condition is made to mention the variables.
+pub(super) fn under_temporal(text: &str, condition: &Expr) -> String {
+    let ranges_over_state = |e: &Expr| match &e.kind {
+        Kind::Over(_, binder, _) => {
+            binder.steps.iter().any(|step| matches!(step, Step::Bind(..)) && step.exprs().any(Expr::reads_state))
+        }
+        _ => false,
+    };
+    if condition.walk().any(ranges_over_state) {
+        hang("((", text) + ") = (vars = vars))"
+    } else {
+        hang("(", text) + ")"
+    }
+}
+
 /// The steps that give an action's parameters, which need no test before them; and the others.
 fn parameters(rule: &Rule) -> (Vec<(&Local, &Source)>, Vec<Step>) {
     let (mut params, mut rest) = (Vec::new(), Vec::new());
@@ -131,7 +147,7 @@ impl Tla<'_> {
                 task.actions.iter().map(|(rule, own)| self.apart(|this| this.occurrence(*rule, model.probe(*own))));
             let action = bullets("\\/", actions.collect());
             let disabled = model.probe(fairness.enabled.at).clone().negated();
-            let disabled = hang("(", &self.apart(|this| this.formula(&disabled))) + ")";
+            let disabled = under_temporal(&self.apart(|this| this.formula(&disabled)), &disabled);
             let mut ways = self.recurs(&action).to_vec();
             if fairness.strong {
                 let during = fairness.enabled.during.iter().map(|enabled| model.probe(*enabled).clone());

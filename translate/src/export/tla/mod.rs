@@ -255,7 +255,8 @@ impl<'e> Tla<'e> {
     /// A property's definition, and its line of the configuration.
     fn goal(&mut self, name: &str, goal: &Goal) -> (String, String) {
         let (model, mut line) = (self.model, format!("INVARIANT {name}"));
-        let operand = |this: &mut Self, probe: &Probe| hang("(", &this.of_state(*probe)) + ")";
+        let operand =
+            |this: &mut Self, probe: &Probe| action::under_temporal(&this.of_state(*probe), model.probe(*probe));
         let body = match goal {
             Goal::Invariant(holds) => self.condition(*holds),
             Goal::Reachable(missed) => {
