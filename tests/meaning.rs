@@ -114,6 +114,20 @@ fn both_ends_of_a_range_are_evaluated_by_every_engine() {
 }
 
 #[test]
+fn a_later_variable_with_no_value_hides_no_run_error() {
+    let model = r"
+        automaton Span
+          signature internal go(k: Range[0, 2], m: Nat)
+          states parts: Nat := 0; x: Real := 0;
+          transitions internal go(k, m) pre div(4, parts) >= k /\ 1 < m /\ m < 2 /\ x >= 0; eff parts := 1;
+          trajectories trajdef wait evolve d(x) = 1;
+    ";
+    for line in ["check --engine zones", "check --engine grid"] {
+        on(&format!("{model} invariant of Span: parts = 0;"), line).violates("error");
+    }
+}
+
+#[test]
 fn hiding_is_worked_out_only_for_an_outcome_that_happens() {
     let model = r"
         automaton Caller
@@ -395,15 +409,17 @@ fn reals_with_no_bound_do_not_keep_the_search_for_values_going() {
 }
 
 #[test]
-fn an_instance_has_no_run_error_that_a_general_proof_rules_out() {
+fn no_general_proof_rests_on_an_order_that_a_parameter_can_change() {
     let model = r"
         automaton A(on: Bool)
           signature internal go(k: Range[0, 2])
           states none: Seq[Nat] := {};
-          transitions internal go(k) pre (k > 0 => head(none) = 0) /\ on /\ k < 1;
+          transitions internal go(k) pre FIRST /\ (on => k = 1) /\ LAST;
     ";
-    on(model, "prove").holds("error", "exact");
-    for line in ["check -p on=true", "check -p on=false"] {
-        on(model, line).is("holds");
-    }
+    let (fallible, bound) = ("(k > 0 => head(none) = 0)", "k < 1");
+    let late = model.replace("FIRST", fallible).replace("LAST", bound);
+    on(&late, "check -p on=true").violates("error");
+    on(&late, "prove").says("E501", "values of the parameters");
+    on(&late, "prove -p on=false").holds("error", "exact");
+    on(&model.replace("FIRST", bound).replace("LAST", fallible), "prove").holds("error", "exact");
 }

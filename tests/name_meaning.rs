@@ -166,9 +166,10 @@ fn a_definition_gets_the_types_that_are_meant_for_it() {
 #[test]
 fn a_simulation_does_not_pass_for_a_check_that_it_lacks() {
     let model = "automaton A\nforward simulation Same from L: A to H: A mapping true; end";
-    for line in ["check-sim --only timelock", "prove --only timelock"] {
+    for line in ["check-sim --no-proof --only timelock", "prove --only timelock"] {
         on(model, line).says("E407", "not checked with it");
     }
+    on(model, "sim Same --only timelock --until 1").is("holds");
 }
 
 #[test]
@@ -192,4 +193,19 @@ fn a_vocabulary_with_parameters_keeps_its_own_types_from_others() {
     on(&model.replace("IMPORTS", outer), "check").holds("I", "exact");
     let alone = model.replace("let slots = size({s: Slot where true});", "").replace("IMPORTS", &outer[15..]);
     assert_eq!(on(&alone, "check").verdict(), "error");
+}
+
+#[test]
+fn a_task_does_not_force_the_environment_to_give_an_input_of_its_name() {
+    let model = r"
+        automaton Caller signature output ring(const 1) TRANSITIONS tasks {ring};
+        automaton Phone signature input ring(n: Range[1, 2]) states rung: Bool := false;
+          transitions input ring(n) eff rung := true;
+        automaton Line components Caller; Phone;
+        property Rings of Line: eventually Phone.rung;
+    ";
+    on(&model.replace("TRANSITIONS", "transitions output ring(1)"), "check").holds("Rings", "exact");
+    for silent in ["transitions output ring(1) pre false;", ""] {
+        on(&model.replace("TRANSITIONS", silent), "check").violates("Rings");
+    }
 }

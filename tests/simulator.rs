@@ -392,5 +392,5 @@ fn a_specification_may_switch_to_a_trajdef_whose_equation_lifts_its_stop() {
         forward simulation Drains from Clock to Valve
           mapping Valve.now = Clock.now; Valve.now < 1.1 \\/ Valve.level = 0;
         end";
-    assert_ne!(on(model, "sim Drains --runs 20").verdict(), "violated");
+    assert_ne!(on(model, "sim Drains --runs 20 --until 3").verdict(), "violated");
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use tioa_lang::outcome::Verdict;
+use tioa_lang::outcome::{DEADLOCK, TIMELOCK, Verdict};
 use tioa_lang::system::Direction;
 use tioa_lang::{Code, Selection, Simulation, Subject};
 
@@ -14,7 +14,7 @@ use crate::args::{Sampling, Target};
 use crate::audit::Instance;
 use crate::files;
 use crate::outputs::Outputs;
-use crate::report::Reporter;
+use crate::report::{Reporter, usage};
 
 /// The default number of paired runs of a hybrid model.
 const RUNS: u64 = 200;
@@ -42,6 +42,15 @@ pub fn run(args: &Args, reporter: &mut Reporter) -> Result {
     let model = Arc::new(files::load(&args.target.file, reporter)?);
     let selection = model.with_default_name(&args.target.selection(), true)?;
     let simulation = Arc::new(model.simulation_of(&selection)?);
+    if let Some(name) = [TIMELOCK, DEADLOCK]
+        .into_iter()
+        .find(|name| args.target.settings.names(name) && **name != *simulation.system.name)
+    {
+        return Err(usage(&format!(
+            "`{}` is a simulation, and `{name}` is not checked with it",
+            simulation.system.name
+        )));
+    }
     let files = args.outputs.open(&args.target.file, args.target.name.as_ref())?;
     reporter.open_page(&args.outputs.page, &args.target.file)?;
     reporter.begin(&model, &simulation.system);

@@ -214,8 +214,10 @@ impl Machine {
         let rule = self.source.rules.get(rule);
         task.actions.iter().filter_map(move |(target, wanted)| {
             let (indices, args) = wanted.split_at(target.indices);
-            rule.filter(|rule| rule.is(target) && (args.is_empty() || args.len() == rule.args.len()))
-                .map(|_| [indices, args])
+            rule.filter(|rule| {
+                self.source.is_in_task(rule, target) && (args.is_empty() || args.len() == rule.args.len())
+            })
+            .map(|_| [indices, args])
         })
     }
 

@@ -67,7 +67,8 @@ fn inline(tree: &mut Tree) {
     let mut definitions = HashMap::new();
     // A definition comes before its calls, and its own calls are written out before it is noted.
     tree.rewrite(&mut |node| match &node.role {
-        Role::Definition { name, params } => {
+        // A body that may fail may do so in the cast to its declared type, which its text lacks.
+        Role::Definition { name, params } if node.is_total() => {
             definitions.insert(name.clone(), (params.clone(), node.parts[0].clone()));
         }
         Role::Call(name) if node.is_total() => {

@@ -70,7 +70,7 @@ impl<'m> Builder<'m> {
             self.system.properties.iter().any(|property| property.is_named(name))
                 || name == &*self.system.name && self.nodes[0].number.is_none()
                 || [ZENO, ERROR].contains(&name)
-                || [TIMELOCK, DEADLOCK].contains(&name) && self.nodes[0].number.is_some()
+                || [TIMELOCK, DEADLOCK].contains(&name) && (self.nodes[0].number.is_some() || !self.general)
         };
         let Some(name) = only.iter().find(|name| !is_known(name)) else { return Ok(()) };
         if self.nodes[0].number.is_none() && (!self.general || [TIMELOCK, DEADLOCK].contains(&name.as_str())) {

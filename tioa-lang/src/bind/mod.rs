@@ -187,6 +187,12 @@ fn build(model: &Model, request: &Request) -> Result<Subject> {
     let mut system = builder.system;
     system.title = if sizes.is_empty() { title } else { format!("{title} with {sizes}") };
     if request.general {
+        let mapping = relation.as_ref().map(|(_, mapping, _)| mapping);
+        if let Some(span) = (!system.parameters.is_empty()).then(|| Solver::unsettled(&system, mapping)).flatten() {
+            let message = "whether this is evaluated where it fails may depend on the values of the parameters";
+            return Err(Diagnostic::new(Code::Unsupported, span, message)
+                .help("write the conjuncts that bound its variables before it, or give the parameters values"));
+        }
         let as_written = std::mem::take(&mut system.properties);
         Solver::system(&mut system);
         system.properties = as_written;

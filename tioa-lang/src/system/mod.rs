@@ -334,6 +334,13 @@ impl System {
             .flat_map(|(number, component)| component.instances.iter().map(move |indices| (number, indices.as_slice())))
     }
 
+    /// Whether a rule is an action that a task names. An open input is not, if the task's automaton has an action of
+    /// its own with that name: the task is about that, and not about what the environment gives to others.
+    pub fn is_in_task(&self, rule: &Rule, target: &Target) -> bool {
+        rule.is(target)
+            && (rule.component.is_some() || !self.rules.iter().any(|own| own.component.is_some() && own.is(target)))
+    }
+
     /// The side that a variable is on.
     pub fn side_of(&self, variable: usize) -> Side {
         self.components[self.variables[variable].component].side

@@ -71,7 +71,10 @@ impl<'a> Unroller<'a> {
                 kept.push(step);
                 go_on(self, kept);
             }
-            Step::Bind(local, source) => match self.candidates(&local, &source) {
+            Step::Bind(local, source) => match self.candidates(&local, &source).filter(|(values, _)| {
+                // With no value there would be no case, in which the steps so far could raise their run errors.
+                !values.is_empty() || kept.iter().flat_map(Step::exprs).all(Expr::is_total)
+            }) {
                 Some((values, tests)) => {
                     let stays = Stmt::assigned(assigned).any(|place| place.kind == Kind::Local(local.id));
                     for value in values {

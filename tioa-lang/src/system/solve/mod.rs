@@ -18,7 +18,7 @@ use plan::{Errors, Generator, Plan};
 
 use crate::ir::{Binder, Cmp, Expr, Kind, Local, Locals, Op, Quantifier, Source, Step, Stmt};
 use crate::system::Folder;
-use crate::{System, Type, Value, limits};
+use crate::{Span, System, Type, Value, limits};
 
 /// A type up to this size is enumerated rather than taken apart.
 const SMALL: usize = 4096;
@@ -30,12 +30,17 @@ pub struct Solver<'a> {
     locals: &'a mut Locals,
     /// How many more disjunctions may be split for one binder, since each split solves again.
     splits: usize,
+    /// The last conjunct that may fail and that a later one has been put before.
+    overtaken: Option<Span>,
+    /// The symbolic parameters, and the first such conjunct in a binder that reads one.
+    parameters: &'a [Local],
+    unsettled: Option<Span>,
 }
 
 impl<'a> Solver<'a> {
     /// A solver that takes its helper variables from `locals`.
     pub fn new(locals: &'a mut Locals) -> Solver<'a> {
-        Solver { locals, splits: 0 }
+        Solver { locals, splits: 0, overtaken: None, parameters: &[], unsettled: None }
     }
 
     /// Solves every binder of a system.
@@ -45,6 +50,28 @@ impl<'a> Solver<'a> {
         system.visit_binders(&mut |binder| solver.outer(binder));
         system.visit_exprs(&mut |e| solver.expr(e));
         system.locals = locals;
+    }
+
+    /// A conjunct of a general system, or of its mapping, that only the order of solving keeps from failing. Values for
+    /// the parameters fold before binders are solved, so an instance may take another order, and fail there.
+    pub(crate) fn unsettled(general: &System, mapping: Option<&Expr>) -> Option<Span> {
+        let (mut system, mut locals) = (general.clone(), general.locals.clone());
+        let mut solver = Solver { parameters: &general.parameters, ..Solver::new(&mut locals) };
+        system.visit_binders(&mut |binder| solver.outer(binder));
+        system.visit_exprs(&mut |e| solver.expr(e));
+        mapping.into_iter().for_each(|mapping| solver.expr(&mut mapping.clone()));
+        solver.unsettled
+    }
+
+    fn reads_parameter<'e>(&self, mut exprs: impl Iterator<Item = &'e Expr>) -> bool {
+        !self.parameters.is_empty() && exprs.any(|e| self.parameters.iter().any(|parameter| e.mentions(parameter.id)))
+    }
+
+    /// Solves one binder with `solve`, and notes whether its order is unsettled.
+    fn watching(&mut self, is_symbolic: bool, solve: impl FnOnce(&mut Self)) {
+        (self.splits, self.overtaken) = (64, None);
+        solve(self);
+        self.unsettled = self.unsettled.or(self.overtaken.filter(|_| is_symbolic));
     }
 
     /// Solves every binder in a block.
@@ -78,16 +105,16 @@ impl<'a> Solver<'a> {
         if let Kind::Over(quantifier, binder, body) = &mut e.kind
             && !is_solved(binder)
         {
-            self.splits = 64;
-            self.quantifier(*quantifier, binder, body);
+            let is_symbolic = self.reads_parameter(binder.exprs().chain([&**body]));
+            self.watching(is_symbolic, |this| this.quantifier(*quantifier, binder, body));
         }
         limits::deeper(|| e.children_mut().into_iter().for_each(|child| self.expr(child)));
     }
 
     fn outer(&mut self, binder: &mut Binder) {
         if !is_solved(binder) {
-            self.splits = 64;
-            *binder = self.solve(binder.vars.clone(), tests(binder), Errors::Count);
+            let is_symbolic = self.reads_parameter(binder.exprs());
+            self.watching(is_symbolic, |this| *binder = this.solve(binder.vars.clone(), tests(binder), Errors::Count));
         }
     }
 
@@ -144,12 +171,6 @@ impl<'a> Solver<'a> {
             if plan.unbound.is_empty() {
                 return plan.steps;
             }
-            // Folding has dropped what followed a false conjunct, which may have supplied the values and kept the rest
-            // from failing. So it goes first itself, and an instance has no run error that its general system lacks.
-            if let Some(at) = plan.pending.iter().position(|e| e.as_bool() == Some(false)) {
-                plan.pending.drain(..at);
-                continue;
-            }
             if self.split_pattern(&mut plan) {
                 continue;
             }
@@ -167,6 +188,7 @@ impl<'a> Solver<'a> {
                 continue;
             }
             let generator = generator.or(plain).unwrap_or_else(|| plan.infinite());
+            self.overtaken = plan.overtaken_by(&generator).or(self.overtaken);
             plan.bind(generator);
         }
     }

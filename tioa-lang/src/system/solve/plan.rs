@@ -3,7 +3,7 @@
 use super::{SMALL, isolate};
 use crate::ir::{Cmp, Expr, Kind, Local, LocalId, Op, Source, Step};
 use crate::system::Folder;
-use crate::{Num, Type};
+use crate::{Num, Span, Type};
 
 /// What a run error for one value of a binder's variables comes to.
 #[derive(Clone, Copy, PartialEq)]
@@ -202,6 +202,22 @@ impl Plan {
         let var = order.iter().copied().find(|var| !defined(var)).unwrap_or(order[0]);
         let source = if self.unbound[var].ty.is_numeric() { self.between(var).source } else { Source::Type };
         Generator { var, source, last: self.pending.len(), used: Vec::new() }
+    }
+
+    /// A conjunct that may fail, and that a generator goes before although it is written later.
+    pub fn overtaken_by(&self, generator: &Generator) -> Option<Span> {
+        let id = self.unbound[generator.var].id;
+        let last = match &generator.source {
+            Source::Type => 0,
+            // An infinite source does not say which conjuncts its bounds come from.
+            _ if generator.last >= self.pending.len() => {
+                let is_bound = |e: &Expr| isolate(e, id).is_some_and(|(_, bound)| self.is_ready(&bound));
+                self.pending.iter().rposition(is_bound).unwrap_or(0)
+            }
+            _ => generator.last,
+        };
+        let is_supplier = |e: &Expr| isolate(e, id).is_some();
+        self.pending[..last].iter().find(|e| !e.is_total() && !self.is_ready(e) && !is_supplier(e)).map(|e| e.span)
     }
 
     pub fn bind(&mut self, generator: Generator) {
