@@ -420,6 +420,9 @@ fn no_general_proof_rests_on_an_order_that_a_parameter_can_change() {
     let late = model.replace("FIRST", fallible).replace("LAST", bound);
     on(&late, "check -p on=true").violates("error");
     on(&late, "prove").says("E501", "values of the parameters");
+    for first in ["k ~= head(none)", r"k ~= 2 /\ head(none) = 0"] {
+        on(&model.replace("FIRST", first).replace("LAST", "k < len(none)"), "prove").says("E501", "parameters");
+    }
     on(&late, "prove -p on=false").holds("error", "exact");
     on(&model.replace("FIRST", bound).replace("LAST", fallible), "prove").holds("error", "exact");
 }

@@ -208,4 +208,7 @@ fn a_task_does_not_force_the_environment_to_give_an_input_of_its_name() {
     for silent in ["transitions output ring(1) pre false;", ""] {
         on(&model.replace("TRANSITIONS", silent), "check").violates("Rings");
     }
+    let listening = model.replace("output ring(const 1) TRANSITIONS", "input ring(const 1)");
+    on(&listening, "check").says("E501", "open input");
+    on(&listening.replace("{ring}", "{ring(1)}"), "check").holds("Rings", "exact");
 }

@@ -9,6 +9,7 @@ mod ports;
 mod rules;
 mod select;
 mod signature;
+mod tasks;
 mod tree;
 
 use std::collections::{BTreeMap, HashMap};
@@ -147,6 +148,7 @@ fn build(model: &Model, request: &Request) -> Result<Subject> {
     }
     builder.check_only(only)?;
     builder.rules()?;
+    builder.check_tasks()?;
     builder.at = 0;
     if let Some(e) = request.watched {
         let (formula, span) = (Formula::Invariant(builder.expr(e)?), e.span);

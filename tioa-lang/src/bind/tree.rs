@@ -8,9 +8,9 @@ use super::expand::Reading;
 use super::flows::is_index;
 use super::{Builder, Result};
 use crate::eval::Exhaustive;
-use crate::ir::{Binder, Expr, Local, Quantifier, Stmt, Target};
+use crate::ir::{Binder, Expr, Local, Quantifier, Stmt};
 use crate::model::typed::{Arg, Automaton, Part, Substitution};
-use crate::system::{ActionKind, Component, Side, Solver, Task, Variable};
+use crate::system::{Component, Side, Solver, Task, Variable};
 use crate::{Code, Diagnostic, Evaluator, Span, Symbol, Type, Value, counted, limits};
 
 /// An automaton in the tree: the root, a component, or a family of components.
@@ -217,18 +217,6 @@ impl Builder<'_> {
             self.system.tasks.push(Task { strong: task.strong, cases, actions, span: task.span });
         }
         Ok(())
-    }
-
-    /// Whether one of a target's components has an input, or a transition, of its name.
-    fn can_take(&self, target: &Target) -> bool {
-        let mut leaves =
-            self.nodes.iter().filter(|node| node.is_leaf() && target.components.contains(&node.first_leaf));
-        leaves.any(|Node { automaton, .. }| {
-            let inputs = automaton.signature.iter().filter(|entry| entry.kind == ActionKind::Input);
-            inputs
-                .chain(automaton.transitions.iter().map(|own| &own.head))
-                .any(|action| action.name.text == target.name)
-        })
     }
 
     fn start(&mut self, automaton: &Automaton) -> Result<Vec<Stmt>> {

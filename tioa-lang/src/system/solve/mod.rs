@@ -69,9 +69,11 @@ impl<'a> Solver<'a> {
 
     /// Solves one binder with `solve`, and notes whether its order is unsettled.
     fn watching(&mut self, is_symbolic: bool, solve: impl FnOnce(&mut Self)) {
-        (self.splits, self.overtaken) = (64, None);
+        let outer = self.overtaken.take();
+        self.splits = 64;
         solve(self);
         self.unsettled = self.unsettled.or(self.overtaken.filter(|_| is_symbolic));
+        self.overtaken = outer;
     }
 
     /// Solves every binder in a block.
