@@ -340,3 +340,17 @@ fn the_audit_agrees_on_the_examples() {
         lines.iter().for_each(|line| is_audited(tempo(&format!("{command} {line}")).is("holds")));
     }
 }
+
+#[test]
+fn the_audit_keeps_within_a_constraint_on_clocks() {
+    let model = "
+        automaton Timer states t: Real := 0; trajectories trajdef run evolve d(t) = 1;
+        automaton Pair components A: Timer; B: Timer;
+        invariant Early of Pair: A.t < 5;
+        instance One: Pair constraint A.t <= 1;
+        instance Both: Pair constraint A.t + B.t <= 2;
+    ";
+    for line in ["check One", "check One --engine grid", "check Both --engine grid"] {
+        common::on(model, line).holds("Early", "bounded");
+    }
+}

@@ -193,7 +193,21 @@ fn within(system: &System, scope: Scope) -> Option<System> {
     for rule in system.rules.iter_mut().filter(|rule| rule.side == Side::Implementation) {
         rule.binder.steps.insert(0, Step::Test(constraint.clone()));
     }
-    let urgent = vec![constraint.clone().negated().at(constraint.span)];
-    system.components.push(Component { instances: vec![Vec::new()], urgent, ..Component::default() });
+    let outside = constraint.clone().negated().at(constraint.span);
+    // An instance's stop conditions see only its own numbers move, so just one may move what the constraint reads.
+    let moves_it = |component: &&mut Component| {
+        let mut flows = component.trajdefs.iter().flat_map(|trajdef| &trajdef.flows);
+        flows.any(|flow| constraint.walk().any(|e| e.kind == flow.place.root().kind))
+    };
+    let mut movers: Vec<_> = system.components.iter_mut().filter(moves_it).collect();
+    match movers.as_mut_slice() {
+        [] => system.components.push(Component {
+            instances: vec![Vec::new()],
+            urgent: vec![outside],
+            ..Component::default()
+        }),
+        [mover] if mover.instances.len() == 1 => mover.urgent.push(outside),
+        _ => return None,
+    }
     Some(system)
 }
