@@ -217,7 +217,7 @@ impl Plan {
             _ => generator.last,
         };
         let is_guarded = self.is_guarded(generator);
-        self.pending[..last].iter().find(|e| !e.is_total() && !(is_guarded && self.is_ready(e))).map(|e| e.span)
+        self.pending[..last].iter().find(|e| !(e.is_total() || is_guarded && self.is_ready(e))).map(|e| e.span)
     }
 
     /// Whether what stands before the generator's conjunct may be there to guard it, and so is tested first if it can be.
