@@ -407,22 +407,3 @@ fn reals_with_no_bound_do_not_keep_the_search_for_values_going() {
     ";
     on(model, "check").says("E401", "-p a=");
 }
-
-#[test]
-fn no_general_proof_rests_on_an_order_that_a_parameter_can_change() {
-    let model = r"
-        automaton A(on: Bool)
-          signature internal go(k: Range[0, 2])
-          states none: Seq[Nat] := {};
-          transitions internal go(k) pre FIRST /\ (on => k = 1) /\ LAST;
-    ";
-    let (fallible, bound) = ("(k > 0 => head(none) = 0)", "k < 1");
-    let late = model.replace("FIRST", fallible).replace("LAST", bound);
-    on(&late, "check -p on=true").violates("error");
-    on(&late, "prove").says("E501", "values of the parameters");
-    for first in ["k ~= head(none)", r"k ~= 2 /\ head(none) = 0"] {
-        on(&model.replace("FIRST", first).replace("LAST", "k < len(none)"), "prove").says("E501", "parameters");
-    }
-    on(&late, "prove -p on=false").holds("error", "exact");
-    on(&model.replace("FIRST", bound).replace("LAST", fallible), "prove").holds("error", "exact");
-}

@@ -196,19 +196,60 @@ fn a_vocabulary_with_parameters_keeps_its_own_types_from_others() {
 }
 
 #[test]
-fn a_task_does_not_force_the_environment_to_give_an_input_of_its_name() {
+fn the_name_of_the_automaton_reaches_past_a_local() {
     let model = r"
-        automaton Caller signature output ring(const 1) TRANSITIONS tasks {ring};
-        automaton Phone signature input ring(n: Range[1, 2]) states rung: Bool := false;
-          transitions input ring(n) eff rung := true;
-        automaton Line components Caller; Phone;
-        property Rings of Line: eventually Phone.rung;
+        automaton Gauge signature internal fill states level: Nat := 7;
+          transitions internal fill locals level: Nat := 5; eff Gauge.level := level;
+        invariant Low of Gauge: \A level: Range[0, 1] (Gauge.level = level);
+        invariant Kept of Gauge: level = 7;
     ";
-    on(&model.replace("TRANSITIONS", "transitions output ring(1)"), "check").holds("Rings", "exact");
-    for silent in ["transitions output ring(1) pre false;", ""] {
-        on(&model.replace("TRANSITIONS", silent), "check").violates("Rings");
-    }
-    let listening = model.replace("output ring(const 1) TRANSITIONS", "input ring(const 1)");
-    on(&listening, "check").says("E501", "open input");
-    on(&listening.replace("{ring}", "{ring(1)}"), "check").holds("Rings", "exact");
+    on(model, "check --keep-going").violates("Low").violates("Kept");
+}
+
+#[test]
+fn a_member_of_a_family_can_name_another() {
+    let model = r"
+        automaton Link(id: Nat) states next: Range[0, 3] := 2; own: Nat := id;
+        automaton Chain components L[i: Range[0, 3]]: Link(i) where \E k: Range[0, 1] (i = 2 * k);
+        invariant I of Chain: CLAIM;
+    ";
+    let claiming = |claim| on(&model.replace("CLAIM", claim), "check");
+    claiming("L[L[0].next].own = 2").holds("I", "exact");
+    claiming(r"\A j: Nat (j \in {0, 2} => L[j].id = j)").holds("I", "exact");
+    on(&model.replace("CLAIM", "L[4].id = 4").replace("k: Range[0, 1]", "k: Range[0, 2]"), "check").violates("error");
+}
+
+#[test]
+fn the_type_of_a_recursive_let_may_call_another() {
+    let model = r"
+        let depth(n): Nat -> Nat = if n = 0 then 0 else 1 + depth(n - 1);
+        let last(s, n): Set[Range[0, depth(3)]], Nat -> Nat = if n = 0 then 9 else last(s, n - 1);
+        automaton A states n: Nat := 2;
+        invariant I of A: last({}, n) = 9 /\ depth(n) = 2;
+    ";
+    on(model, "check").holds("I", "exact");
+    on(&model.replace("depth(3)", "last({}, 1)"), "check").is("error");
+}
+
+#[test]
+fn an_argument_must_be_of_the_type_that_the_command_line_sets() {
+    let model = r"
+        vocabulary Paint types Hue: Enumeration[cyan, pink, lime] end
+        automaton Pot(T: Type, first: T) states held: T := first;
+        invariant I of Pot: held \in {y: T where true};
+        instance Lime: Pot(Hue, lime);
+    ";
+    on(model, "check").holds("I", "exact");
+    on(model, "check -t T=2").is("error");
+    on(model, "check -t T=2 -p first=T2").holds("I", "exact");
+}
+
+#[test]
+fn a_prime_inside_a_prime_adds_nothing() {
+    let model = r"
+        automaton A signature internal go states x, y: Range[0, 1] := 0;
+          transitions internal go eff x := 1; ensuring (y + x')' = 1;
+        invariant I of A: x = 0;
+    ";
+    on(model, "check").violates("I");
 }

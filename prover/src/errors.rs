@@ -1,31 +1,33 @@
 //! Whether evaluating a claim can itself raise a run error.
 
 use itertools::Itertools;
-use tioa_lang::System;
 use tioa_lang::ir::{Binder, Expr};
 use tioa_lang::system::{Formula, Property, Solver};
+use tioa_lang::{Diagnostic, System};
 
 use crate::encode::Encoder;
 use crate::induction::{Assumed, Prover};
 use crate::solve::Query;
 use crate::theory::{Move, Theory};
 
-/// Expressions that are evaluated for each solution of a binder, in the solved form that a search would run.
+/// Expressions that are evaluated for each solution of a binder, with the errors of a search of any instance.
 pub struct Evaluated {
     cases: Binder,
     exprs: Vec<Expr>,
     /// Whether that is across each action, and not in each state.
     across: bool,
+    /// Set if an instance may evaluate it in another order than the proof does.
+    pub unsettled: Option<Diagnostic>,
 }
 
 impl Evaluated {
     pub fn new<'e>(system: &System, cases: &Binder, exprs: impl IntoIterator<Item = &'e Expr>) -> Evaluated {
         let (mut cases, mut exprs) = (cases.clone(), exprs.into_iter().cloned().collect_vec());
         let mut locals = system.locals.clone();
-        let mut solver = Solver::new(&mut locals);
+        let mut solver = Solver::for_every_instance(system, &mut locals);
         solver.binder(&mut cases);
         exprs.iter_mut().for_each(|e| solver.expr(e));
-        Evaluated { cases, exprs, across: false }
+        Evaluated { cases, exprs, across: false, unsettled: solver.unsettled() }
     }
 
     /// All that is evaluated to check a property.

@@ -92,8 +92,11 @@ impl<'j> Judge<'j> {
         let (system, assumed) = (self.prover.world.system, induction.proved());
         let is_proved = |at: usize| induction.attempt_at(at).is_some_and(|attempt| attempt.is_proved);
         let is_safe = |part: &Evaluated| part.is_safe(&self.prover, self.theory, &assumed);
-        let mut open = self.wanted().into_iter().filter(|(at, _)| !is_proved(*at));
-        let (_, property) = open.find(|(_, property)| !Evaluated::of_property(system, property).iter().all(is_safe))?;
+        let (_, property) = self.wanted().into_iter().find(|(at, property)| {
+            let parts = Evaluated::of_property(system, property);
+            let is_covered = is_proved(*at) && parts.iter().all(|part| part.unsettled.is_none());
+            !is_covered && !parts.iter().all(is_safe)
+        })?;
         Some(format!("`{}` itself", property.name))
     }
 
@@ -153,7 +156,12 @@ impl<'j> Judge<'j> {
         };
         // An error in the mapping counts only for a step that has no answer.
         let mapping = Evaluated::new(system, &Binder::default(), [&simulation.mapping]);
-        let is_safe = all_proved(&obligations) || mapping.is_safe(&self.prover, self.theory, &invariants);
+        let is_covered = all_proved(&obligations) && mapping.unsettled.is_none();
+        let is_safe = is_covered || mapping.is_safe(&self.prover, self.theory, &invariants);
+        // Such an error means "not related", so the proof may be of another relation than an instance has.
+        if let Some(unsettled) = mapping.unsettled.filter(|_| !is_safe && all_proved(&obligations)) {
+            return Err(system.error(unsettled));
+        }
         self.settle(&system.name, obligations);
         Ok((!is_safe).then(|| "the mapping itself".to_owned()))
     }

@@ -44,7 +44,7 @@ impl<'s> Relation<'s> {
     /// The ways to answer a step, best first.
     pub fn strategies(&self, step: &Step) -> Vec<Strategy<'s>> {
         let answers = |answer: &&Answer| match (&step.what, &answer.action) {
-            (Move::Action(taken), Some(target)) => self.simulation.system.rules[taken.rule].is(target),
+            (Move::Action(taken), Some(_)) => answer.is_for(&self.simulation.system.rules[taken.rule]),
             (what, action) => action.is_none() && matches!(what, Move::Delay(_)),
         };
         let written = self.simulation.proof.iter().flatten().filter(answers).map(Strategy::Written);

@@ -214,10 +214,8 @@ impl Machine {
         let rule = self.source.rules.get(rule);
         task.actions.iter().filter_map(move |(target, wanted)| {
             let (indices, args) = wanted.split_at(target.indices);
-            rule.filter(|rule| {
-                self.source.is_in_task(rule, target) && (args.is_empty() || args.len() == rule.args.len())
-            })
-            .map(|_| [indices, args])
+            rule.filter(|rule| rule.is_in_task(target) && (args.is_empty() || args.len() == rule.args.len()))
+                .map(|_| [indices, args])
         })
     }
 

@@ -91,7 +91,7 @@ impl Draft {
         }
         let members = actions.iter().cartesian_product(&source.rules).filter_map(|((target, values), rule)| {
             let (indices, args) = values.split_at(target.indices);
-            let fits = source.is_in_task(rule, target) && (args.is_empty() || args.len() == rule.args.len());
+            let fits = rule.is_in_task(target) && (args.is_empty() || args.len() == rule.args.len());
             fits.then(|| Member::new(rule, indices, args))
         });
         let members = members.collect_vec();

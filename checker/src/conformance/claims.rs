@@ -104,7 +104,8 @@ impl Pair<'_> {
         let is_on_grid = self.machine.grid.as_ref().is_none_or(|grid| grid.dense.is_empty());
         for (number, task) in self.machine.fairness.iter().enumerate().filter(|_| is_on_grid) {
             // Where a loop decides whether there is an outcome, the probe says only that there may be.
-            let rules = source.rules.iter().filter(|rule| task.actions.iter().any(|(target, _)| rule.is(target)));
+            let rules =
+                source.rules.iter().filter(|rule| task.actions.iter().any(|(target, _)| rule.is_in_task(target)));
             let is_loop = |stmt: &Stmt| matches!(stmt, Stmt::For(..) | Stmt::Each(..) | Stmt::While(..));
             let loops = task.enabled.during.is_empty() && rules.flat_map(|rule| Stmt::walk(&rule.effect)).any(is_loop);
             if loops || self.machine.overstated_tasks().contains(&number) {

@@ -224,7 +224,7 @@ impl Question<'_> {
         let mut rules = neglected
             .flat_map(|(_, task)| &task.actions)
             .cartesian_product(dense)
-            .filter(|((target, _), rule)| rule.is(target));
+            .filter(|((target, _), rule)| rule.is_in_task(target));
         rules.any(|(_, rule)| {
             let mut enabled = |evaluator: &mut Evaluator, state: &[_]| {
                 Ok(evaluator.witness(&rule.binder, state, host) != Ok(None) || host.has_sampled())

@@ -25,7 +25,7 @@ impl Task<'_> {
     fn has(&self, system: &System, action: &Action) -> bool {
         self.actions.iter().any(|(target, wanted)| {
             let mut pairs = action.indices.iter().chain(&action.args).zip(wanted);
-            system.is_in_task(&system.rules[action.rule], target)
+            system.rules[action.rule].is_in_task(target)
                 && pairs.all(|(value, wanted)| wanted.as_ref().is_none_or(|wanted| wanted == value))
         })
     }

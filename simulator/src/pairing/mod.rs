@@ -8,7 +8,7 @@ use std::collections::HashSet;
 
 use itertools::Itertools;
 use tioa_lang::eval::{Exhaustive, Explanation, Result};
-use tioa_lang::system::{Answer, Direction, Rule, Side};
+use tioa_lang::system::{Direction, Rule, Side};
 use tioa_lang::{Action, Code, Diagnostic, Error, Evaluator, Fault, FaultKind, Num, Simulation, State, System, Value};
 
 use crate::chance::Chance;
@@ -180,12 +180,7 @@ impl<'p> Pairing<'p> {
     pub fn action(&mut self, action: &Action, before: &State, state: &mut State, chance: &mut Chance) -> Matched {
         let what = format!("`{}` takes `{}`", self.names()[0], self.specification.show_action(action));
         let rule = &self.specification.rules[action.rule];
-        let applies = |answer: &&Answer| {
-            answer.action.as_ref().is_some_and(|target| {
-                rule.is(target) && [0, action.args.len()].contains(&(answer.params.len() - target.indices))
-            })
-        };
-        if let Some(answer) = self.simulation.proof.iter().flatten().find(applies) {
+        if let Some(answer) = self.simulation.proof.iter().flatten().find(|answer| answer.is_for(rule)) {
             let indices = action.indices.iter().take(answer.action.as_ref().map_or(0, |target| target.indices));
             return self.perform(
                 answer,

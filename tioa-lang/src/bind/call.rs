@@ -8,7 +8,6 @@ use super::{Builder, Result};
 use crate::ir::{Expr, Function, FunctionId, Kind, Local, LocalId};
 use crate::model::Lazy;
 use crate::model::typed::Let;
-use crate::system::Solver;
 use crate::{Code, Diagnostic, Span, Type};
 
 /// An argument with more parts than this is passed as a value.
@@ -95,8 +94,6 @@ impl Builder<'_> {
         if let Some(known) = self.functions.get(&(id, owner)) {
             return Ok(*known);
         }
-        let function = FunctionId(self.system.functions.len());
-        self.functions.insert((id, owner), function);
         let mut params = self.declare_all(params)?;
         let mut passed = HashMap::new();
         for &var in &definition.reads.variables {
@@ -110,6 +107,9 @@ impl Builder<'_> {
         for param in outside.iter().flat_map(|(id, _)| automaton.params.iter().find(|param| param.local.id == *id)) {
             params.push(self.declare(&param.local)?);
         }
+        // Only now, since the end of a range among those types may call another.
+        let function = FunctionId(self.system.functions.len());
+        self.functions.insert((id, owner), function);
         let name = definition.name.text.clone();
         self.system.functions.push(Function { name, params, body: Expr::bool(true), reads_state: false });
 
@@ -118,7 +118,9 @@ impl Builder<'_> {
         self.reading = reading;
         self.nodes[self.at].arguments.values.extend(outside);
         let mut body = body?;
-        Solver::new(&mut self.system.locals).expr(&mut body);
+        // An instance may expand the call, and has values for what is passed in silence.
+        let params = self.system.functions[function.0].params.clone();
+        self.solver().knowing(&params).expr(&mut body);
         self.system.functions[function.0].body = body;
         if self.complete_functions == function.0 {
             self.complete_functions = self.system.functions.len();

@@ -48,7 +48,12 @@ impl<'m> Builder<'m> {
                     super::check_bounded(&premise).ok().map(|()| premise)
                 });
             if let Formula::Invariant(e) = &mut property.formula {
-                for binder in [std::mem::take(&mut property.cases), self.nodes[self.at].member_binder()] {
+                let mut members = self.nodes[self.at].member_binder();
+                // Solved apart, so that a member of a family has the run errors that it would have by itself.
+                if !property.cases.exprs().chain([&*e]).all(Expr::is_total) {
+                    Solver::new(&mut self.system.locals).binder(&mut members);
+                }
+                for binder in [std::mem::take(&mut property.cases), members] {
                     if !binder.vars.is_empty() || !binder.steps.is_empty() {
                         *e = Expr::over(Quantifier::All, binder, e.clone());
                     }

@@ -192,7 +192,14 @@ impl Builder<'_> {
                 let before = std::mem::take(&mut self.reading);
                 let after = self.expr(&args[0]);
                 self.reading = before;
-                return Ok(after?.at(e.span));
+                let mut after = after?;
+                // A prime inside a prime adds nothing.
+                after.rewrite(&mut |e| {
+                    if let Kind::Op(Op::Primed, args) = &mut e.kind {
+                        *e = args.remove(0);
+                    }
+                });
+                return Ok(after.at(e.span));
             }
             Kind::Call(id, args) => return self.call(*id, args, e),
             Kind::Const(value) => {
@@ -208,7 +215,12 @@ impl Builder<'_> {
             }
             Kind::Op(op, args) => Kind::Op(*op, self.exprs(args)?),
             Kind::Over(quantifier, binder, body) => {
+                // A family's `where` lies inside itself if one member's variable is the index of another.
+                let values = &self.nodes[self.at].arguments.values;
+                let outer =
+                    binder.vars.iter().filter_map(|var| Some((var.id, values.get(&var.id)?.clone()))).collect_vec();
                 let (binder, body) = (self.binder(binder)?, self.expr(body)?);
+                self.nodes[self.at].arguments.values.extend(outer);
                 if binder.exprs().chain([&body]).map(|e| e.clone().operands(Op::And).len()).sum::<usize>()
                     > limits::BINDER_SIZE
                 {

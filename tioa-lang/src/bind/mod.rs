@@ -21,7 +21,7 @@ pub use select::{Run, Selection};
 use crate::ir::{Binder, Expr, FunctionId, Kind, Local, Stmt};
 use crate::model::Item;
 use crate::model::typed::{Arg, Automaton, Instance};
-use crate::system::{Answer, Formula, Property, Solver};
+use crate::system::{Answer, Formula, Property, Solver, Symbolic};
 use crate::{Code, Diagnostic, Model, Simulation, Span, Symbol, System};
 
 type Result<T> = std::result::Result<T, Diagnostic>;
@@ -104,6 +104,12 @@ impl<'m> Builder<'m> {
         }
     }
 
+    /// A solver for a part of the system that cannot wait until the whole is solved.
+    fn solver(&mut self) -> Solver<'_> {
+        let symbolic = Symbolic::of(&self.system);
+        Solver::with(symbolic, &mut self.system.locals)
+    }
+
     fn bounds(&mut self, request: &Request) -> Result<()> {
         let instance = request.instance;
         self.system.constraint =
@@ -148,7 +154,6 @@ fn build(model: &Model, request: &Request) -> Result<Subject> {
     }
     builder.check_only(only)?;
     builder.rules()?;
-    builder.check_tasks()?;
     builder.at = 0;
     if let Some(e) = request.watched {
         let (formula, span) = (Formula::Invariant(builder.expr(e)?), e.span);
@@ -189,12 +194,7 @@ fn build(model: &Model, request: &Request) -> Result<Subject> {
     let mut system = builder.system;
     system.title = if sizes.is_empty() { title } else { format!("{title} with {sizes}") };
     if request.general {
-        let mapping = relation.as_ref().map(|(_, mapping, _)| mapping);
-        if let Some(span) = (!system.parameters.is_empty()).then(|| Solver::unsettled(&system, mapping)).flatten() {
-            let message = "whether this is evaluated where it fails may depend on the values of the parameters";
-            return Err(Diagnostic::new(Code::Unsupported, span, message)
-                .help("write the conjuncts that bound its variables before it, or give the parameters values"));
-        }
+        check_assumptions(&system)?;
         let as_written = std::mem::take(&mut system.properties);
         Solver::system(&mut system);
         system.properties = as_written;
@@ -212,6 +212,14 @@ fn build(model: &Model, request: &Request) -> Result<Subject> {
         }
         None => Subject::Automaton(system),
     })
+}
+
+/// A proof assumes that each `where` has a value, which must then leave out no instance that Tempo would accept.
+fn check_assumptions(system: &System) -> Result<()> {
+    let mut locals = system.locals.clone();
+    let mut solver = Solver::for_every_instance(system, &mut locals);
+    system.assumptions.iter().for_each(|assumption| solver.expr(&mut assumption.clone()));
+    solver.unsettled().map_or(Ok(()), Err)
 }
 
 fn check_runnable(system: &mut System) -> Result<()> {

@@ -103,6 +103,12 @@ impl Builder<'_> {
     fn set_value(&mut self, param: &Param, e: Expr) -> Result<()> {
         let ty = self.ty(&param.local.ty)?;
         let span = e.span;
+        // The command line may have set another type than the instance was written for.
+        if e.ty.join(&ty).is_none() {
+            let message = format!("`{}` is of type `{ty}`, but this is of type `{}`", param.local.name, e.ty);
+            let help = format!("give it another value with `-p {}=...`", param.local.name);
+            return Err(Diagnostic::new(Code::Mismatch, span, message).help(help));
+        }
         let cast = self.folded(Expr::op(Op::Cast, vec![e], ty.clone()));
         let value = self.evaluate(cast, &[], &[])?;
         self.define(&param.local, Expr::constant(value, ty).at(span));

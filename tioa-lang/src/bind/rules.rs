@@ -10,7 +10,7 @@ use super::{Builder, Result};
 use crate::eval::Exhaustive;
 use crate::ir::{Binder, Expr, Kind, Local, LocalId, Op, Quantifier, Step, Stmt};
 use crate::model::typed::{Transition, join_all};
-use crate::system::{ActionKind, Rule, Side, Solver, has_outcome};
+use crate::system::{ActionKind, Rule, Side, Solver, outcome_condition};
 use crate::{Code, Diagnostic, Evaluator, Span, Symbol, Type};
 
 /// The inputs and the outputs of one name, on one side.
@@ -82,7 +82,7 @@ impl Builder<'_> {
         {
             self.open_rules(channel)?;
         }
-        Ok(())
+        self.add_open_inputs_to_tasks(&ports)
     }
 
     /// A transition's locals, effect and `ensuring`.
@@ -200,12 +200,27 @@ impl Builder<'_> {
     /// statements tests the arguments against the signature; where a loop works them out, they are taken to pass.
     fn can_happen(&mut self, effect: &[Stmt], written: usize, span: Span) -> Result<Expr> {
         let locals = &mut self.system.locals;
-        let condition = has_outcome(effect, locals).or_else(|| has_outcome(&effect[..written], locals));
+        let mut condition = outcome_condition(effect, locals).or_else(|| outcome_condition(&effect[..written], locals));
+        condition.iter_mut().for_each(|condition| self.solver().expr(condition));
         condition.filter(|e| self.general || super::check_bounded(e).is_ok()).ok_or_else(|| {
             let message = "`urgent when` needs to know whether `ensuring` leaves an outcome, which is too hard here";
             Diagnostic::new(Code::Unsupported, span, message)
                 .help("let `ensuring` read nothing that a loop assigns, and only bound an infinite choice; or use `stop when`")
         })
+    }
+
+    /// The current node's indices, and then the parameters for which a transition is `enabled`.
+    fn rule_binder(&mut self, params: Vec<Local>, enabled: Expr) -> Binder {
+        let node = &self.nodes[self.at];
+        let vars = [&node.indices[..], &params].concat();
+        if node.indices.is_empty() || enabled.is_total() {
+            return Binder::new(vars, Expr::all(node.members.iter().cloned().chain([enabled])));
+        }
+        // The indices go first, so that a member of a family has the run errors that it would have by itself.
+        let (mut members, mut own) = (node.member_binder(), Binder::new(params, enabled));
+        Solver::new(&mut self.system.locals).binder(&mut members);
+        self.solver().binder(&mut own);
+        Binder { vars, steps: [members.steps, own.steps].concat() }
     }
 
     fn own_rule(
@@ -269,17 +284,13 @@ impl Builder<'_> {
                 );
             }
         }
-        let node = &self.nodes[node];
-        let binder = Binder::new(
-            [node.indices.clone(), params].concat(),
-            Expr::all(node.members.iter().cloned().chain([enabled])),
-        );
+        let binder = self.rule_binder(params, enabled);
         let (name, span) = (head.name.text.clone(), head.name.span);
         let rule = Rule {
             name,
             kind: head.kind,
             component: Some(component),
-            side: node.side,
+            side: self.nodes[node].side,
             binder,
             indices: indices.len(),
             effect,
@@ -311,7 +322,7 @@ impl Builder<'_> {
             let args = reads(&params);
             let open = |this: &mut Self, input: End| this.is_open(input, &channel.outputs);
             let mut binder = Binder::new(params, self.for_some(&inputs, &args, open));
-            Solver::new(&mut self.system.locals).binder(&mut binder);
+            self.solver().binder(&mut binder);
             let is_closed = || {
                 Evaluator::with(&self.system.functions).exactly().witness(&binder, &[], &mut Exhaustive::default())
                     == Ok(None)

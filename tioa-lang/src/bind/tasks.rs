@@ -1,59 +1,172 @@
-//! Which actions a task names, where an open input shares their name.
+//! Which actions a task covers: those of its components, and the open inputs that are in their signatures.
 
-use super::tree::Node;
+use itertools::Itertools;
+
+use super::ports::{End, Port, reads};
 use super::{Builder, Result};
-use crate::ir::Target;
-use crate::system::{ActionKind, Formula, Task};
-use crate::{Code, Diagnostic};
+use crate::eval::Exhaustive;
+use crate::ir::{Binder, Expr, Local, Target};
+use crate::system::{ActionKind, Formula, Rule, Solver, Task};
+use crate::{Code, Diagnostic, Evaluator, Span, Type, Value};
 
-fn declares(node: &Node, name: &str, is_wanted: impl Fn(ActionKind) -> bool) -> bool {
-    node.automaton.signature.iter().any(|entry| *entry.name.text == *name && is_wanted(entry.kind))
+/// An action of a task, with its indices and arguments. `None` matches anything.
+type Pattern = (Target, Vec<Option<Expr>>);
+
+fn open_input(named: &Target) -> Target {
+    Target { components: 0..0, indices: 0, name: named.name.clone() }
 }
 
-fn has_input(node: &Node, name: &str) -> bool {
-    declares(node, name, |kind| kind == ActionKind::Input)
+fn unlisted(span: Span) -> Diagnostic {
+    let message = "this task has only a part of an open input, and that part cannot be listed";
+    Diagnostic::new(Code::Unsupported, span, message).help("give the input a name of its own, or finite arguments")
+}
+
+fn driven(name: &str, span: Span) -> Diagnostic {
+    let message = format!("`{name}` is another component's output here, so this task does not cover it");
+    Diagnostic::new(Code::Vacuous, span, message).help("name it in a task of that component, or of the composition")
+}
+
+/// The inputs of one name, as a task sees them.
+struct Inputs<'p> {
+    /// Those of the task's components.
+    own: Vec<&'p Port>,
+    /// Whether other components have such inputs too.
+    is_shared: bool,
+    outputs: Vec<&'p Port>,
+    /// The rules by which the environment gives them: one for each type of arguments.
+    open: Vec<Rule>,
 }
 
 impl Builder<'_> {
-    /// The primitive automata inside a target, and those outside it.
-    fn leaves(&self, target: &Target) -> (Vec<&Node>, Vec<&Node>) {
-        self.nodes.iter().filter(|node| node.is_leaf()).partition(|node| target.components.contains(&node.first_leaf))
+    /// A task of the current node, as yet without its open inputs.
+    pub(super) fn task(&mut self, task: &Task) -> Result<Task> {
+        let mut cases = self.nodes[self.at].member_binder();
+        let own = self.binder(&task.cases)?;
+        cases.vars.extend(own.vars);
+        cases.steps.extend(own.steps);
+        let mut actions = Vec::new();
+        for (target, args) in &task.actions {
+            let mut values = reads(&self.nodes[self.at].indices).into_iter().map(Some).collect_vec();
+            for arg in args {
+                values.push(arg.as_ref().map(|e| self.expr(e)).transpose()?);
+            }
+            actions.push((self.target(target), values));
+        }
+        Ok(Task { strong: task.strong, cases, actions, span: task.span })
     }
 
-    /// Whether one of a target's components has an input, or a transition, of its name.
-    pub(super) fn can_take(&self, target: &Target) -> bool {
-        self.leaves(target).0.into_iter().any(|node| {
-            has_input(node, &target.name)
-                || node.automaton.transitions.iter().any(|own| own.head.name.text == target.name)
-        })
-    }
-
-    /// Whether a task may cover some of an open input's arguments and not others. An open input is one rule, which
-    /// does not say whose it is.
-    fn is_ambiguous(&self, task: &Task) -> bool {
-        task.actions.iter().any(|(target, args)| {
-            let (name, (inside, outside)) = (&*target.name, self.leaves(target));
-            let is_open = self.system.rules.iter().any(|rule| rule.component.is_none() && *rule.name == *name);
-            let is_mixed = inside.iter().any(|node| declares(node, name, |kind| kind != ActionKind::Input));
-            let has_arguments = self.system.rules.iter().any(|rule| *rule.name == *name && !rule.args.is_empty());
-            let takes_any = has_arguments && (args.len() == target.indices || args.iter().any(Option::is_none));
-            let is_shared = target.indices > 0 || outside.iter().any(|node| has_input(node, name));
-            is_open && inside.iter().any(|node| has_input(node, name)) && (is_mixed || takes_any && is_shared)
-        })
-    }
-
-    /// Refuses such a task, if a claim rests on fairness.
-    pub(super) fn check_tasks(&self) -> Result<()> {
+    pub(super) fn add_open_inputs_to_tasks(&mut self, ports: &[Port]) -> Result<()> {
         let mut formulas = self.system.properties.iter().map(|property| &property.formula);
-        let needs_fairness =
-            formulas.any(|formula| matches!(formula, Formula::Eventually(_) | Formula::LeadsTo(.., None)));
-        let ambiguous =
-            self.system.tasks.iter().find(|task| needs_fairness && !self.general && self.is_ambiguous(task));
-        ambiguous.map_or(Ok(()), |task| {
-            let message = "this task names an open input that shares its name with actions that it may not mean";
-            let error = Diagnostic::new(Code::Unsupported, task.span, message);
-            Err(error
-                .help("give the input a name of its own; or if the others are inputs too, write out its arguments"))
+        let needs_fairness = !self.general
+            && formulas.any(|formula| matches!(formula, Formula::Eventually(_) | Formula::LeadsTo(.., None)));
+        for mut task in std::mem::take(&mut self.system.tasks) {
+            let mut partial = Vec::new();
+            for pattern in task.actions.clone() {
+                let ((target, values), inputs) = (&pattern, self.inputs(&pattern.0, ports));
+                let (indices, args) = values.split_at(target.indices);
+                if inputs.own.is_empty() {
+                    continue;
+                }
+                if inputs.open.is_empty() {
+                    let is_idle = needs_fairness && !self.system.rules.iter().any(|rule| rule.is_in_task(target));
+                    self.system.warnings.extend(is_idle.then(|| driven(&target.name, task.span)));
+                    continue;
+                }
+                if !inputs.is_shared && indices.iter().all(Option::is_none) {
+                    task.actions.push((open_input(target), args.to_vec()));
+                } else if needs_fairness {
+                    partial.push((pattern, inputs));
+                }
+            }
+            let tasks = if partial.is_empty() { vec![task] } else { self.case_by_case(&task, &partial)? };
+            if needs_fairness {
+                tasks.iter().flat_map(|task| &task.actions).try_for_each(|pattern| self.check_types(pattern))?;
+            }
+            self.system.tasks.extend(tasks);
+        }
+        Ok(())
+    }
+
+    /// Refuses an argument whose bare value could be taken for one of another action of the same name.
+    fn check_types(&self, (target, values): &Pattern) -> Result<()> {
+        let args = &values[target.indices..];
+        let rules = self.system.rules.iter().filter(|rule| rule.is_in_task(target) && rule.args.len() == args.len());
+        let is_confusable = |(arg, own): &(&Expr, &Expr)| {
+            let is_plain = |ty: &Type| ty.is_numeric() || *ty == Type::Bool;
+            arg.ty.join(&own.ty).is_none() && !is_plain(&arg.ty) && !is_plain(&own.ty)
+        };
+        let pairs = rules.flat_map(|rule| args.iter().zip(&rule.args));
+        let confused = pairs.filter_map(|(arg, own)| Some((arg.as_ref()?, own))).find(is_confusable);
+        confused.map_or(Ok(()), |(arg, own)| {
+            let message = format!("a task cannot tell this `{}` from the one that takes a `{}`", target.name, own.ty);
+            Err(Diagnostic::new(Code::Unsupported, arg.span, message).help("give the two actions different names"))
         })
     }
+
+    fn inputs<'p>(&self, target: &Target, ports: &'p [Port]) -> Inputs<'p> {
+        let named = ports.iter().filter(|port| port.name.text == target.name);
+        let (inputs, outputs): (Vec<_>, _) = named.partition(|port| port.kind == ActionKind::Input);
+        let is_own = |port: &&Port| target.components.contains(&self.nodes[port.node].first_leaf);
+        let (own, others): (_, Vec<_>) = inputs.into_iter().partition(is_own);
+        let open = self.system.rules.iter().filter(|rule| rule.is_in_task(&open_input(target))).cloned().collect();
+        Inputs { own, is_shared: !others.is_empty(), outputs, open }
+    }
+
+    /// One task for each case, since each may have another part of an open input.
+    fn case_by_case(&mut self, task: &Task, partial: &[(Pattern, Inputs)]) -> Result<Vec<Task>> {
+        let mut tasks = Vec::new();
+        for values in self.listed(task.cases.clone(), task.span)? {
+            let mut actions = task.actions.iter().map(|own| self.filled(own, &task.cases.vars, &values)).collect_vec();
+            for (pattern, inputs) in partial {
+                let pattern = self.filled(pattern, &task.cases.vars, &values);
+                actions.extend(self.open_actions(&pattern, inputs, task.span)?);
+            }
+            tasks.push(Task { strong: task.strong, cases: Binder::default(), actions, span: task.span });
+        }
+        Ok(tasks)
+    }
+
+    fn filled(&self, (target, args): &Pattern, vars: &[Local], values: &[Value]) -> Pattern {
+        let fill = |mut e: Expr| {
+            for (var, value) in vars.iter().zip(values) {
+                e.replace(var.id, &Expr::constant(value.clone(), var.ty.clone()));
+            }
+            self.folded(e)
+        };
+        (target.clone(), args.iter().map(|arg| arg.clone().map(fill)).collect())
+    }
+
+    /// Each action that the environment can give to one of the instances that a pattern names.
+    fn open_actions(&mut self, (target, values): &Pattern, inputs: &Inputs, span: Span) -> Result<Vec<Pattern>> {
+        let (indices, args) = values.split_at(target.indices);
+        let fitting = inputs.open.iter().filter(|rule| args.is_empty() || args.len() == rule.args.len());
+        // Bare values do not tell the rules of one name apart.
+        let Some(rule) = fitting.at_most_one().map_err(|_| unlisted(span))? else { return Ok(Vec::new()) };
+        let is_named = |this: &mut Self, input: End| {
+            Expr::all([matching(input.indices, indices), this.is_open(input, &inputs.outputs)])
+        };
+        let condition = Expr::all([matching(&rule.args, args), self.for_some(&inputs.own, &rule.args, is_named)]);
+        let pattern = |values: Vec<Value>| {
+            let args = values.into_iter().zip(&rule.args).map(|(value, arg)| Expr::constant(value, arg.ty.clone()));
+            (open_input(target), args.map(Some).collect())
+        };
+        Ok(self.listed(Binder::new(rule.binder.vars.clone(), condition), span)?.into_iter().map(pattern).collect())
+    }
+
+    fn listed(&mut self, mut binder: Binder, span: Span) -> Result<Vec<Vec<Value>>> {
+        Solver::new(&mut self.system.locals).binder(&mut binder);
+        if binder.unbounded().is_some() {
+            return Err(unlisted(span));
+        }
+        let mut evaluator = Evaluator::with(&self.system.functions).exactly();
+        evaluator.solutions(&binder, &[], &[], &mut Exhaustive::default()).map_err(|fault| fault.diagnostic())
+    }
+}
+
+/// That each expression has the value that is wanted of it, if any is.
+fn matching(exprs: &[Expr], wanted: &[Option<Expr>]) -> Expr {
+    Expr::all(exprs.iter().zip(wanted).filter_map(|(e, wanted)| {
+        let wanted = wanted.clone()?;
+        Some(if e.ty.join(&wanted.ty).is_some() { e.clone().equals(wanted) } else { Expr::bool(false) })
+    }))
 }

@@ -10,7 +10,7 @@ use super::{Builder, Result};
 use crate::eval::Exhaustive;
 use crate::ir::{Binder, Expr, Local, Quantifier, Stmt};
 use crate::model::typed::{Arg, Automaton, Part, Substitution};
-use crate::system::{Component, Side, Solver, Task, Variable};
+use crate::system::{Component, Side, Solver, Variable};
 use crate::{Code, Diagnostic, Evaluator, Span, Symbol, Type, Value, counted, limits};
 
 /// An automaton in the tree: the root, a component, or a family of components.
@@ -196,25 +196,8 @@ impl Builder<'_> {
             (component.start, component.trajdefs) = (start?, trajdefs);
         }
         for task in &automaton.tasks {
-            let mut cases = self.nodes[self.at].member_binder();
-            let own = self.binder(&task.cases)?;
-            cases.vars.extend(own.vars);
-            cases.steps.extend(own.steps);
-            let mut actions = Vec::new();
-            for (target, args) in &task.actions {
-                if !self.can_take(&self.target(target)) {
-                    continue;
-                }
-                let args = args
-                    .iter()
-                    .map(|arg| arg.as_ref().map(|e| self.expr(e)).transpose())
-                    .collect::<Result<Vec<_>>>()?;
-                actions.push((
-                    self.target(target),
-                    self.nodes[self.at].indices.iter().map(|index| Some(index.read())).chain(args).collect(),
-                ));
-            }
-            self.system.tasks.push(Task { strong: task.strong, cases, actions, span: task.span });
+            let task = self.task(task)?;
+            self.system.tasks.push(task);
         }
         Ok(())
     }

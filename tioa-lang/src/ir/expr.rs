@@ -153,16 +153,19 @@ impl Expr {
         Expr::junction(Op::Or, parts)
     }
 
-    /// Flattens, and drops what cannot matter. An operand that may raise an error always matters if it is reached.
+    /// Flattens, and drops what cannot matter. An operand that may raise an error always matters if it is reached,
+    /// and then so does any other that might supply the values that it is reached for.
     pub(crate) fn junction(op: Op, parts: impl IntoIterator<Item = Expr>) -> Expr {
         let neutral = op == Op::And;
         let mut kept = Vec::new();
-        for part in parts.into_iter().flat_map(|part| part.operands(op)) {
+        let mut parts = parts.into_iter().flat_map(|part| part.operands(op));
+        while let Some(part) = parts.next() {
             if part.as_bool() == Some(!neutral) {
-                while kept.last().is_some_and(Expr::is_total) {
-                    kept.pop();
+                if kept.iter().all(Expr::is_total) {
+                    return part;
                 }
                 kept.push(part);
+                kept.extend(parts.filter(|part| part.is_total() && !part.free_locals().is_empty()));
                 break;
             }
             if part.as_bool().is_none() {
@@ -307,18 +310,24 @@ impl Expr {
 
     /// Whether evaluating it can never raise a run error.
     pub fn is_total(&self) -> bool {
-        self.walk().all(|e| match &e.kind {
+        !self.walk().any(Expr::may_fail_itself)
+    }
+
+    /// Whether it may raise a run error although the expressions inside it have values.
+    pub(crate) fn may_fail_itself(&self) -> bool {
+        let may_be_infinite = |arg: &Expr| arg.ty == Type::AugmentedReal;
+        match &self.kind {
             Kind::Op(Op::Index | Op::Update, args) => {
-                matches!(&args[0].ty, Type::Array(index, _) if args[1].ty.fits(index))
+                !matches!(&args[0].ty, Type::Array(index, _) if args[1].ty.fits(index))
             }
             Kind::Op(Op::Divide | Op::Div | Op::Mod, args) => {
-                args[1].as_num().is_some_and(|n| n.is_finite() && !n.is_zero()) && args[0].ty != Type::AugmentedReal
+                !args[1].as_num().is_some_and(|n| n.is_finite() && !n.is_zero()) || may_be_infinite(&args[0])
             }
-            Kind::Op(Op::Add | Op::Sub, args) => args.iter().any(|arg| arg.ty != Type::AugmentedReal),
-            Kind::Op(Op::Mul | Op::Floor, args) => args.iter().all(|arg| arg.ty != Type::AugmentedReal),
-            Kind::Op(op, _) => !op.is_partial(),
-            Kind::Call(..) => false,
-            _ => true,
-        })
+            Kind::Op(Op::Add | Op::Sub, args) => args.iter().all(may_be_infinite),
+            Kind::Op(Op::Mul | Op::Floor, args) => args.iter().any(may_be_infinite),
+            Kind::Op(op, _) => op.is_partial(),
+            Kind::Call(..) => true,
+            Kind::Const(_) | Kind::Var(_) | Kind::Local(_) | Kind::Over(..) => false,
+        }
     }
 }

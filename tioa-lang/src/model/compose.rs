@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
+use super::overload::shapes;
 use super::scope::{Entity, add_type};
 use super::typed::{ActionType, Automaton, Part, Pattern, Substitution, is_closed, join_all};
 use super::{Context, Model};
@@ -104,15 +105,9 @@ impl Model {
     pub(super) fn hidden(&mut self, cx: &mut Context, syntax: &ast::Pattern, actions: &[ActionType]) -> Vec<Pattern> {
         let (name, given) = (&syntax.action.name, &syntax.action.args);
         let outputs = || actions.iter().filter(|action| action.kind == ActionKind::Output);
-        let mut shapes: Vec<Vec<Type>> = Vec::new();
-        for action in outputs()
-            .filter(|action| action.name == name.text && (given.is_empty() || given.len() == action.types.len()))
-        {
-            match shapes.iter_mut().find_map(|shape| Some((join_all(shape, &action.types)?, shape))) {
-                Some((joined, shape)) => *shape = joined,
-                None => shapes.push(action.types.clone()),
-            }
-        }
+        let named = outputs()
+            .filter(|action| action.name == name.text && (given.is_empty() || given.len() == action.types.len()));
+        let shapes = self.fitting(cx, given, shapes(named.map(|action| action.types.clone())));
         match outputs().find(|action| action.name == name.text).filter(|_| shapes.is_empty()) {
             Some(action) => {
                 let message =

@@ -10,6 +10,7 @@ mod compose;
 mod expr;
 mod header;
 mod operator;
+mod overload;
 mod path;
 mod schedule;
 mod scope;

@@ -8,7 +8,7 @@ use super::expr::ANY;
 use super::scope::{Entity, Stage};
 use super::typed::{ActionType, Automaton, Part, Substitution};
 use super::{Context, Model};
-use crate::ir::{Expr, Kind, Op, VarId};
+use crate::ir::{Binder, Expr, Kind, Op, Quantifier, VarId};
 use crate::syntax::ast::{self, ExprKind, Name};
 use crate::{Code, Diagnostic, Span, Type, counted};
 
@@ -83,21 +83,22 @@ impl Model {
                 && cx.local(&name.text).is_none()
                 && !cx.scope.names.contains_key(&name.text)
         };
-        let name = match (name, rest) {
+        let (name, mut qualified) = match (name, rest) {
             (Some(name), [(Segment::Field(field), _), after @ ..]) if is_owner(&name) => {
                 rest = after;
-                Some((*field).clone())
+                // After the automaton's name, no local hides what the automaton declares.
+                (Some((*field).clone()), Some(Context { locals: Vec::new(), ..cx.clone() }))
             }
-            (name, _) => name,
+            (name, _) => (name, None),
         };
         let mut e = match name {
-            Some(name) if let Some(part) = cx.part(&name.text) => {
+            Some(name) if let Some(part) = qualified.as_ref().unwrap_or(cx).part(&name.text) => {
                 match self.enter(cx, part, name.span, &mut rest, false) {
                     Some(inside) => self.member(cx, inside, &mut rest, syntax.span),
                     None => Model::wrong(syntax.span),
                 }
             }
-            Some(name) => self.name(cx, &name, ANY).at(name.span),
+            Some(name) => self.name(qualified.as_mut().unwrap_or(cx), &name, ANY).at(name.span),
             None => self.infer(cx, root, ANY),
         };
         for (segment, span) in rest {
@@ -174,7 +175,7 @@ impl Model {
     }
 
     /// A variable or parameter of a component.
-    fn member(&mut self, cx: &Context, inside: Inside, rest: &mut &[(Segment, Span)], whole: Span) -> Expr {
+    fn member(&mut self, cx: &Context, mut inside: Inside, rest: &mut &[(Segment, Span)], whole: Span) -> Expr {
         let [(Segment::Field(name), span), after @ ..] = rest else {
             return self.reject(
                 Diagnostic::new(Code::Mismatch, whole, "this is a component, not a value")
@@ -204,6 +205,16 @@ impl Model {
                 inside.index_types.into_iter().rev().fold(e.ty, |entry, index| Type::Array(index.into(), entry.into()));
             let variable = Expr::new(Kind::Var(VarId(inside.first_variable + var.0)), lifted, span);
             e = inside.indices.into_iter().fold(variable, Expr::index);
+        } else {
+            // A parameter is no entry of an array, so nothing else tests the indices.
+            for (index, ty) in inside.indices.into_iter().zip(inside.index_types).rev() {
+                if !index.ty.fits(&ty) {
+                    let member = self.locals.fresh("index", ty, index.span);
+                    let is_named = member.read().equals(index);
+                    let binder = Binder::new(vec![member], Expr::bool(true));
+                    inside.members.insert(0, Expr::over(Quantifier::Exists, binder, is_named));
+                }
+            }
         }
         let (exists, ty) = (Expr::all(inside.members), e.ty.clone());
         if exists.as_bool() == Some(true) { e } else { Expr::op(Op::Member, vec![exists, e], ty) }.at(span)

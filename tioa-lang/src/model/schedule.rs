@@ -2,9 +2,10 @@
 
 use itertools::Itertools;
 
+use super::overload::shapes;
 use super::path::{Inside, Segment, segments};
 use super::scope::{Commands, Stage};
-use super::typed::{Arg, Simulate, join_all};
+use super::typed::{ActionType, Arg, Simulate, join_all};
 use super::{Context, Item, Model};
 use crate::ir::{Binder, Command, Expr, Kind, Local, Stmt, Target};
 use crate::syntax::ast::{self, ExprKind, Name, Trigger, Use};
@@ -63,7 +64,13 @@ impl Model {
     }
 
     /// The types of an action's arguments. Without `arity`, any number will do.
-    fn action_types(&mut self, named: &Named, kind: Option<ActionKind>, arity: Option<usize>) -> Option<Vec<Type>> {
+    fn action_types(
+        &mut self,
+        cx: &mut Context,
+        named: &Named,
+        kind: Option<ActionKind>,
+        args: Option<&[ast::Expr]>,
+    ) -> Option<Vec<Type>> {
         let (name, actions) = (&named.name, &named.stage.actions);
         let found = actions.iter().filter(|action| action.name == name.text).collect_vec();
         // A hidden output may be called internal.
@@ -71,8 +78,9 @@ impl Model {
             kind.is_none_or(|kind| kind == found || (kind, found) == (ActionKind::Internal, ActionKind::Output))
         };
         let of_kind = found.iter().filter(|action| is_kind(action.kind)).collect_vec();
-        let fitting = of_kind.iter().filter(|action| arity.is_none_or(|arity| arity == action.types.len()));
-        let types = fitting.map(|action| action.types.clone()).reduce(|a, b| join_all(&a, &b).unwrap_or(a));
+        let fitting = of_kind.iter().filter(|action| args.is_none_or(|args| args.len() == action.types.len()));
+        let all = shapes(fitting.map(|action| action.types.clone()));
+        let types = self.fitting(cx, args.unwrap_or_default(), all).into_iter().next();
         let (declared, message) = match (&types, found.first(), of_kind.first()) {
             (Some(_), ..) => return types,
             (_, None, _) => {
@@ -106,7 +114,7 @@ impl Model {
     ) -> Option<Stmt> {
         let stage = self.stage(cx, span)?;
         let named = self.named(cx, path, &stage, false)?;
-        let types = self.action_types(&named, Some(kind), Some(args.len()))?;
+        let types = self.action_types(cx, &named, Some(kind), Some(args))?;
         let args = args.iter().zip(&types).map(|(arg, ty)| self.alike(cx, arg, ty));
         let args = named.indices.iter().cloned().chain(args).collect_vec();
         let results = args.iter().positions(|arg| cx.is_assignable(arg)).collect();
@@ -171,6 +179,22 @@ impl Model {
         e
     }
 
+    /// A name that the task does not declare stands for any value, and becomes `None`.
+    fn task_arguments(&mut self, cx: &mut Context, args: &[ast::Expr], types: &[Type]) -> Vec<Option<Expr>> {
+        let (mut names, mut values) = (Vec::new(), Vec::new());
+        for (arg, ty) in args.iter().zip(types) {
+            let declared = names.len();
+            let value = cx.with(&[], |cx| self.whole_argument(cx, arg, ty, &mut names));
+            values.push((names.len() == declared).then_some(value));
+        }
+        for repeated in names.iter().duplicates_by(|local| &local.name) {
+            let message = format!("`{}` stands for any value, so it cannot make two arguments equal", repeated.name);
+            let error = Diagnostic::new(Code::Duplicate, repeated.span, message);
+            self.emit(error.help("declare it after `for`, or use another name"));
+        }
+        values
+    }
+
     pub(super) fn task(&mut self, cx: &mut Context, syntax: &ast::Task, stage: &Stage) -> Task {
         let vars = self.bound_variables(cx, &syntax.vars);
         cx.with(&vars.clone(), |cx| {
@@ -181,12 +205,17 @@ impl Model {
                     _ => (item, None),
                 };
                 let named = self.named(cx, path, stage, false)?;
-                let types = self.action_types(&named, None, args.map(Vec::len))?;
-                // A name that the task does not declare stands for any value.
-                let args = args.into_iter().flatten().zip(&types).map(|(arg, ty)| {
-                    let mut any = Vec::new();
-                    Some(cx.with(&[], |cx| self.whole_argument(cx, arg, ty, &mut any))).filter(|_| any.is_empty())
-                });
+                let types = self.action_types(cx, &named, None, args.map(Vec::as_slice))?;
+                let is_other = |action: &ActionType| {
+                    let (name, others) = (&action.name, &action.types);
+                    *name == named.name.text && others.len() == types.len() && join_all(others, &types).is_none()
+                };
+                let typed = args.into_iter().flatten().find(|arg| matches!(arg.kind, ExprKind::Labelled(..)));
+                if let Some(arg) = typed.filter(|_| named.stage.actions.iter().any(is_other)) {
+                    let message = "a name here stands for any value, whichever action of this name has it";
+                    self.emit(Diagnostic::new(Code::Mismatch, arg.span, message).help("declare it after `for`"));
+                }
+                let args = self.task_arguments(cx, args.map_or(&[], Vec::as_slice), &types);
                 Some((named.target(), named.indices.iter().cloned().map(Some).chain(args).collect()))
             };
             Task {
@@ -219,7 +248,7 @@ impl Model {
                 }
                 Trigger::Action(kind, path, args) => {
                     let named = self.named(cx, path, implementation, true)?;
-                    let types = self.action_types(&named, Some(*kind), Some(args.len()).filter(|arity| *arity > 0))?;
+                    let types = self.action_types(cx, &named, Some(*kind), (!args.is_empty()).then_some(args))?;
                     let args = args
                         .iter()
                         .zip(&types)

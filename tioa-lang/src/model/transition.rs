@@ -5,8 +5,9 @@ use std::collections::{HashMap, HashSet};
 use itertools::Itertools;
 
 use super::expr::ANY;
+use super::overload::{is_bound, shapes};
 use super::scope::Entity;
-use super::typed::{Pattern, Transition, join_all};
+use super::typed::{Pattern, Transition};
 use super::{Context, Model};
 use crate::ir::{Expr, Kind, Local};
 use crate::syntax::ast::{self, Clause, ExprKind};
@@ -63,18 +64,7 @@ impl Model {
                 }
                 Some(name.clone())
             }
-            _ => syntax.as_name().filter(|name| {
-                let text = &*name.text;
-                let is_param =
-                    matches!(cx.scope.names.get(text), Some(Entity::Value(Expr { kind: Kind::Local(_), .. })));
-                let is_constant = match ty {
-                    Type::Enumeration(e) => e.constants.contains(&name.text),
-                    Type::Bool => matches!(text, "true" | "false"),
-                    Type::Null(_) => text == "nil",
-                    _ => self.element(text, ty).is_some(),
-                };
-                !is_param && !is_constant && cx.local(text).is_none()
-            }),
+            _ => syntax.as_name().filter(|name| !is_bound(cx, &name.text) && !self.is_constant_of(&name.text, ty)),
         };
         let Some(name) = name else { return self.alike(cx, syntax, ty) };
         if !matches!(syntax.kind, ExprKind::Labelled(..)) {
@@ -139,18 +129,8 @@ impl Model {
             return None;
         };
         let of_kind = named.iter().filter(|entry| entry.kind == syntax.kind).collect_vec();
-        let mut fitting = of_kind
-            .iter()
-            .filter(|entry| entry.args.len() == action.args.len())
-            .map(|entry| entry.types())
-            .collect_vec();
-        if fitting.len() > 1 {
-            let labelled =
-                |arg: &ast::Expr| if let ExprKind::Labelled(_, ty) = &arg.kind { self.ty(cx, ty) } else { Type::Never };
-            let given = action.args.iter().map(labelled).collect_vec();
-            fitting.sort_by_key(|types| join_all(types, &given).is_none());
-        }
-        let types = fitting.into_iter().reduce(|a, b| join_all(&a, &b).unwrap_or(a));
+        let of_arity = of_kind.iter().filter(|entry| entry.args.len() == action.args.len());
+        let types = self.fitting(cx, &action.args, shapes(of_arity.map(|entry| entry.types()))).into_iter().next();
         if types.is_none() {
             let (declared, message) = match of_kind.first() {
                 Some(entry) => (

@@ -10,6 +10,13 @@ const SIZE: usize = 100_000;
 /// The condition, on the state before an effect, that the effect has an outcome. None if that depends on a loop, or is
 /// too long to write. A quantifier in it is unbounded where a `choose` is, unless the choice can be eliminated.
 pub fn has_outcome(effect: &[Stmt], locals: &mut Locals) -> Option<Expr> {
+    let mut condition = outcome_condition(effect, locals)?;
+    Solver::new(locals).expr(&mut condition);
+    Some(condition)
+}
+
+/// The same, with its binders not yet solved.
+pub(crate) fn outcome_condition(effect: &[Stmt], locals: &mut Locals) -> Option<Expr> {
     let mut condition = precondition(effect, Expr::bool(true))?;
     // A value that is put in many times may have come to lie inside itself.
     condition.rewrite(&mut |e| {
@@ -17,7 +24,6 @@ pub fn has_outcome(effect: &[Stmt], locals: &mut Locals) -> Option<Expr> {
             binder.refresh(body, locals);
         }
     });
-    Solver::new(locals).expr(&mut condition);
     Some(condition)
 }
 

@@ -15,10 +15,11 @@ mod unroll;
 mod validate;
 
 pub use enabled::has_outcome;
+pub(crate) use enabled::outcome_condition;
 pub use fold::Folder;
 pub use names::Cell;
 pub use solve::Solver;
-pub(crate) use solve::isolate;
+pub(crate) use solve::{Symbolic, isolate};
 pub use trajdef::{Dynamics, Evolution, Flow, Law, Trajdef};
 pub use unroll::Unroller;
 
@@ -182,6 +183,11 @@ impl Rule {
     pub fn is(&self, target: &Target) -> bool {
         self.name == target.name && self.component.is_none_or(|component| target.components.contains(&component))
     }
+
+    /// Whether it is the action that a [`Task`] means by `target`.
+    pub fn is_in_task(&self, target: &Target) -> bool {
+        self.is(target) && self.component.is_none() == target.components.is_empty()
+    }
 }
 
 /// One occurrence of a rule.
@@ -266,6 +272,7 @@ pub struct Task {
     /// There is one task for each solution.
     pub cases: Binder,
     /// Its actions, each with the component's indices and then the arguments. `None` matches anything.
+    /// A target with no components stands for the open input of its name, and no other target does.
     pub actions: Vec<(Target, Vec<Option<Expr>>)>,
     /// Its text.
     pub span: Span,
@@ -291,6 +298,17 @@ pub struct Answer {
     pub params: Vec<Local>,
     /// The answer.
     pub body: Vec<Stmt>,
+}
+
+impl Answer {
+    /// Whether it is the clause for a rule's actions.
+    pub fn is_for(&self, rule: &Rule) -> bool {
+        self.action.as_ref().is_some_and(|target| {
+            let params = &self.params[target.indices..];
+            let are_alike = params.iter().zip(&rule.args).all(|(param, arg)| param.ty.join(&arg.ty).is_some());
+            rule.is(target) && (params.is_empty() || params.len() == rule.args.len() && are_alike)
+        })
+    }
 }
 
 /// A simulation relation between two automata.
@@ -332,13 +350,6 @@ impl System {
             .iter()
             .enumerate()
             .flat_map(|(number, component)| component.instances.iter().map(move |indices| (number, indices.as_slice())))
-    }
-
-    /// Whether a rule is an action that a task names. An open input is not, if the task's automaton has an action of
-    /// its own with that name: the task is about that, and not about what the environment gives to others.
-    pub fn is_in_task(&self, rule: &Rule, target: &Target) -> bool {
-        rule.is(target)
-            && (rule.component.is_some() || !self.rules.iter().any(|own| own.component.is_some() && own.is(target)))
     }
 
     /// The side that a variable is on.

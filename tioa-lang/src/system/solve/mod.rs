@@ -10,70 +10,102 @@
 mod conjuncts;
 mod eliminate;
 mod plan;
+mod trial;
 
 pub(crate) use conjuncts::isolate;
 use conjuncts::{cases, conjuncts, destructure, plainer};
 use eliminate::eliminate;
 use plan::{Errors, Generator, Plan};
 
-use crate::ir::{Binder, Cmp, Expr, Kind, Local, Locals, Op, Quantifier, Source, Step, Stmt};
+use crate::ir::{Binder, Cmp, Expr, Kind, Local, LocalId, Locals, Op, Quantifier, Source, Step, Stmt};
 use crate::system::Folder;
-use crate::{Span, System, Type, Value, limits};
+use crate::{Code, Diagnostic, Span, System, Type, Value, limits};
 
 /// A type up to this size is enumerated rather than taken apart.
 const SMALL: usize = 4096;
 /// And one up to this size even rather than be worked out from a witness.
 const TINY: usize = 64;
+/// How many disjunctions may be split for one binder, since each split solves again.
+const SPLITS: usize = 64;
+
+/// The locals that have values in each instance of a general system.
+pub(crate) struct Symbolic(Vec<LocalId>);
+
+impl Symbolic {
+    /// None if the system is its own only instance.
+    pub fn of(system: &System) -> Option<Symbolic> {
+        let is_general = !system.parameters.is_empty() || !system.open_types.is_empty();
+        is_general.then(|| Symbolic(system.parameters.iter().map(|parameter| parameter.id).collect()))
+    }
+}
 
 /// Solves binders. One that it cannot bound is left with an infinite [`Source`], as late in its steps as possible.
 pub struct Solver<'a> {
     locals: &'a mut Locals,
-    /// How many more disjunctions may be split for one binder, since each split solves again.
+    /// What is left of [`SPLITS`] for the present binder.
     splits: usize,
-    /// The last conjunct that may fail and that a later one has been put before.
-    overtaken: Option<Span>,
-    /// The symbolic parameters, and the first such conjunct in a binder that reads one.
-    parameters: &'a [Local],
+    /// Set if it solves for every instance of a general system.
+    symbolic: Option<Symbolic>,
     unsettled: Option<Span>,
 }
 
 impl<'a> Solver<'a> {
     /// A solver that takes its helper variables from `locals`.
     pub fn new(locals: &'a mut Locals) -> Solver<'a> {
-        Solver { locals, splits: 0, overtaken: None, parameters: &[], unsettled: None }
+        Solver::with(None, locals)
+    }
+
+    /// One whose binders have the same solutions, but fail wherever they might in some instance of a system.
+    pub fn for_every_instance(system: &System, locals: &'a mut Locals) -> Solver<'a> {
+        Solver::with(Symbolic::of(system), locals)
+    }
+
+    pub(crate) fn with(symbolic: Option<Symbolic>, locals: &'a mut Locals) -> Solver<'a> {
+        Solver { locals, splits: 0, symbolic, unsettled: None }
+    }
+
+    /// Takes these locals, too, to have values in an instance.
+    pub(crate) fn knowing(mut self, locals: &[Local]) -> Solver<'a> {
+        self.symbolic.iter_mut().for_each(|symbolic| symbolic.0.extend(locals.iter().map(|local| local.id)));
+        self
+    }
+
+    /// If the run errors of what it has solved may differ among the instances: the error that says so.
+    pub fn unsettled(&self) -> Option<Diagnostic> {
+        let message = "whether this is evaluated where it fails may depend on the values of the parameters";
+        let error = Diagnostic::new(Code::Unsupported, self.unsettled?, message);
+        Some(error.help("write the conjuncts that guard it before it, or give the parameters values"))
     }
 
     /// Solves every binder of a system.
     pub fn system(system: &mut System) {
         let mut locals = system.locals.clone();
-        let mut solver = Solver::new(&mut locals);
+        let mut solver = Solver::for_every_instance(system, &mut locals);
         system.visit_binders(&mut |binder| solver.outer(binder));
         system.visit_exprs(&mut |e| solver.expr(e));
         system.locals = locals;
     }
 
-    /// A conjunct of a general system, or of its mapping, that only the order of solving keeps from failing. Values for
-    /// the parameters fold before binders are solved, so an instance may take another order, and fail there.
-    pub(crate) fn unsettled(general: &System, mapping: Option<&Expr>) -> Option<Span> {
-        let (mut system, mut locals) = (general.clone(), general.locals.clone());
-        let mut solver = Solver { parameters: &general.parameters, ..Solver::new(&mut locals) };
-        system.visit_binders(&mut |binder| solver.outer(binder));
-        system.visit_exprs(&mut |e| solver.expr(e));
-        mapping.into_iter().for_each(|mapping| solver.expr(&mut mapping.clone()));
-        solver.unsettled
+    /// Whether an instance may fold some of these, where the general system cannot.
+    fn may_fold(&self, exprs: &[Expr]) -> bool {
+        let Some(Symbolic(symbolic)) = &self.symbolic else { return false };
+        exprs.iter().flat_map(Expr::walk).any(|e| match &e.kind {
+            Kind::Local(id) => symbolic.contains(id),
+            Kind::Over(..) | Kind::Call(..) => !e.reads_state() && e.free_locals().is_empty(),
+            Kind::Op(_, args) => args.iter().all(|arg| arg.as_const().is_some()),
+            Kind::Const(_) | Kind::Var(_) => false,
+        })
     }
 
-    fn reads_parameter<'e>(&self, mut exprs: impl Iterator<Item = &'e Expr>) -> bool {
-        !self.parameters.is_empty() && exprs.any(|e| self.parameters.iter().any(|parameter| e.mentions(parameter.id)))
-    }
-
-    /// Solves one binder with `solve`, and notes whether its order is unsettled.
-    fn watching(&mut self, is_symbolic: bool, solve: impl FnOnce(&mut Self)) {
-        let outer = self.overtaken.take();
-        self.splits = 64;
-        solve(self);
-        self.unsettled = self.unsettled.or(self.overtaken.filter(|_| is_symbolic));
-        self.overtaken = outer;
+    /// The steps that go before a binder's own, to raise the errors that it has under other plans.
+    fn precautions(&mut self, vars: &[Local], condition: impl FnOnce() -> Vec<Expr>) -> Vec<Step> {
+        let condition = if self.symbolic.is_some() { condition() } else { Vec::new() };
+        self.splits = SPLITS;
+        let is_settled = condition.iter().all(Expr::is_total) || !self.may_fold(&condition);
+        let trials = if is_settled { Vec::new() } else { self.trials(vars, &condition) };
+        self.unsettled = self.unsettled.or(trials.first().map(|trial| trial.span));
+        self.splits = SPLITS;
+        trials.into_iter().map(Step::Test).collect()
     }
 
     /// Solves every binder in a block.
@@ -107,25 +139,24 @@ impl<'a> Solver<'a> {
         if let Kind::Over(quantifier, binder, body) = &mut e.kind
             && !is_solved(binder)
         {
-            let is_symbolic = self.reads_parameter(binder.exprs().chain([&**body]));
-            self.watching(is_symbolic, |this| this.quantifier(*quantifier, binder, body));
+            match quantifier {
+                Quantifier::Set => self.outer(binder),
+                Quantifier::All | Quantifier::Exists => self.quantifier(*quantifier, binder, body),
+            }
         }
         limits::deeper(|| e.children_mut().into_iter().for_each(|child| self.expr(child)));
     }
 
     fn outer(&mut self, binder: &mut Binder) {
         if !is_solved(binder) {
-            let is_symbolic = self.reads_parameter(binder.exprs());
-            self.watching(is_symbolic, |this| *binder = this.solve(binder.vars.clone(), tests(binder), Errors::Count));
+            let precautions = self.precautions(&binder.vars, || tests(binder));
+            *binder = self.solve(binder.vars.clone(), tests(binder), Errors::Count);
+            binder.steps.splice(0..0, precautions);
         }
     }
 
     fn quantifier(&mut self, quantifier: Quantifier, binder: &mut Binder, body: &mut Expr) {
         let (mut vars, mut condition) = (binder.vars.clone(), tests(binder));
-        if quantifier == Quantifier::Set {
-            *binder = self.solve(vars, condition, Errors::Count);
-            return;
-        }
         let all = quantifier == Quantifier::All;
         let span = body.span;
         let mut rest = std::mem::replace(body, Expr::bool(!all).at(span));
@@ -148,9 +179,11 @@ impl<'a> Solver<'a> {
             }
         }
         vars.retain(|var| var.ty.size() == Some(0) || condition.iter().chain([&rest]).any(|e| e.mentions(var.id)));
+        let precautions = self.precautions(&vars, || [condition.clone(), conjuncts(rest.clone(), !all)].concat());
         if all {
             *binder = self.solve(vars.clone(), condition.clone(), Errors::Deferred);
             if is_bounded(binder) {
+                binder.steps.splice(0..0, precautions);
                 *body = rest;
                 return;
             }
@@ -159,10 +192,11 @@ impl<'a> Solver<'a> {
         condition.extend(conjuncts(rest, !all));
         vars.retain(|var| eliminate(var, &condition).map(|without| condition = without).is_none());
         *binder = self.solve(vars, condition, Errors::Deferred);
+        binder.steps.splice(0..0, precautions);
     }
 
     fn solve(&mut self, vars: Vec<Local>, pending: Vec<Expr>, errors: Errors) -> Binder {
-        let plan = Plan { unbound: vars.clone(), pending, steps: Vec::new(), spared: Vec::new(), errors };
+        let plan = Plan::new(vars.clone(), pending, errors);
         Binder { vars, steps: self.complete(plan) }
     }
 
@@ -190,7 +224,6 @@ impl<'a> Solver<'a> {
                 continue;
             }
             let generator = generator.or(plain).unwrap_or_else(|| plan.infinite());
-            self.overtaken = plan.overtaken_by(&generator).or(self.overtaken);
             plan.bind(generator);
         }
     }

@@ -3,7 +3,7 @@
 use super::{SMALL, isolate};
 use crate::ir::{Cmp, Expr, Kind, Local, LocalId, Op, Source, Step};
 use crate::system::Folder;
-use crate::{Num, Span, Type};
+use crate::{Num, Type};
 
 /// What a run error for one value of a binder's variables comes to.
 #[derive(Clone, Copy, PartialEq)]
@@ -35,6 +35,10 @@ pub struct Generator {
 }
 
 impl Plan {
+    pub fn new(vars: Vec<Local>, conjuncts: Vec<Expr>, errors: Errors) -> Plan {
+        Plan { errors, unbound: vars, pending: conjuncts, steps: Vec::new(), spared: Vec::new() }
+    }
+
     pub fn is_ready(&self, e: &Expr) -> bool {
         !e.walk().any(|e| matches!(e.kind, Kind::Local(id) if self.is_unbound(id)))
     }
@@ -202,22 +206,6 @@ impl Plan {
         let var = order.iter().copied().find(|var| !defined(var)).unwrap_or(order[0]);
         let source = if self.unbound[var].ty.is_numeric() { self.between(var).source } else { Source::Type };
         Generator { var, source, last: self.pending.len(), used: Vec::new() }
-    }
-
-    /// A conjunct that may fail, and that a generator goes before although it is written later.
-    pub fn overtaken_by(&self, generator: &Generator) -> Option<Span> {
-        let id = self.unbound[generator.var].id;
-        let last = match &generator.source {
-            Source::Type => 0,
-            // An infinite source does not say which conjuncts its bounds come from.
-            _ if generator.last >= self.pending.len() => {
-                let is_bound = |e: &Expr| isolate(e, id).is_some_and(|(_, bound)| self.is_ready(&bound));
-                self.pending.iter().rposition(is_bound).unwrap_or(0)
-            }
-            _ => generator.last,
-        };
-        let is_guarded = self.is_guarded(generator);
-        self.pending[..last].iter().find(|e| !(e.is_total() || is_guarded && self.is_ready(e))).map(|e| e.span)
     }
 
     /// Whether what stands before the generator's conjunct may be there to guard it, and so is tested first if it can be.

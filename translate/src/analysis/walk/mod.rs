@@ -112,7 +112,7 @@ pub fn walk<D: Domain>(system: &mut System, probes: &mut [Expr], classes: &mut C
 
 /// Whether a task tells a rule's actions apart by one of their arguments.
 fn is_picked(tasks: &[Task], rule: &Rule, position: usize) -> bool {
-    let mut patterns = tasks.iter().flat_map(|task| &task.actions).filter(|(target, _)| rule.is(target));
+    let mut patterns = tasks.iter().flat_map(|task| &task.actions).filter(|(target, _)| rule.is_in_task(target));
     patterns.any(|(target, args)| args.get(target.indices + position).is_some_and(Option::is_some))
 }
 

@@ -1,0 +1,89 @@
+//! Which conjunct supplies a variable decides the run errors, in a family and in every instance of a general proof.
+
+mod common;
+
+use common::{Folder, on};
+
+const PICKER: &str = r"
+    automaton A(on: Bool, n: Nat) where n > 0
+      signature internal go(k: TYPE)
+      states none: Seq[Nat] := {}; flags: Seq[Bool] := {} |- true; some: Set[Nat] := {1, 2};
+      transitions internal go(k) pre CONDITION;
+";
+
+fn picker(ty: &str, condition: &str) -> String {
+    PICKER.replace("TYPE", ty).replace("CONDITION", condition)
+}
+
+#[test]
+#[ignore = "needs Z3"]
+fn no_general_proof_hides_the_run_error_of_an_instance() {
+    for (ty, condition) in [
+        ("Range[0, 2]", r"(k > 0 => head(none) = 0) /\ (n = 77 => k = 1) /\ k < 1"),
+        ("Range[0, 2]", r"(k > 0 => head(none) = 0) /\ n * k = 77 /\ k = 0"),
+        ("Range[0, 2]", r"k > 0 /\ head(none) = 0 /\ (n = 77 => k = 1) /\ k < len(none)"),
+        ("Nat", r"k < 5 /\ k > 6 /\ (n = 77 => k = head(none))"),
+        ("Nat", r"k < 5 /\ k > 6 /\ (n - 76) * k = head(none)"),
+    ] {
+        let model = picker(ty, condition);
+        on(&model, "check -p on=true -p n=77").violates("error");
+        let proof = Folder::new().with_solvers().with("m.tioa", &model).json("prove m --no-audit");
+        assert_ne!(proof.result("error")["verdict"], "holds", "{condition}");
+    }
+}
+
+#[test]
+#[ignore = "needs Z3"]
+fn what_is_guarded_where_it_is_written_is_proved_for_every_instance() {
+    for condition in [
+        r"mod(k, n) = 0 /\ k <= 10",
+        r"1 <= k /\ k <= len(flags) /\ flags[k] /\ k <= n",
+        r"k > 0 /\ none ~= {} /\ k = head(none) + n",
+        r"k \in some /\ k <= min(some) + n",
+    ] {
+        let folder = Folder::new().with_solvers().with("m.tioa", picker("Nat", condition));
+        folder.json("prove m").holds("error", "exact");
+    }
+}
+
+#[test]
+fn a_proved_claim_may_still_fail_in_an_instance() {
+    let model = r"
+        automaton A(on: Bool) states none: Seq[Nat] := {};
+        invariant I of A: \A j: Range[0, 2] ((j > 0 => head(none) = 0) => on => j < 1 => none = {});
+    ";
+    on(model, "check -p on=false").violates("error");
+    assert_ne!(on(model, "prove --no-audit").result("error")["verdict"], "holds");
+}
+
+#[test]
+fn a_false_constant_leaves_the_supplier_in_place() {
+    for condition in [r"2 / k >= 1 /\ k \in some /\ on", r"2 / k >= 1 /\ on /\ k \in some"] {
+        for ty in ["Range[0, 2]", "Nat"] {
+            on(&picker(ty, condition), "check -p on=false -p n=1").is("holds");
+        }
+    }
+}
+
+#[test]
+fn a_member_of_a_family_has_the_run_errors_that_it_has_by_itself() {
+    let model = r"
+        automaton Cell(id: Nat)
+          signature internal go(k: Range[0, 2])
+          states some: Set[Range[0, 2]] := {1, 2}; own: Nat := id;
+          transitions internal go(k) pre CONDITION;
+        invariant I of Cell: \A k: Range[0, 2] (2 / k >= 1 /\ k \in some => k > 0);
+        automaton Family components C[i: Range[0, 1]]: Cell(i);
+        automaton Pair components C0: Cell(0); C1: Cell(1);
+    ";
+    for (condition, verdict) in [
+        (r"2 / k >= 1 /\ k \in some", "holds"),
+        (r"2 / k >= 1 /\ k = id + 1", "holds"),
+        (r"1 / own > 0 /\ id = 1", "violated"),
+    ] {
+        for line in ["check Family", "check Pair", "prove Family"] {
+            let report = on(&model.replace("CONDITION", condition), line);
+            assert_eq!(report.verdict() == "violated", verdict == "violated", "`{line}` with {condition}: {report}");
+        }
+    }
+}
