@@ -84,6 +84,7 @@ fn a_task_has_the_open_inputs_of_its_own_signature() {
         ("output ring(const 1)", "ring", false, false),
         ("input ring(const 1)", "ring", true, false),
         ("input ring(const 1)", "ring(2)", false, false),
+        ("input ring(n: Nat) where false", "ring", false, false),
         ("input ring(const 2) output ring(const 1) transitions output ring(1)", "ring(2)", false, true),
         ("input ring(const 2) output ring(const 1) transitions output ring(1)", "ring(1)", true, false),
     ] {

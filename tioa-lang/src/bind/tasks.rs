@@ -154,6 +154,9 @@ impl Builder<'_> {
     }
 
     fn listed(&mut self, mut binder: Binder, span: Span) -> Result<Vec<Vec<Value>>> {
+        if binder.is_empty() {
+            return Ok(Vec::new());
+        }
         Solver::new(&mut self.system.locals).binder(&mut binder);
         if binder.unbounded().is_some() {
             return Err(unlisted(span));
