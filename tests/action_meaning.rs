@@ -48,6 +48,19 @@ fn hiding_one_action_leaves_its_namesake() {
 }
 
 #[test]
+fn a_schedule_fires_the_action_of_its_types() {
+    let model = r"
+        automaton A signature internal play(s: Suit), play(r: Rank) states suited: Bool := false;
+          transitions internal play(s: Suit) eff suited := true; internal play(r: Rank)
+          schedule do for n: Range[1, 30] where true do fire internal play(CARD); od od
+        invariant Ranked of A: ~suited;
+    ";
+    let firing = |card| on(&format!("{KINDS} {}", model.replace("CARD", card)), "sim");
+    firing("ace").is("holds");
+    firing("clubs").violates("Ranked");
+}
+
+#[test]
 fn a_task_does_not_take_one_action_for_its_namesake() {
     let model = r"
         automaton A signature internal play(s: Suit), play(r: Rank), play(n: Nat) where n < 2, pair(p, q: Bool)

@@ -24,6 +24,12 @@ fn no_general_proof_hides_the_run_error_of_an_instance() {
         ("Range[0, 2]", r"k > 0 /\ head(none) = 0 /\ (n = 77 => k = 1) /\ k < len(none)"),
         ("Nat", r"k < 5 /\ k > 6 /\ (n = 77 => k = head(none))"),
         ("Nat", r"k < 5 /\ k > 6 /\ (n - 76) * k = head(none)"),
+        ("Int", r"0 < k /\ k < len(none) /\ (k + head(none)) / n = 3"),
+        ("Int", r"0 < k /\ k < len(none) /\ (if n = 77 then k + head(none) else k) = 3"),
+        (
+            "Range[0, 3]",
+            r"(n = 77 \/ k ~= 1) /\ k \in {y: Int where 0 <= y /\ y <= 9 /\ div(6, y - 7 + len(none)) < 9}",
+        ),
     ] {
         let model = picker(ty, condition);
         on(&model, "check -p on=true -p n=77").violates("error");
@@ -40,10 +46,26 @@ fn what_is_guarded_where_it_is_written_is_proved_for_every_instance() {
         r"1 <= k /\ k <= len(flags) /\ flags[k] /\ k <= n",
         r"k > 0 /\ none ~= {} /\ k = head(none) + n",
         r"k \in some /\ k <= min(some) + n",
+        r"k < len(none) /\ k <= n /\ k <= head(none)",
+        r"1 <= k /\ k <= len(none) /\ none[k] = head(none) + (k - 1) * n",
+        r"\A i, j: Nat (1 <= i /\ i < j /\ j <= len(none) => none[i] + (j - i) * n <= none[j])",
     ] {
         let folder = Folder::new().with_solvers().with("m.tioa", picker("Nat", condition));
         folder.json("prove m").holds("error", "exact");
     }
+}
+
+#[test]
+#[ignore = "needs Z3"]
+fn a_type_of_any_size_may_come_to_count_as_infinite() {
+    let model = r"
+        vocabulary V types Key end
+        automaton A signature internal go(s: Set[Key]) states sets: Seq[Set[Key]] := {};
+          transitions internal go(s) pre len(sets) > (if s = {} then 0 else 1) /\ s = head(sets);
+    ";
+    on(model, "check -t Key=21").violates("error");
+    let proof = Folder::new().with_solvers().with("m.tioa", model).json("prove m --no-audit");
+    assert_ne!(proof.result("error")["verdict"], "holds");
 }
 
 #[test]
@@ -58,7 +80,7 @@ fn a_proved_claim_may_still_fail_in_an_instance() {
 
 #[test]
 fn a_false_constant_leaves_the_supplier_in_place() {
-    for condition in [r"2 / k >= 1 /\ k \in some /\ on", r"2 / k >= 1 /\ on /\ k \in some"] {
+    for condition in [r"2 / k >= 1 /\ k \in some /\ on", r"2 / k >= 1 /\ on /\ k \in some", r"k < 2 /\ on"] {
         for ty in ["Range[0, 2]", "Nat"] {
             on(&picker(ty, condition), "check -p on=false -p n=1").is("holds");
         }

@@ -4,6 +4,7 @@ use itertools::Itertools;
 use tioa_lang::eval::{Host, Result};
 use tioa_lang::flow::{Limit, Mode};
 use tioa_lang::ir::{Command, Local, Stmt, Target};
+use tioa_lang::system::Rule;
 use tioa_lang::{Action, Code, Diagnostic, Evaluator, Fault, FaultKind, Num, Span, State, System, Type, Value};
 
 use crate::Ending;
@@ -15,20 +16,31 @@ use crate::runner::{Flow, Runner, shortest};
 /// How often an effect is run again when its `ensuring` rejects the choices.
 const TRIES: usize = 32;
 
+/// The types of what a command in one of these blocks gives an action. They tell actions of one name apart.
+pub fn argument_types<'b>(blocks: impl IntoIterator<Item = &'b Vec<Stmt>>, command: &Command) -> Vec<Type> {
+    let written = blocks.into_iter().flat_map(|block| Stmt::walk(block)).find_map(|stmt| match stmt {
+        Stmt::Command(own @ Command::Fire { target, .. }, args) if own == command => Some(&args[target.indices..]),
+        _ => None,
+    });
+    written.into_iter().flatten().map(|arg| arg.ty.clone()).collect()
+}
+
 /// Takes the action that a `fire` names, if it is enabled. Arguments that the effect assigns are written back.
 pub fn fire(
     evaluator: &mut Evaluator,
     system: &System,
     chance: &mut Chance,
     target: &Target,
+    types: &[Type],
     args: &mut [Value],
     state: &State,
 ) -> Result<Option<(Action, State)>> {
     let (indices, args) = args.split_at_mut(target.indices);
     let mut enabled = Vec::new();
-    for (number, rule) in
-        system.rules.iter().enumerate().filter(|(_, rule)| rule.is(target) && rule.args.len() == args.len())
-    {
+    let fits = |rule: &Rule| {
+        rule.args.len() == args.len() && rule.args.iter().zip(types).all(|(arg, ty)| arg.ty.join(ty).is_some())
+    };
+    for (number, rule) in system.rules.iter().enumerate().filter(|(_, rule)| rule.is(target) && fits(rule)) {
         let mut given = rule.given(indices, args);
         let mut bindings = Vec::new();
         // A parameter that the effect assigns starts with the argument's value if it can.
@@ -139,7 +151,8 @@ impl Runner<'_> {
         self.count()?;
         match command {
             Command::Fire { target, span, .. } => {
-                let fired = fire(&mut self.evaluator, system, &mut self.chance, target, args, &self.state);
+                let types = argument_types(&system.schedule, command);
+                let fired = fire(&mut self.evaluator, system, &mut self.chance, target, &types, args, &self.state);
                 match self.attempt(fired)? {
                     Some((action, next)) => self.act(action, next),
                     None if !system.rules.iter().any(|rule| rule.is(target)) => self.skip(

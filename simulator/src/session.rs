@@ -178,6 +178,7 @@ impl Session<'_> {
                 system,
                 &mut runner.chance,
                 &target,
+                &rule.args.iter().map(|arg| arg.ty.clone()).collect_vec(),
                 &mut [indices, args].concat(),
                 &runner.state,
             );

@@ -105,7 +105,8 @@ impl Performance<'_, '_> {
         let blame = |span| Some(Explanation { span, values: Vec::new() });
         self.refused = match command {
             Command::Fire { target, span, .. } => {
-                match schedule::fire(evaluator, specification, self.chance, target, args, state)? {
+                let types = schedule::argument_types(simulation.proof.iter().flatten().map(|it| &it.body), command);
+                match schedule::fire(evaluator, specification, self.chance, target, &types, args, state)? {
                     Some((action, next)) => {
                         *state = next;
                         self.visible.extend(action.external.then_some(action));

@@ -119,7 +119,9 @@ impl Builder<'_> {
             let mut actions = task.actions.iter().map(|own| self.filled(own, &task.cases.vars, &values)).collect_vec();
             for (pattern, inputs) in partial {
                 let pattern = self.filled(pattern, &task.cases.vars, &values);
-                actions.extend(self.open_actions(&pattern, inputs, task.span)?);
+                for rule in &inputs.open {
+                    actions.extend(self.open_actions(&pattern, rule, inputs, task.span)?);
+                }
             }
             tasks.push(Task { strong: task.strong, cases: Binder::default(), actions, span: task.span });
         }
@@ -136,12 +138,13 @@ impl Builder<'_> {
         (target.clone(), args.iter().map(|arg| arg.clone().map(fill)).collect())
     }
 
-    /// Each action that the environment can give to one of the instances that a pattern names.
-    fn open_actions(&mut self, (target, values): &Pattern, inputs: &Inputs, span: Span) -> Result<Vec<Pattern>> {
+    /// Each action of a rule that the environment can give to one of the instances that a pattern names.
+    fn open_actions(&mut self, pattern: &Pattern, rule: &Rule, inputs: &Inputs, span: Span) -> Result<Vec<Pattern>> {
+        let (target, values) = pattern;
         let (indices, args) = values.split_at(target.indices);
-        let fitting = inputs.open.iter().filter(|rule| args.is_empty() || args.len() == rule.args.len());
-        // Bare values do not tell the rules of one name apart.
-        let Some(rule) = fitting.at_most_one().map_err(|_| unlisted(span))? else { return Ok(Vec::new()) };
+        if !args.is_empty() && args.len() != rule.args.len() {
+            return Ok(Vec::new());
+        }
         let is_named = |this: &mut Self, input: End| {
             Expr::all([matching(input.indices, indices), this.is_open(input, &inputs.outputs)])
         };
@@ -150,13 +153,15 @@ impl Builder<'_> {
             let args = values.into_iter().zip(&rule.args).map(|(value, arg)| Expr::constant(value, arg.ty.clone()));
             (open_input(target), args.map(Some).collect())
         };
-        Ok(self.listed(Binder::new(rule.binder.vars.clone(), condition), span)?.into_iter().map(pattern).collect())
+        let actions = self.listed(Binder::new(rule.binder.vars.clone(), condition), span)?;
+        // A pattern with no arguments would stand for the other rules too.
+        if rule.args.is_empty() && inputs.open.len() > 1 && !actions.is_empty() {
+            return Err(unlisted(span));
+        }
+        Ok(actions.into_iter().map(pattern).collect())
     }
 
     fn listed(&mut self, mut binder: Binder, span: Span) -> Result<Vec<Vec<Value>>> {
-        if binder.is_empty() {
-            return Ok(Vec::new());
-        }
         Solver::new(&mut self.system.locals).binder(&mut binder);
         if binder.unbounded().is_some() {
             return Err(unlisted(span));

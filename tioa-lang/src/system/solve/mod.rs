@@ -10,6 +10,7 @@
 mod conjuncts;
 mod eliminate;
 mod plan;
+mod suppliers;
 mod trial;
 
 pub(crate) use conjuncts::isolate;
@@ -101,7 +102,8 @@ impl<'a> Solver<'a> {
     fn precautions(&mut self, vars: &[Local], condition: impl FnOnce() -> Vec<Expr>) -> Vec<Step> {
         let condition = if self.symbolic.is_some() { condition() } else { Vec::new() };
         self.splits = SPLITS;
-        let is_settled = condition.iter().all(Expr::is_total) || !self.may_fold(&condition);
+        let may_outgrow = vars.iter().any(|var| var.ty.is_unsized() && suppliers::may_be_infinite(var));
+        let is_settled = condition.iter().all(Expr::is_total) || !may_outgrow && !self.may_fold(&condition);
         let trials = if is_settled { Vec::new() } else { self.trials(vars, &condition) };
         self.unsettled = self.unsettled.or(trials.first().map(|trial| trial.span));
         self.splits = SPLITS;
@@ -206,6 +208,10 @@ impl<'a> Solver<'a> {
             plan.steps.extend(plan.pending.drain(..ready).map(Step::Test));
             if plan.unbound.is_empty() {
                 return plan.steps;
+            }
+            if let Some(generator) = plan.unreached() {
+                plan.bind(generator);
+                continue;
             }
             if self.split_pattern(&mut plan) {
                 continue;

@@ -159,7 +159,7 @@ impl Plan {
         found
     }
 
-    fn between(&self, var: usize) -> Generator {
+    pub fn between(&self, var: usize) -> Generator {
         let ty = &self.unbound[var].ty;
         let (mut last, mut used) = (0, Vec::new());
         let mut end = |below: bool| {
@@ -197,6 +197,14 @@ impl Plan {
         };
         let source = Source::Between(end(true), end(false));
         Generator { var, source, last, used }
+    }
+
+    /// Any one value for an infinite variable that a false test keeps from being reached.
+    pub fn unreached(&self) -> Option<Generator> {
+        let is_over = self.steps.iter().any(|step| matches!(step, Step::Test(e) if e.as_bool() == Some(false)));
+        let var = self.unbound.iter().position(|var| is_over && !var.ty.is_finite_when_sized())?;
+        let ty = &self.unbound[var].ty;
+        Some(Generator { var, source: Source::Equal(Expr::constant(ty.zero(), ty.clone())), last: 0, used: Vec::new() })
     }
 
     pub fn infinite(&self) -> Generator {

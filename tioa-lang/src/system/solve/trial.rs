@@ -11,9 +11,10 @@
 
 use itertools::Itertools;
 
-use super::plan::{Errors, Plan};
-use super::{Solver, conjuncts, is_solved, isolate};
-use crate::ir::{Cmp, Expr, Kind, Local, Op, Quantifier};
+use super::plan::Errors;
+use super::suppliers::{contested, exposes, is_plain, may_be_infinite, may_supply, unsupplied, waits_its_turn};
+use super::{Solver, conjuncts, is_solved};
+use crate::ir::{Expr, Kind, Local, Op, Quantifier};
 use crate::{Type, limits};
 
 /// A part of a condition that has no connective or quantifier on top.
@@ -57,27 +58,6 @@ impl<'e> Atom<'e> {
     }
 }
 
-/// Whether folding or rearranging might leave a variable by itself.
-fn exposes(e: &Expr, var: &Local) -> bool {
-    use Op::*;
-    match e.as_op() {
-        Some((Neg | Add | Sub | Mul | Divide | Abs | Count | Cast | If | Member, args))
-        | Some((Tuple | Field(_) | Embed | Inject(_), args)) => {
-            limits::deeper(|| args.iter().any(|arg| exposes(arg, var)))
-        }
-        _ => e.kind == Kind::Local(var.id),
-    }
-}
-
-/// Whether something in a condition might come to supply a variable's values.
-fn may_supply(e: &Expr, var: &Local) -> bool {
-    e.walk().any(|e| match e.as_op() {
-        Some((Op::Compare(_), [a, b])) => exposes(a, var) || exposes(b, var),
-        Some((Op::In | Op::SubsetEq, [item, _]) | (Op::Defined, [_, item])) => exposes(item, var),
-        _ => false,
-    })
-}
-
 /// The parts of an atom that may fail, without the operators around them that cannot.
 fn fallible_parts(e: &Expr) -> Vec<&Expr> {
     match e.as_op() {
@@ -89,39 +69,6 @@ fn fallible_parts(e: &Expr) -> Vec<&Expr> {
     }
 }
 
-/// How many conjuncts it takes to give each infinite variable an equation or a set. No later one supplies any.
-fn contested(vars: &[Local], condition: &[Expr]) -> usize {
-    let mut open = vars.iter().collect_vec();
-    for (at, e) in condition.iter().enumerate() {
-        if open.iter().all(|var| var.ty.is_finite_when_sized()) {
-            return at;
-        }
-        let is_supplied = |var: &&Local| match e.as_op() {
-            Some((Op::In, [item, set])) => {
-                item.kind == Kind::Local(var.id) && !set.mentions(var.id) && !set.walk().any(is_interval)
-            }
-            _ => matches!(isolate(e, var.id), Some((Cmp::Eq, _))),
-        };
-        if let Ok(var) = open.iter().copied().filter(|var| e.mentions(var.id)).exactly_one() {
-            open.retain(|other| *other != var || !is_supplied(other));
-        }
-    }
-    condition.len()
-}
-
-fn is_interval(e: &Expr) -> bool {
-    matches!(e.as_op(), Some((Op::Interval, _)))
-}
-
-/// The variables that neither their type nor any one conjunct supplies.
-fn unsupplied(vars: &[Local], condition: &[Expr]) -> Vec<Local> {
-    let mut plan = Plan::new(vars.to_vec(), condition.to_vec(), Errors::Count);
-    while let Some(generator) = plan.generator(None) {
-        plan.bind(generator);
-    }
-    plan.unbound
-}
-
 impl Solver<'_> {
     /// The trials for a condition, but for those that every plan makes anyway.
     pub(super) fn trials(&mut self, vars: &[Local], condition: &[Expr]) -> Vec<Expr> {
@@ -131,10 +78,13 @@ impl Solver<'_> {
         }
         let (contested, unsupplied) = (contested(vars, condition), unsupplied(vars, condition));
         let last_supplier = condition.iter().rposition(|e| vars.iter().any(|var| may_supply(e, var)));
-        let last_out_of_turn = atoms.iter().rposition(|atom| {
-            let mut infinite = atom.vars.iter().filter(|var| !var.ty.is_finite_when_sized());
-            atom.conjunct < contested && !atom.expr.is_total() && infinite.any(|var| may_supply(atom.expr, var))
-        });
+        let jumps_for = |atom: &Atom, var: &Local| {
+            let may_jump = atom.conjunct < contested && may_be_infinite(var) && may_supply(atom.expr, var);
+            may_jump
+                && !atom.expr.is_total()
+                && !waits_its_turn(atom.expr, var, &atom.vars, &condition[..atom.conjunct])
+        };
+        let last_out_of_turn = atoms.iter().rposition(|atom| atom.vars.iter().any(|var| jumps_for(atom, var)));
         let has_cases = |e: &Expr| !is_plain(e) && unsupplied.iter().any(|var| may_supply(e, var));
         let last_by_cases = condition.iter().rposition(has_cases);
 
@@ -144,9 +94,9 @@ impl Solver<'_> {
             let is_overtaken = Some(atom.conjunct + usize::from(is_plain(own))) <= last_supplier;
             let is_out_of_turn = Some(at) <= last_out_of_turn || Some(atom.conjunct) <= last_by_cases;
             for part in fallible_parts(atom.expr) {
-                let is_ready = |guard: &&Expr| {
-                    !is_out_of_turn || atom.vars.iter().all(|var| part.mentions(var.id) || !guard.mentions(var.id))
-                };
+                let is_bound = |var: &Local| part.mentions(var.id) && !(exposes(part, var) && jumps_for(atom, var));
+                let unbound = atom.vars.iter().filter(|var| is_out_of_turn && !is_bound(var)).collect_vec();
+                let is_ready = |guard: &&Expr| !unbound.iter().any(|var| guard.mentions(var.id));
                 let is_kept = |guard: &&Expr| !has_cases(own) || !unsupplied.iter().any(|var| guard.mentions(var.id));
                 let guards = earlier.iter().filter(is_kept).chain(&atom.guards).filter(is_ready).cloned().collect_vec();
                 if is_overtaken || guards.len() < earlier.len() + atom.guards.len() {
@@ -165,14 +115,5 @@ impl Solver<'_> {
         let mut body = Expr::op(Op::Or, vec![part.clone().equals(part.clone()), Expr::bool(true)], Type::Bool);
         binder.refresh(&mut body, self.locals);
         Expr::over(Quantifier::All, binder, body).at(part.span)
-    }
-}
-
-/// Whether a conjunct is one equation or bound, or one membership of what is no interval.
-fn is_plain(e: &Expr) -> bool {
-    match e.as_op() {
-        Some((Op::Compare(_), [a, _])) => a.ty != Type::Bool && !matches!(a.ty, Type::Tuple(_)),
-        Some((Op::In | Op::SubsetEq, [_, set])) => !is_interval(set),
-        _ => false,
     }
 }
