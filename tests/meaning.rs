@@ -186,6 +186,19 @@ fn a_stop_condition_fails_only_where_time_can_get() {
 }
 
 #[test]
+fn an_invariant_goes_first_also_just_after_the_last_instant() {
+    let model = r"
+        automaton A signature internal reset states x: Real := 0; n: Nat := 0;
+          transitions internal reset pre x >= 1; eff x := 0;
+          trajectories trajdef wait invariant x <= 1 \/ 1 / n > 0; stop when x STOP 1; evolve d(x) = 1;
+    ";
+    for line in SEARCHES {
+        assert!(has_run_error(&on(&model.replace("STOP", ">"), line)), "`{line}`");
+        assert!(!has_run_error(&on(&model.replace("STOP", ">="), line)), "`{line}`");
+    }
+}
+
+#[test]
 fn no_search_or_proof_rests_on_rounding() {
     let claiming = |claim: &str| format!("automaton A states n: Nat := 2000000000;\ninvariant I of A: {claim};");
     for claim in [

@@ -236,6 +236,17 @@ fn an_action_that_ensuring_rejects_is_no_way_out_of_a_timelock() {
 }
 
 #[test]
+fn the_subsets_of_a_set_of_times_are_left_to_the_grid() {
+    let model = r"
+        automaton A signature internal note states x: Real := 0; seen: Set[Real] := {};
+          transitions internal note pre seen = {} /\ x = 1; eff seen := {x, 3};
+          trajectories trajdef wait stop when seen = {} /\ x = 1; evolve d(x) = 1;
+        invariant Few of A: \A part: Set[Range[0, 3]] (part \subseteq seen => size(part) < 2);
+    ";
+    on(model, "check --no-audit").violates("Few");
+}
+
+#[test]
 fn a_recursive_let_may_read_clocks() {
     let model = |bound: u32| {
         format!(

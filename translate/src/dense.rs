@@ -226,7 +226,9 @@ fn obstacle(system: &System, conditions: &[Expr]) -> Option<Span> {
         })
     };
     let has_subsets = |binder: &Binder| {
-        binder.sources().any(|(local, source)| matches!(source, Source::Subsets(_)) && has_timed_bag(&local.ty))
+        binder.sources().any(|(local, source)| {
+            matches!(source, Source::Subsets(whole) if has_timed_bag(&local.ty) || has_timed_bag(&whole.ty))
+        })
     };
     let in_expression = expressions(system, conditions).find(|e| match &e.kind {
         _ if is_awkward(&e.ty) => true,
@@ -241,7 +243,7 @@ fn obstacle(system: &System, conditions: &[Expr]) -> Option<Span> {
         has_subsets(&rule.binder)
             || Stmt::walk(&rule.effect).any(|stmt| match stmt {
                 Stmt::Choose(binder, _) => has_subsets(binder),
-                Stmt::For(binder, _) => binder.vars.iter().any(|var| var.ty.any(&Type::is_real)),
+                Stmt::For(binder, _) => has_subsets(binder) || binder.vars.iter().any(|var| var.ty.any(&Type::is_real)),
                 Stmt::Each(item, whole, body) => has_timed_bag(&whole.ty) && !commutes(&[item], body),
                 Stmt::Command(..) => true,
                 Stmt::Let(..) | Stmt::Assign(..) | Stmt::If(_) | Stmt::While(..) => false,

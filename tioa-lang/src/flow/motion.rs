@@ -187,7 +187,8 @@ impl Mode {
         for (condition, ends) in conditions {
             let look = |evaluator: &mut Evaluator, state: &[Value]| Ok(evaluator.test(condition, state)? == ends);
             // The invariant guards the stop conditions, also in a stretch that begins just after the limit.
-            let end = met.as_ref().filter(|_| !ends && self.limit.fault.is_some()).map(Stretch::instant);
+            let may_fail = self.limit.fault.is_some() || !condition.is_total();
+            let end = met.as_ref().filter(|_| !ends && may_fail).map(Stretch::instant);
             let mut sweep = motion.sweep(end.as_ref().unwrap_or(&self.limit.time));
             let Some((stretch, seen)) = sweep.find_within(APPROXIMATIONS, evaluator, look) else {
                 if let Some(cut) = sweep.cut.filter(|cut| end.is_none() || cut.compare(&self.limit).is_lt()) {
