@@ -48,6 +48,41 @@ fn hiding_one_action_leaves_its_namesake() {
 }
 
 #[test]
+fn hiding_covers_components_whose_ranges_differ() {
+    let model = r"
+        automaton Die(id, sides: Nat) signature output roll(const id, n: Range[1, sides]) transitions output roll(id, n)
+        automaton Cup(few, many: Nat) components Small: Die(0, few); Large: Die(1, many); hidden roll;
+        automaton Quiet
+        forward simulation Silent from C: Cup(2, 4) to Q: Quiet mapping true; end
+    ";
+    on(model, "check-sim").is("holds");
+    on(&model.replace("hidden roll;", ""), "check-sim").is("violated");
+}
+
+#[test]
+fn hiding_is_not_evaluated_for_an_output_from_outside() {
+    let model = r"
+        automaton Source(first: Nat) signature output put(const first) transitions output put(first)
+        automaton Sink signature input put(n: Range[0, 2]) states got: Bool := false;
+          transitions input put(n) eff got := true;
+        automaton Box components Source(INSIDE); Sink; hidden put(n) where 2 / n >= 1;
+        automaton Room components Box; Outside: Source(OUTSIDE);
+    ";
+    on(&model.replace("INSIDE", "1").replace("OUTSIDE", "0"), "check").is("holds");
+    assert_ne!(on(&model.replace("INSIDE", "0").replace("OUTSIDE", "1"), "check").verdict(), "holds");
+}
+
+#[test]
+fn an_effect_runs_only_for_the_arguments_of_the_signature() {
+    let model = r"
+        automaton A signature output share(const FIRST, v: Range[0, 1]), share(const 2, v: Range[0, 4])
+          transitions output share(i, v) pre i < 3; eff v := div(1, i);
+    ";
+    on(&model.replace("FIRST", "1"), "check").is("holds");
+    on(&model.replace("FIRST", "0"), "check").violates("error");
+}
+
+#[test]
 fn a_schedule_fires_the_action_of_its_types() {
     let model = r"
         automaton A signature internal play(s: Suit), play(r: Rank) states suited: Bool := false;

@@ -207,6 +207,9 @@ fn no_search_or_proof_rests_on_rounding() {
         "sqrt(4000000000000000001) - 2000000000 = 0",
         "floor(sqrt(n * n - 1)) = n",
         "exp(-1000) = 0",
+        "sqrt(2e-323) * 1e161 < 0.446",
+        "sin(1e400) <= 2",
+        "assign((constant(0)): Array[Range[0, 2], Nat], 8 ** (1 / 3), 1)[2] = 1",
         "(10 ** 30) ** (1 / 3) < 10 ** 10",
         r"sqrt(n * n + 1) \in {n}",
     ] {

@@ -160,6 +160,23 @@ fn an_absent_instance_has_no_state_to_reach() {
 }
 
 #[test]
+fn a_violation_does_not_rest_on_a_numerical_flow_or_a_sampled_close_call() {
+    let decaying = r"
+        automaton A signature internal look states x: Real := 1; t: Real := 0; gone: Bool := false;
+          transitions internal look pre t = 50; eff t := 0; gone := x <= 0;
+          trajectories trajdef fade stop when t = 50; evolve d(x) = -30 * x; d(t) = 1;
+        invariant I of A: ~gone;
+    ";
+    prove(decaying).is("inconclusive");
+    let sampled = r"
+        automaton A signature internal go(v: Nat) states k: Nat := 0; low: Bool := false;
+          transitions internal go(v) eff low := k = 1 \/ (v > 0 /\ sqrt(10 ** 18 + v) <= 10 ** 9);
+        invariant I of A: ~low;
+    ";
+    assert_ne!(prove(sampled).verdict(), "violated");
+}
+
+#[test]
 fn a_violation_does_not_rest_on_rounding() {
     let model = "automaton A(n: Nat) states x: Real := 1; big: Nat := n;
         trajectories trajdef run evolve d(x) = -x;

@@ -12,7 +12,6 @@ use tioa_lang::{Action, Code, Error, Evaluator, Model, Num, Selection, State, Su
 use crate::encode::Encoder;
 use crate::instances::{SIZES, sized};
 use crate::relation::Relation;
-use crate::rounding::rests_on_rounding;
 use crate::solve::{Example, Solvers};
 use crate::symbolic::Sym;
 use crate::theory::{self, Goal, Move, Step, Theory};
@@ -156,14 +155,7 @@ impl Explainer<'_> {
                     interrupt,
                     ..Default::default()
                 };
-                let mut findings = tioa_simulator::simulate(&subject, &options).ok()?.findings;
-                findings.retain(|finding| match &finding.verdict {
-                    Verdict::Violated(violation) => {
-                        !rests_on_rounding(subject.system(), &violation.trace, claim == ERROR)
-                    }
-                    Verdict::Holds(_) | Verdict::Inconclusive(_) | Verdict::Unchecked => false,
-                });
-                findings
+                tioa_simulator::simulate_strictly(&subject, &options).ok()?.findings
             }
         };
         let found = findings.into_iter().find(|finding| *finding.name == *claim && finding.verdict.is_violated())?;

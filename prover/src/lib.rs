@@ -31,7 +31,6 @@ mod logic;
 mod prove;
 mod relation;
 mod report;
-mod rounding;
 mod solve;
 mod symbolic;
 mod theory;

@@ -151,7 +151,7 @@ impl Case {
 
 impl Monitor {
     pub fn new(setup: &Setup) -> Monitor {
-        Monitor { cases: setup.cases.clone(), drops_cases: setup.confines.is_exact }
+        Monitor { cases: setup.cases.clone(), drops_cases: !setup.confines.is_tolerant() }
     }
 
     /// For each case of a `reachable`: the property, and whether this run has reached it.

@@ -10,6 +10,7 @@ use tioa_lang::outcome::{ERROR, Finding, Scope, TIMELOCK, Verdict};
 use tioa_lang::system::Formula;
 use tioa_lang::{Code, Diagnostic, Error, Span, Subject, Symbol, counted};
 
+use crate::confines::{Arithmetic, Confines};
 use crate::run::{Plan, examine, run};
 use crate::setup::Setup;
 use crate::{Ending, Observer, Recording, Tally, Tolerances};
@@ -110,10 +111,21 @@ pub fn watch(subject: &Subject, options: &Options, seeds: &[u64], observer: &mut
 pub fn simulate_with(
     subject: &Subject,
     options: &Options,
-    mut observer: Option<&mut dyn Observer>,
+    observer: Option<&mut dyn Observer>,
 ) -> Result<Report, Error> {
-    let setup = &Setup::new(subject, options)?;
-    let system = &setup.system;
+    make_runs(&Setup::new(subject, options)?, observer)
+}
+
+/// Like [`simulate`], but a run ends where it would integrate numerically, or compare floats too close to tell apart.
+#[doc(hidden)]
+pub fn simulate_strictly(subject: &Subject, options: &Options) -> Result<Report, Error> {
+    let mut setup = Setup::new(subject, options)?;
+    setup.confine(Confines { arithmetic: Arithmetic::Strict, ..Confines::default() });
+    make_runs(&setup, None)
+}
+
+fn make_runs(setup: &Setup, mut observer: Option<&mut dyn Observer>) -> Result<Report, Error> {
+    let (system, options) = (&setup.system, setup.options);
     let pool = rayon::ThreadPoolBuilder::new().num_threads(options.threads).stack_size(64 << 20).build();
     let pool = pool.map_err(|error| {
         system.error(Diagnostic::new(Code::Usage, Span::default(), format!("cannot start the threads: {error}")))

@@ -114,12 +114,18 @@ impl Num {
 
     /// How far [`Num::to_f64`] may be from the true value.
     pub fn error(&self) -> f64 {
-        self.to_f64().abs() * if let Repr::Float(_, relative) = self.0 { relative.into() } else { f64::EPSILON }
+        let size = self.to_f64().abs();
+        let error = size * if let Repr::Float(_, relative) = self.0 { relative.into() } else { f64::EPSILON };
+        // Below the normal floats, the gap between two stops shrinking.
+        if size < f64::MIN_POSITIVE && !self.is_zero() { error.max(0f64.next_up()) } else { error }
     }
 
     /// A smooth function of it, in floating point.
     pub fn apply(&self, function: impl Fn(f64) -> f64) -> Result {
         let (x, value) = (self.to_f64(), function(self.to_f64()));
+        if x.is_infinite() && self.is_finite() {
+            return Err(NumError::TooLarge);
+        }
         let nearby = [x - self.error(), x + self.error()].map(|near| (function(near) - value).abs());
         Num::within(value, nearby.into_iter().filter(|change| change.is_finite()).fold(0.0, f64::max))
     }

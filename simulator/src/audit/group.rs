@@ -6,7 +6,7 @@ use tioa_lang::outcome::{Counterexample, DEADLOCK, ERROR, Finding, Scope, TIMELO
 use tioa_lang::system::{Component, Direction, Formula, Property, Side};
 use tioa_lang::{Evaluator, Num, Simulation, Subject, Symbol, System};
 
-use crate::confines::{Confines, is_exact, is_multiple};
+use crate::confines::{Arithmetic, Confines, is_exact, is_multiple};
 use crate::runner::Runner;
 use crate::setup::Setup;
 
@@ -43,7 +43,7 @@ impl Group {
     fn of_scope(subject: &Subject, findings: &[Finding], scope: Scope, step: Option<&Num>) -> Vec<Group> {
         let Some(system) = within(subject.system(), scope) else { return Vec::new() };
         let confines = Confines {
-            is_exact: true,
+            arithmetic: Arithmetic::Exact,
             grid: step.filter(|_| scope != Scope::Exact).cloned(),
             samples_starts: scope == Scope::Exact,
             max_work: None,

@@ -110,6 +110,10 @@ impl Builder<'_> {
                 _ => ty.parts().into_iter().map(cells).fold(1, usize::saturating_add),
             }
         }
+        if ty.any(&|part| matches!(part, Type::Array(index, _) if **index == Type::Never)) {
+            let message = "the type of this array's index is a parameter that has no argument here";
+            return Err(Diagnostic::new(Code::MissingParameter, span, message));
+        }
         if cells(ty) > 2 * limits::VALUES {
             return Err(Diagnostic::new(
                 Code::Limit,

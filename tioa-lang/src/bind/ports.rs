@@ -227,7 +227,7 @@ impl Builder<'_> {
                     }),
                     _ => Expr::bool(true),
                 };
-                tests.push(Expr::any([together, Expr::all([near.filled(hides), driven]).negated()]));
+                tests.push(Expr::any([together, Expr::all([driven, near.filled(hides)]).negated()]));
             }
         }
         self.folded(Expr::all(tests))

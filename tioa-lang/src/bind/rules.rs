@@ -38,6 +38,15 @@ fn overwrites(block: &[Stmt], local: LocalId) -> Option<bool> {
     })
 }
 
+/// What a condition says without the parts that read one of these locals.
+fn apart_from(locals: &[Local], e: &Expr) -> Expr {
+    match e.as_op() {
+        _ if !locals.iter().any(|local| e.mentions(local.id)) => e.clone(),
+        Some((op @ (Op::And | Op::Or), parts)) => Expr::junction(op, parts.iter().map(|e| apart_from(locals, e))),
+        _ => Expr::bool(true),
+    }
+}
+
 impl Builder<'_> {
     pub fn rules(&mut self) -> Result<()> {
         let leaves = (0..self.nodes.len()).filter(|node| self.nodes[*node].is_leaf()).collect_vec();
@@ -247,12 +256,7 @@ impl Builder<'_> {
         let is_tested = |param: &Local| urgent.iter().chain([&condition]).any(|e| e.mentions(param.id));
         let (results, params): (Vec<_>, Vec<_>) =
             params.into_iter().partition(|param| !is_tested(param) && overwrites(&effect, param.id) == Some(true));
-        let before = declared
-            .clone()
-            .operands(Op::And)
-            .into_iter()
-            .filter(|e| results.iter().all(|result| !e.mentions(result.id)));
-        let enabled = Expr::all(before.chain([condition]));
+        let enabled = Expr::all([apart_from(&results, &declared), condition]);
         effect.splice(
             0..0,
             results.into_iter().map(|result| Stmt::Let(result.clone(), Expr::constant(result.ty.zero(), result.ty))),

@@ -193,7 +193,10 @@ impl Model {
         let (Type::Array(index, entry) | Type::Map(index, entry)) = &known else {
             return self.unfit(&whole, "an array or a map");
         };
-        let key = self.alike(cx, &keys[0], index);
+        let mut key = self.alike(cx, &keys[0], index);
+        if matches!(known, Type::Array(..)) && key.ty.is_real() && index.is_integer() {
+            key = Expr::op(Op::Cast, vec![key], Type::Int);
+        }
         let x = if keys.len() > 1 {
             let inner = self.copy(&whole).index(self.copy(&key));
             self.update(cx, inner, &keys[1..], x, entry)

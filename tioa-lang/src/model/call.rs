@@ -48,20 +48,25 @@ impl Model {
     }
 
     /// The declared operator with this name and these parameters, as far as their types are known.
-    fn operator(&mut self, name: &str, known: &[Option<Type>]) -> Option<(Name, Vec<Type>, Type)> {
+    fn operator(&mut self, scope: &Scope, name: &str, known: &[Option<Type>]) -> Option<(Name, Vec<Type>, Type)> {
         let mut found = Vec::new();
         for (vocabulary, position) in self.operators.get(name)?.clone() {
             let syntax = &self.vocabularies[vocabulary].syntax.body.operators[position];
             if syntax.params.len() == known.len() {
                 let name = syntax.name.clone();
                 let (params, result) = self.operator_type(vocabulary, position);
-                found.push((name, params, result));
+                found.push((self.distance(scope, vocabulary), name, params, result));
             }
         }
         let differs = |params: &[Type]| {
             params.iter().zip(known).any(|(ty, known)| known.as_ref().is_some_and(|known| known != ty))
         };
-        found.into_iter().min_by_key(|(_, params, _)| differs(params))
+        let is_possible = |params: &[Type]| {
+            params.iter().zip(known).all(|(ty, known)| known.as_ref().is_none_or(|known| known.join(ty).is_some()))
+        };
+        let possible = found.into_iter().filter(|(_, _, params, _)| is_possible(params));
+        let (_, name, params, result) = possible.min_by_key(|(distance, _, params, _)| (differs(params), *distance))?;
+        Some((name, params, result))
     }
 
     fn signature(&mut self, id: FunctionId, from: Span) -> (Vec<Local>, Type) {
@@ -105,7 +110,7 @@ impl Model {
             }
         } else if self.operators.contains_key(&syntax.name.text) {
             let written = declared.iter().map(|(_, ty)| ty.map(|ty| self.ty(cx, ty))).collect_vec();
-            if let Some((_, params, ty)) = self.operator(&syntax.name.text, &written) {
+            if let Some((_, params, ty)) = self.operator(&cx.scope, &syntax.name.text, &written) {
                 // A type that depends on the vocabulary's parameters is left open, and would fit anything.
                 types = params.into_iter().map(|ty| Some(ty).filter(|ty| !ty.is_never())).collect();
                 result = Some(ty).filter(|ty| !ty.is_never());
@@ -202,8 +207,18 @@ impl Model {
         if self.vagueness(cx, arg) == 2 && matches!(ty, Type::Set(_)) { Type::Never } else { ty.clone() }
     }
 
-    fn lets_named(&self, scope: &Scope, name: &str) -> Vec<FunctionId> {
+    pub(super) fn lets_named(&self, scope: &Scope, name: &str) -> Vec<FunctionId> {
         scope.lets.get(name).into_iter().chain(self.global_lets.get(name)).flatten().copied().collect()
+    }
+
+    /// Whether a name is that of a `let` with no parameters, of a type like `ty`, and stands outside that `let`.
+    pub(super) fn is_defined_like(&mut self, scope: &Scope, name: &Name, ty: &Type) -> bool {
+        self.lets_named(scope, &name.text).into_iter().any(|id| {
+            let Let { syntax, signature, .. } = &self.lets[id.0];
+            let is_constant =
+                syntax.as_ref().is_some_and(|it| it.params.is_empty() && !it.body.span.contains(name.span));
+            is_constant && !matches!(signature, Lazy::Busy) && self.signature(id, name.span).1.join(ty).is_some()
+        })
     }
 
     /// Reports a name that the scope has but cannot read, and says whether it is one.
@@ -239,7 +254,7 @@ impl Model {
         };
         let mut candidates = named.filter(|id| arity(&self.lets[id.0]) == args.len()).collect_vec();
         if candidates.is_empty() && !built_in {
-            let (declared, params, result) = self.operator(&name.text, &vec![None; args.len()])?;
+            let (declared, params, result) = self.operator(&cx.scope, &name.text, &vec![None; args.len()])?;
             let id = self.declare_let(&declared, None);
             self.lets[id.0].signature =
                 Lazy::Done((params.into_iter().map(|ty| self.fresh(&declared, ty)).collect(), result));
@@ -261,9 +276,23 @@ impl Model {
                     .all(|(arg, param)| self.probed.get(&arg.span).is_none_or(|ty| ty.fits(&param.ty)))
             };
             candidates.retain(|(_, (params, _))| !built_in || possible(params));
-            candidates.sort_by_key(|(_, (params, result))| {
-                let fits = all(params, Type::fits) && holds_members(params);
-                (!possible(params), result.join(hint).is_none(), !fits, !all(params, Type::eq))
+            let distance = |id: &FunctionId| self.lets[id.0].vocabulary.map(|own| self.distance(&cx.scope, own));
+            let usable = candidates.iter().filter(|(_, (params, _))| possible(params));
+            let nearest = usable.filter_map(|(id, _)| distance(id)).min();
+            let fits = |params: &[Local]| possible(params) && all(params, Type::fits) && holds_members(params);
+            let fitting = candidates.iter().map(|(_, (params, _))| params.clone()).filter(|it| fits(it)).collect_vec();
+            candidates.sort_by_key(|(id, (params, result))| {
+                let is_narrower = |other: &&Vec<Local>| {
+                    other.iter().zip(params).all(|(a, b)| a.ty.join(&b.ty).is_some() && a.ty.fits(&b.ty))
+                };
+                let narrower = if fits(params) { fitting.iter().filter(is_narrower).count() } else { usize::MAX };
+                (
+                    !possible(params),
+                    result.join(hint).is_none(),
+                    distance(id) > nearest,
+                    narrower,
+                    !all(params, Type::eq),
+                )
             });
         }
         let (id, (params, result)) = candidates.into_iter().next()?;
@@ -291,6 +320,7 @@ impl Model {
         }
         let scoped =
             cx.scope.imported.values().chain(cx.scope.inherited.values()).flatten().sorted_by_key(|(_, span)| *span);
+        let scoped = scoped.chain(self.global.imported.values().flatten().sorted_by_key(|(_, span)| *span));
         let global = self.constants.get(&name.text).into_iter().flatten().filter(|ty| is_closed(ty));
         let union = [hint]
             .into_iter()

@@ -1,6 +1,6 @@
 //! Checking compositions: components, what they bring into scope, and hiding.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use itertools::Itertools;
@@ -29,7 +29,7 @@ impl Model {
         }
         let mut whole =
             Automaton { name: head.name.text.clone(), params: self.header(cx, head, imports), ..Automaton::default() };
-        let mut seen = HashSet::new();
+        let mut seen: HashMap<_, Vec<Vec<Type>>> = HashMap::new();
         for (syntax, child) in components.iter().zip(children) {
             let Some((number, child)) = child else {
                 self.lost.insert(syntax.name.text.clone());
@@ -59,7 +59,10 @@ impl Model {
                     .iter()
                     .map(|ty| self.limit_type(substitution.ty(ty), syntax.automaton.span))
                     .collect_vec();
-                if seen.insert((action.span, types.iter().join(","))) {
+                // Types that are shown alike may still differ in the ends of their ranges.
+                let alike = seen.entry((action.span, types.iter().join(","))).or_default();
+                if !alike.contains(&types) {
+                    alike.push(types.clone());
                     whole.actions.push(ActionType { types, ..action.clone() });
                 }
             }
@@ -122,6 +125,8 @@ impl Model {
             None => {}
         }
         let pattern = |types: Vec<Type>| {
+            // The same text is checked again, with other types.
+            self.probed.clear();
             cx.with(&[], |cx| {
                 let mut params = Vec::new();
                 let mut argument = |(at, ty): (usize, &Type)| match given.get(at) {
@@ -143,7 +148,10 @@ impl Model {
 }
 
 fn inherit(cx: &mut Context, child: &Automaton, adapt: impl Fn(&Type) -> Option<Type>) {
+    cx.scope_mut().vocabularies.extend(&child.scope.vocabularies);
     for (name, meanings) in child.scope.imported.iter().chain(&child.scope.inherited) {
+        // Even with no meaning yet, the name is taken.
+        cx.scope_mut().inherited.entry(name.clone()).or_default();
         for (ty, span) in meanings.iter().filter_map(|(ty, span)| Some((adapt(ty)?, *span))) {
             add_type(&mut cx.scope_mut().inherited, name, ty, span);
         }

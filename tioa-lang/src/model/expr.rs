@@ -119,7 +119,7 @@ impl Model {
             ExprKind::Name(name) if cx.local(name).is_some() => 0,
             ExprKind::Name(name) if cx.scope.names.contains_key(name) => u8::from(self.constants.contains_key(name)),
             ExprKind::Name(name) if matches!(&**name, "true" | "false") => 1,
-            ExprKind::Name(name) => 3 * u8::from(!self.global_lets.contains_key(name)),
+            ExprKind::Name(name) => 3 * u8::from(self.lets_named(&cx.scope, name).is_empty()),
             ExprKind::Braces(items) if items.is_empty() => 3,
             ExprKind::Call(name, _) if *name.text == *"constant" => 3,
             ExprKind::Call(name, _) if matches!(&*name.text, "embed" | "insert" | "update" | "assign") => 2,
@@ -293,6 +293,7 @@ impl Model {
                 }
                 return e;
             }
+            (None, Some(_)) if self.is_defined_like(&cx.scope, name, hint) => {}
             (_, Some(wanted)) => return wanted,
             (Some(_), _) => {
                 let error = Diagnostic::new(Code::Mismatch, name.span, format!("`{text}` is a component, not a value"));
@@ -304,11 +305,13 @@ impl Model {
             return call;
         }
         let mut meanings = self.constants.get(text).into_iter().flatten().filter_map(constant).collect_vec();
-        let in_scope = |e: &Expr| {
-            cx.scope.imported.values().chain(cx.scope.inherited.values()).flatten().any(|(ty, _)| *ty == e.ty)
-        };
-        if meanings.len() > 1 && meanings.iter().any(in_scope) {
-            meanings.retain(in_scope);
+        for tables in [&[&cx.scope.imported, &cx.scope.inherited][..], &[&self.global.imported]] {
+            let is_there =
+                |e: &Expr| tables.iter().flat_map(|table| table.values()).flatten().any(|(ty, _)| *ty == e.ty);
+            if meanings.iter().any(is_there) {
+                meanings.retain(is_there);
+                break;
+            }
         }
         match (text, hint, meanings.len()) {
             ("true" | "false", ..) => Expr::bool(text == "true"),

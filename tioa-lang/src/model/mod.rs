@@ -85,6 +85,8 @@ pub struct Model {
     pub(crate) references: Option<Vec<Reference>>,
     vocabularies: Vec<types::Vocabulary>,
     vocabulary_names: HashMap<Symbol, usize>,
+    /// The vocabularies that the file imports.
+    imported: std::collections::BTreeSet<usize>,
     /// Each type name's declarations, by vocabulary and position.
     type_names: HashMap<Symbol, Vec<(usize, usize)>>,
     /// The enumerations that each constant is in, and the unions that each case is in.
@@ -182,9 +184,11 @@ impl Model {
                 Declaration::Include(..) | Declaration::Claim(_) | Declaration::Simulate(_) => {}
             }
         }
+        self.imported = self.brought_by(&imports);
         self.check_vocabularies();
         let mut global = Context::default();
         self.import(&mut global, &imports);
+        global.scope_mut().vocabularies.clear();
         self.global = global.scope;
         (0..self.automata.len()).for_each(|number| _ = self.automaton(number, Span::default()));
         simulations.into_iter().for_each(|simulation| self.simulation(simulation));

@@ -1,6 +1,6 @@
 //! What names mean at a place in the model.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use super::typed::{ActionType, Part, is_closed};
@@ -38,6 +38,8 @@ pub struct Scope {
     pub imported: TypeTable,
     /// What its components import.
     pub inherited: TypeTable,
+    /// The vocabularies that those two come from.
+    pub vocabularies: BTreeSet<usize>,
     pub names: HashMap<Symbol, Entity>,
     pub lets: HashMap<Symbol, Vec<FunctionId>>,
     /// Its own names that cannot be read yet, or not here. None of them may fall through to a global definition.
@@ -57,7 +59,8 @@ impl Scope {
         let closed = |table: &TypeTable| {
             table.clone().into_iter().filter(|(_, meanings)| meanings.iter().all(|(ty, _)| is_closed(ty))).collect()
         };
-        Scope { imported: closed(&self.imported), inherited: closed(&self.inherited), ..Scope::default() }
+        let (imported, inherited) = (closed(&self.imported), closed(&self.inherited));
+        Scope { imported, inherited, vocabularies: self.vocabularies.clone(), ..Scope::default() }
     }
 }
 

@@ -119,8 +119,9 @@ impl Model {
     fn names_a_type(&self, cx: &Context, syntax: &ast::Expr) -> bool {
         let Some(name) = super::path::segments(syntax).0.as_name() else { return false };
         let text = &*name.text;
-        let is_value =
-            cx.local(text).is_some() || cx.scope.names.contains_key(text) || self.global_lets.contains_key(text);
+        let is_value = cx.local(text).is_some()
+            || cx.scope.names.contains_key(text)
+            || !self.lets_named(&cx.scope, text).is_empty();
         let built_in = matches!(
             text,
             "Bool" | "Nat" | "Int" | "Range" | "Enumeration" | "Tuple" | "Union" | "Null" | "Set" | "Array"
@@ -150,7 +151,8 @@ impl Model {
             let vars = vec![self.fresh(name, ty)];
             let (condition, mut body) = cx.with(&vars, |cx| (self.condition(cx, condition), self.block(cx, body)));
             // As for a collection, it is a run error if a value is not of the variable's declared type.
-            if let Some(declared) = declared.filter(|declared| !vars[0].ty.fits(declared)) {
+            let holds_all = |declared: &Type| vars[0].ty.join(declared).is_some() && vars[0].ty.fits(declared);
+            if let Some(declared) = declared.filter(|declared| !holds_all(declared)) {
                 let checked = self.coerce(vars[0].read(), &declared);
                 body.insert(0, Stmt::Let(self.fresh(name, declared), checked));
             }

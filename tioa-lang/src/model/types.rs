@@ -1,5 +1,6 @@
 //! Vocabularies, and the meaning of type expressions.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use itertools::Itertools;
@@ -51,7 +52,8 @@ impl Model {
             // Listings that are pasted together often repeat a vocabulary word for word.
             let text = |vocabulary: &ast::Vocabulary| {
                 let outside_strings = |(at, part): (usize, &str)| {
-                    if at % 2 == 0 { part.replace([' ', ';'], "") } else { part.to_owned() }
+                    let spelt_out = || part.replace("' '", "'space'").replace("';'", "'semicolon'");
+                    if at % 2 == 0 { spelt_out().replace([' ', ';'], "") } else { part.to_owned() }
                 };
                 self.sources.text(vocabulary.span).split('"').enumerate().map(outside_strings).collect_vec()
             };
@@ -110,6 +112,7 @@ impl Model {
             let known = meanings.iter().flat_map(|meaning| self.without_arguments(name, meaning.clone()));
             scope.imported.insert(name.clone(), known.collect());
         }
+        scope.vocabularies.clone_from(&head.vocabularies);
         scope.vocabulary = Some(number);
         scope.lacks_arguments = true;
         let reserve = |param: &Param| Reserved {
@@ -185,7 +188,28 @@ impl Model {
         Some((params, table))
     }
 
+    /// The vocabularies that these name, and those that they import in turn.
+    pub(super) fn brought_by(&self, imports: &[Use]) -> BTreeSet<usize> {
+        let (mut found, mut waiting) = (BTreeSet::new(), imports.iter().collect_vec());
+        while let Some(import) = waiting.pop() {
+            if let Some(&number) = self.vocabulary_names.get(&import.name.text)
+                && found.insert(number)
+            {
+                waiting.extend(&self.vocabularies[number].syntax.body.imports);
+            }
+        }
+        found
+    }
+
+    /// How far from a scope a vocabulary is: its own, one that it imports, one that the file imports, or any other.
+    pub(super) fn distance(&self, scope: &Scope, vocabulary: usize) -> usize {
+        let is_own = scope.vocabulary == Some(vocabulary);
+        let nearest_first = [is_own, scope.vocabularies.contains(&vocabulary), self.imported.contains(&vocabulary)];
+        nearest_first.iter().take_while(|is_there| !**is_there).count()
+    }
+
     pub(super) fn import(&mut self, cx: &mut Context, imports: &[Use]) {
+        cx.scope_mut().vocabularies.extend(self.brought_by(imports));
         for import in imports {
             let Some(&number) = self.vocabulary_names.get(&import.name.text) else {
                 self.unknown("vocabulary", &import.name, |this| this.vocabulary_names.keys().cloned().collect());
@@ -256,7 +280,9 @@ impl Model {
             });
         }
         let global = self.global.imported.get(&name.text);
-        scope.imported.get(&name.text).or(scope.inherited.get(&name.text)).or(global).cloned()
+        let inherited = scope.inherited.get(&name.text);
+        let known = inherited.filter(|meanings| !meanings.is_empty());
+        scope.imported.get(&name.text).or(known).or(global).or(inherited).cloned()
     }
 
     fn type_name(&mut self, cx: &Context, name: &Name) -> Type {
@@ -267,7 +293,8 @@ impl Model {
         if let Some((_, ty)) = SCALARS.iter().find(|(scalar, _)| **scalar == *name.text && scoped.is_none()) {
             return ty.clone();
         }
-        let declared = self.type_names.get(&name.text).cloned().unwrap_or_default();
+        let declared = self.type_names.get(&name.text).into_iter().flatten().copied();
+        let declared = declared.min_set_by_key(|(vocabulary, _)| self.distance(&cx.scope, *vocabulary));
         let meanings = scoped.unwrap_or_else(|| {
             let mut table = TypeTable::new();
             for (ty, span) in

@@ -23,7 +23,7 @@ pub(crate) use solve::{Symbolic, isolate};
 pub use trajdef::{Dynamics, Evolution, Flow, Law, Trajdef};
 pub use unroll::Unroller;
 
-use crate::ir::{Binder, Expr, Function, Kind, Local, LocalId, Locals, Stmt, Target};
+use crate::ir::{Binder, Expr, Function, Kind, Local, LocalId, Locals, Source, Step, Stmt, Target};
 use crate::{Diagnostic, Error, Num, Sources, Span, State, Symbol, Type, Value};
 
 /// An automaton with its composition flattened, its parameters bound and its binders solved.
@@ -339,7 +339,10 @@ impl System {
             *component = Component { path: component.path.clone(), side: component.side, ..Component::default() };
         }
         for rule in system.rules.iter_mut().filter(|rule| rule.side != side) {
-            rule.binder = Binder::new(rule.binder.vars.clone(), Expr::bool(false));
+            let any =
+                |var: &Local| Step::Bind(var.clone(), Source::Equal(Expr::constant(var.ty.zero(), var.ty.clone())));
+            rule.binder.steps =
+                [Step::Test(Expr::bool(false))].into_iter().chain(rule.binder.vars.iter().map(any)).collect();
         }
         system
     }
