@@ -7,6 +7,7 @@ mod builtin;
 mod call;
 mod claim;
 mod compose;
+mod definition;
 mod expr;
 mod header;
 mod operator;
