@@ -354,3 +354,12 @@ fn the_audit_keeps_within_a_constraint_on_clocks() {
         common::on(model, line).holds("Early", "bounded");
     }
 }
+
+#[test]
+fn a_run_error_just_past_a_constraint_is_no_alarm() {
+    let model = "automaton A states t: Real := 0; n: Nat := 0;
+        trajectories trajdef run stop when t > 2 /\\ 1 / n = 1; evolve d(t) = 1;
+        invariant Early of A: t < 9;
+        instance Start: A constraint t <= 2;";
+    is_audited(on(model, "check --only Early").holds("Early", "bounded"));
+}

@@ -359,3 +359,44 @@ fn a_wait_lasts_up_to_an_instant_that_time_never_reaches() {
         property P of A: x > 0 leads to x = 5 within 1;";
     grid(model, "--step 1 --only P").violates("P");
 }
+
+#[test]
+fn many_alternatives_keep_their_range() {
+    let bonus = (0..6).map(|at| format!(" + (if on[{at}] then 1 else 0)")).collect::<String>();
+    for base in ["20 - level", "level - 20", "(if on[0] then 0 else never)"] {
+        let model = format!(
+            "automaton A signature internal ring
+             states x: Real := 0; level: DiscreteReal := 20; never: AugmentedReal := \\infty; rung: Bool := false;
+               on: Array[Range[0, 5], Bool] := constant(true);
+             transitions internal ring pre x >= {base}{bonus}; eff rung := true; x := 0;
+             trajectories trajdef run evolve d(x) = 1;
+             invariant Silent of A: ~rung;"
+        );
+        grid(&model, "").violates("Silent");
+    }
+}
+
+#[test]
+fn a_choice_from_a_slow_clock_takes_the_multiples_of_the_step() {
+    let model = "automaton A signature internal pick(v: Real) states x: Real := 0; hit: Bool := false;
+        transitions internal pick(v) pre x <= v /\\ v <= x + 1; eff hit := v = 1 /\\ x ~= 0 /\\ x ~= 1;
+        trajectories trajdef run stop when x = 1; evolve d(x) = 1 / 2;
+        invariant Missed of A: ~hit;";
+    grid(model, "--only Missed --step 1").violates("Missed");
+}
+
+#[test]
+fn a_choice_from_an_empty_range_is_a_run_error() {
+    let model = "automaton A signature internal pick states x, kept: Real := 0;
+        transitions internal pick pre x = 2; eff kept := choose v where 3 <= v /\\ v <= x; x := 0;
+        trajectories trajdef run stop when x = 2; evolve d(x) = 1;";
+    grid(model, "").violates("error");
+}
+
+#[test]
+fn floats_too_close_to_call_hide_no_run_error() {
+    let model = "automaton A signature internal pop states q: Seq[Nat] := {}; side: Real := 2;
+        transitions internal pop eff q := tail(q);
+        property Square of A: after true always sqrt(side) * sqrt(side) = side;";
+    on(model, "check --engine grid").violates("error");
+}

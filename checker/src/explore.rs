@@ -121,6 +121,7 @@ impl Job for Goals {
                     needs.probes.extend(
                         passages.flat_map(|(passage, in_bound)| [passage.can_tick, passage.can_pass, in_bound]),
                     );
+                    needs.probes.extend(machine.stall().map(|stall| stall.happens));
                 }
             }
         }
@@ -211,6 +212,15 @@ impl Inspector<'_> {
                 }
                 (Goal::Deadlock, _) if end - first == ticks => self.lookahead.actions(state),
                 _ => Way::Open,
+            };
+            let way = match (machine.stall(), &machine.grid) {
+                (Some(stall), Some(grid)) if way == Way::Open && worker.test(stall.happens)? => {
+                    match goals.all[at].0 == Goal::Timelock {
+                        true => self.lookahead.time_in_tick(grid, stall, state),
+                        false => self.lookahead.actions_in_tick(grid, stall, state),
+                    }
+                }
+                _ => way,
             };
             if way != Way::Open {
                 out.note(Note::Stuck(at, way));

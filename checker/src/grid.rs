@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use tioa_lang::outcome::{DEADLOCK, ERROR, Finding, Scope, TIMELOCK, Verdict};
 use tioa_lang::system::Formula;
-use tioa_lang::{Code, Diagnostic, Error, Fault, FaultKind, System};
+use tioa_lang::{Code, Diagnostic, Error, Fault, FaultKind, Num, System};
 use tioa_translate::{Check, Machine};
 
 use crate::engine::Engine;
@@ -114,8 +114,9 @@ impl<'j> Judge<'j> {
             Note::Fault(fault) if fault.kind == FaultKind::Forgotten => return Some(Stop::Fault(fault)),
             Note::Fault(_) if self.fault.is_some() => return None,
             Note::Fault(fault) if fault.kind == FaultKind::Error => {
-                self.finding(ERROR).verdict =
-                    run().and_then(|run| witness::error(machine, &run, &fault)).unwrap_or_else(witness::unconfirmed);
+                self.finding(ERROR).verdict = run()
+                    .and_then(|run| witness::error(self.system, machine, &run, &fault))
+                    .unwrap_or_else(witness::unconfirmed);
                 let is_real = self.finding(ERROR).verdict.is_violated();
                 self.fault = Some(if is_real {
                     fault
@@ -189,13 +190,17 @@ impl<'j> Judge<'j> {
                 self.failed_attempts += 1;
                 Verdict::Inconclusive("from some state no action can fire on the grid, but one may between its points; try a finer `--step`".to_owned())
             }),
+            Way::ShutInTick => self.stuck_in_tick(is_timelock, run).unwrap_or_else(|| {
+                self.failed_attempts += 1;
+                Verdict::Inconclusive("time can stop between the grid's points, and no way on was found from there; try a finer `--step`".to_owned())
+            }),
             Way::Open | Way::Unknown => Verdict::Inconclusive("the search for a way out of some state met a run error or grew too large".to_owned()),
         };
         // Another state may yet settle what the grid leaves open here.
         if verdict.is_violated()
             || way == Way::Unknown
             || way == Way::Shut && !chooses_reals
-            || !is_timelock && self.failed_attempts > ATTEMPTS
+            || (!is_timelock || way == Way::ShutInTick) && self.failed_attempts > ATTEMPTS
         {
             self.goals.close(goal);
         }
@@ -207,7 +212,22 @@ impl<'j> Judge<'j> {
         let grid = self.engine.machine.grid.as_ref().filter(|_| self.failed_attempts < ATTEMPTS)?;
         let run = run()?;
         let at_once = if way == Way::Shut { witness::timelock(self.system, &run) } else { None };
-        at_once.or_else(|| barrier::timelock(self.system, &run, &grid.step))
+        at_once.or_else(|| barrier::timelock(self.system, &run, &grid.step)).or_else(|| {
+            self.engine.machine.stall()?;
+            self.stuck_in_tick(true, || Some(run.clone()))
+        })
+    }
+
+    /// A timelock or else a deadlock inside the tick after a run, if that can be shown for dense time.
+    fn stuck_in_tick(&self, is_timelock: bool, run: impl Fn() -> Option<Run>) -> Option<Verdict> {
+        let (system, machine) = (self.system, self.engine.machine);
+        let grid = machine.grid.as_ref().filter(|_| self.failed_attempts < ATTEMPTS)?;
+        let (run, sample) = (run()?, grid.step.div(&Num::from(grid.samples as i64)).ok()?);
+        let is_in_bound = |run: &Run| system.time_bound.as_ref().is_none_or(|bound| run.last().time <= *bound);
+        run.and_a_little_more(machine).filter(is_in_bound).find_map(|run| match is_timelock {
+            true => witness::timelock(system, &run).or_else(|| barrier::timelock(system, &run, &sample)),
+            false => witness::deadlock(system, &run),
+        })
     }
 
     /// Settles what the end of the search allows, and gives the reason for that end.

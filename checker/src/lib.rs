@@ -26,6 +26,7 @@ mod explore;
 mod flat;
 mod grid;
 mod native;
+mod off_grid;
 mod pack;
 mod progress;
 mod replay;

@@ -1,12 +1,13 @@
 //! Whether a state has a way forward: for time (no timelock), and for actions (no deadlock).
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use itertools::Itertools;
 use tioa_lang::system::ActionKind;
-use tioa_translate::Grid;
+use tioa_translate::{Grid, Stall};
 
 use crate::engine::{Program, Worker};
+use crate::off_grid::OffGrid;
 use crate::pack::Layout;
 use crate::store::States;
 
@@ -34,7 +35,9 @@ pub enum Way {
     Shut,
     /// There is none on the grid, but there may be one between its points.
     ShutOnGrid,
-    /// The search for one was too long.
+    /// The tick from the state stops short, and none was found from there.
+    ShutInTick,
+    /// The search for one was too long, or met a run error.
     Unknown,
 }
 
@@ -48,6 +51,8 @@ pub struct Lookahead<'p> {
     shrinking: Option<&'p Layout>,
     /// States known to lead to a tick.
     live: Seen,
+    /// Whether an action can follow, for idle states at the time bound.
+    past_bound: HashMap<Box<[u64]>, Way>,
     /// The rule that last let time go on, which is likely to again.
     way_out: usize,
 }
@@ -70,15 +75,16 @@ impl<'p> Lookahead<'p> {
                 && program.engine.shape.has_lists)
                 .then_some(&program.layout),
             live: Seen::default(),
+            past_bound: HashMap::new(),
         }
     }
 
-    /// Loads a state and tests it. A run error counts as a way out here: the main search reports it, and then nothing
-    /// is said to hold.
+    /// Loads a state and tests it. A run error counts as a way out if the main search is sure to report it, since then
+    /// nothing is said to hold. Outside a constraint it is not.
     #[inline]
     fn can_tick(worker: &mut Worker, grid: &Grid, state: &[u64]) -> bool {
         worker.load(state);
-        worker.test(grid.passages[0].can_tick) != Ok(false)
+        worker.test(grid.passages[0].can_tick).unwrap_or_else(|_| worker.engine.machine.constraint.is_none())
     }
 
     /// Takes the rule that helped last time again and again, with no record of where it has been.
@@ -118,13 +124,14 @@ impl<'p> Lookahead<'p> {
         let mut found: Vec<(Box<[u64]>, usize)> = vec![(state.into(), 0)];
         let (mut stack, mut seen) = (vec![0], Seen::default());
         let is_dense = |rule: usize| grid.dense.iter().any(|(dense, _)| *dense == rule);
-        let mut shut = Way::Shut;
+        let (mut shut, mut has_failed) = (Way::Shut, false);
         // What is found last is tried first.
         let order: Vec<_> = own.iter().copied().sorted_by_key(|rule| rule == way_out).collect();
         while let Some(mut at) = stack.pop() {
             worker.load(&found[at].0);
             if worker.test(grid.passages[0].can_pass) != Ok(false) {
                 shut = Way::ShutOnGrid;
+                has_failed |= worker.test(grid.passages[0].can_tick).is_err();
             }
             successors.len = 0;
             if worker.fire(&order, successors).is_err() || !worker.packer.misfits.is_empty() {
@@ -155,13 +162,26 @@ impl<'p> Lookahead<'p> {
                 return Way::Unknown;
             }
         }
-        shut
+        if has_failed { Way::Unknown } else { shut }
     }
 
-    /// Whether an action is enabled now or after some ticks. At the time bound that is unknown, and taken to be so.
+    /// Whether time goes on from wherever it stops inside the tick that starts in a state.
+    pub fn time_in_tick(&mut self, grid: &'p Grid, stall: &Stall, state: &[u64]) -> Way {
+        let state = self.worker.packer.unpack(state);
+        off_grid(&mut self.worker, grid).time_in_tick(stall, &state, &self.own)
+    }
+
+    /// Likewise, whether an action can follow.
+    pub fn actions_in_tick(&mut self, grid: &'p Grid, stall: &Stall, state: &[u64]) -> Way {
+        let state = self.worker.packer.unpack(state);
+        off_grid(&mut self.worker, grid).actions_in_tick(stall, &state)
+    }
+
+    /// Whether an action is enabled now or after some ticks. They may go past the time bound.
     pub fn actions(&mut self, state: &[u64]) -> Way {
-        let Lookahead { worker, successors, .. } = self;
+        let Lookahead { worker, successors, past_bound, .. } = self;
         let machine = worker.engine.machine;
+        let mut shut = if machine.grid.is_some() { Way::ShutOnGrid } else { Way::Shut };
         let (mut stack, mut seen) = (vec![Box::<[u64]>::from(state)], Seen::default());
         while let Some(state) = stack.pop() {
             worker.load(&state);
@@ -170,14 +190,29 @@ impl<'p> Lookahead<'p> {
                 return Way::Unknown;
             }
             let acts = worker.ends[machine.actions()].last().is_some_and(|end| *end > 0);
-            let at_bound = machine.grid.as_ref().is_some_and(|grid| {
-                worker.test(grid.in_bound) == Ok(false) && worker.test(grid.passages[0].can_pass) == Ok(true)
-            });
-            if at_bound || acts {
+            if acts {
                 return Way::Open;
+            }
+            if let Some(grid) = machine.grid.as_ref().filter(|grid| worker.test(grid.in_bound) == Ok(false)) {
+                if past_bound.len() > REMEMBERED {
+                    past_bound.clear();
+                }
+                let look = || {
+                    let state = worker.packer.unpack(&state);
+                    off_grid(worker, grid).actions_past_bound(state)
+                };
+                match *past_bound.entry(state.clone()).or_insert_with(look) {
+                    Way::Open => return Way::Open,
+                    Way::Unknown => shut = Way::Unknown,
+                    Way::Shut | Way::ShutOnGrid | Way::ShutInTick => {}
+                }
             }
             stack.extend(successors.iter().map(Box::from).filter(|next| seen.insert(Box::clone(next))));
         }
-        if machine.grid.is_some() { Way::ShutOnGrid } else { Way::Shut }
+        shut
     }
+}
+
+fn off_grid<'w, 'p>(worker: &'w mut Worker<'p>, grid: &'p Grid) -> OffGrid<'w, 'p> {
+    OffGrid { machine: worker.engine.machine, evaluator: &mut worker.evaluator, grid }
 }

@@ -6,14 +6,14 @@ use tioa_lang::system::{ActionKind, Component, Direction, Formula, Rule, Side, V
 use tioa_lang::{Code, Diagnostic, Error, Num, Simulation, Span, State, System, Type};
 
 use crate::analysis::{Class, Classes, Range, Survey};
-use crate::clocks::{Clock, Clocks};
+use crate::clocks::{Clock, Clocks, Modes};
 use crate::finite::check_finite;
 use crate::forget::Resets;
+use crate::grid::Measures;
 use crate::leaves::each_number;
 use crate::quotient::Quotient;
 use crate::tabulate::{Tables, tabulate};
 use crate::tasks::Enabling;
-use crate::tick::Sampling;
 use crate::{Grid, Machine, Options, Passage, Probe, Result, grid};
 
 /// A system on its way to being a machine.
@@ -99,16 +99,18 @@ fn build(
     draft.validate("dropping idle variables");
 
     let (mut grid, mut quotient, mut constraint_in_tick) = (None, Quotient::default(), None);
+    let (mut stall, mut grain) = (None, Num::ONE);
     if source.is_timed() || !bounds.is_empty() {
         bounds.extend(source.time_bound.clone().map(|bound| (bound, Span::default())));
-        let (step, samples) = grid::choose(&mut draft, options.step.as_ref(), &bounds)?;
-        let sampling = Sampling { step: step.clone(), samples };
+        let Measures { sampling, grain: chosen, may_stall } = grid::choose(&mut draft, options.step.as_ref(), &bounds)?;
+        let (step, samples) = (sampling.step.clone(), sampling.samples);
+        grain = chosen;
         let mut dense = Vec::new();
         let has_clocks = !draft.clocks.clocks.is_empty();
         if has_clocks {
-            grid::discretise(&mut source, &step);
-            dense = grid::discretise(&mut draft.system, &step);
-            fairness.iter().for_each(|task| draft.discretise_task(task, &step));
+            grid::discretise(&mut source, &grain);
+            dense = grid::discretise(&mut draft.system, &grain);
+            fairness.iter().for_each(|task| draft.discretise_task(task, &grain));
             source.debug_validate("putting choices on the grid");
         }
         let sides = [Side::Implementation].into_iter().chain(simulation.map(|_| Side::Specification));
@@ -127,7 +129,10 @@ fn build(
         }
         if let Some(relation) = &mut relation {
             draft.follow(&mut relation.may_move, &sampling)?;
-        } else if let Some(constraint) = constraint {
+        } else if may_stall && tables == Tables::All {
+            stall = Some(draft.stall(&made, &sampling)?);
+        }
+        if let Some(constraint) = constraint {
             constraint_in_tick = draft.errors_in_tick(constraint, &made, &sampling)?;
         }
         draft
@@ -141,6 +146,9 @@ fn build(
             draft.validate("taking the time quotient");
         }
         draft.system.rules[tick].effect = quotient.tick(&mut draft, &made.step);
+        if let Some(stall) = &mut stall {
+            stall.advance = quotient.tick(&mut draft, &sampling.time_of(1));
+        }
         for sample in (1..samples).filter(|_| simulation.is_some()) {
             let effect = quotient.tick(&mut draft, &sampling.time_of(sample));
             let whole = &draft.system.rules[tick];
@@ -190,6 +198,8 @@ fn build(
         relation,
         overstated,
         constraint_in_tick,
+        stall,
+        grain,
         projection,
         settling,
         notes,
@@ -238,6 +248,7 @@ impl Draft {
         self.system.components.push(Component { instances: vec![Vec::new()], ..Component::default() });
         self.system.variables.push(Variable { name: "now".into(), component, ty: Type::Real, span: Span::default() });
         self.starts.iter_mut().for_each(|start| start.push(Num::ZERO.into()));
+        self.clocks.modes.push(Modes { groups: Vec::new(), choice: None });
         let (rate, rates) = (Expr::num(Num::ONE), vec![Num::ONE]);
         self.clocks.clocks.push(Clock { variable, path: Vec::new(), rate, indices: Vec::new(), rates });
         Expr::new(Kind::Var(VarId(variable)), Type::Real, Span::default())

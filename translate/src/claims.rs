@@ -248,7 +248,10 @@ impl Draft {
         let whole = &self.probes[probe.0];
         // The other conjuncts are true at the start and stay so, but they may show that these cannot fail.
         let moving = self.moving_conjuncts(whole);
-        if cannot_fail(whole) || cannot_fail(&moving) {
+        // Where a specification is inside a tick depends on its answer.
+        let is_answered =
+            |e: &Expr| matches!(e.kind, Kind::Var(var) if self.system.side_of(var.0) == Side::Specification);
+        if cannot_fail(whole) || cannot_fail(&moving) || moving.walk().any(is_answered) {
             return Ok(None);
         }
         let copy = self.probe(moving);

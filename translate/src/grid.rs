@@ -6,15 +6,26 @@ use tioa_lang::system::Side;
 use tioa_lang::{Code, Diagnostic, Num, Span, System, Type};
 
 use crate::Result;
-use crate::analysis::{Class, Classes, Range, Survey, Use};
+use crate::analysis::{Class, Classes, Range, Site, Survey, Use};
 use crate::build::Draft;
 use crate::clocks::refuse;
+use crate::stall::later_is_no_worse;
+use crate::tick::Sampling;
 
 /// The most parts that a tick is cut into.
 const FINEST: i64 = 60;
 
-/// The step, and the number of samples in a tick. `given` are time constants that the system does not mention.
-pub fn choose(draft: &mut Draft, wanted: Option<&Num>, given: &[(Num, Span)]) -> Result<(Num, usize)> {
+/// The measures of a grid.
+pub struct Measures {
+    pub sampling: Sampling,
+    /// The real numbers that are chosen go in steps of this.
+    pub grain: Num,
+    /// Whether time may stop inside a tick, in a state for which the tick's start does not answer.
+    pub may_stall: bool,
+}
+
+/// `given` are time constants that the system does not mention.
+pub fn choose(draft: &mut Draft, wanted: Option<&Num>, given: &[(Num, Span)]) -> Result<Measures> {
     let mut classes = Classes::of(&mut draft.system, &mut draft.probes);
     let survey = draft.survey(&mut classes, &Num::ZERO, Vec::new());
     let (constants, strict) = time_constants(draft, &classes, &survey)?;
@@ -36,11 +47,49 @@ pub fn choose(draft: &mut Draft, wanted: Option<&Num>, given: &[(Num, Span)]) ->
             }
             step.clone()
         }
-        None if strict => divisor.mul(&Num::HALF).unwrap_or(divisor),
-        None => divisor,
+        None => {
+            // A sum of clocks gets to its bound sooner than any one of them would.
+            let stops = || survey.sites.iter().filter(|site| site.may_stop_time());
+            let divisor = finer(&divisor, stops().flat_map(|site| periods(site, &survey)));
+            let is_open = stops().any(|site| site.is_open_end() && periods(site, &survey).next().is_some());
+            if strict || is_open { divisor.mul(&Num::HALF).unwrap_or(divisor) } else { divisor }
+        }
     };
-    let survey = draft.survey(&mut classes, &step, Vec::new());
-    Ok((step.clone(), 2 * parts(draft, &survey, &step)?))
+    let mut survey = draft.survey(&mut classes, &step, Vec::new());
+    // A slow clock may put the ends of a range between multiples of the step. A choice must reach both kinds of point.
+    let grain = finer(&step, survey.dense.iter().filter_map(|class| survey.ranges[class.0].grain.clone()));
+    if grain != step {
+        let chosen = Range { grain: Some(grain.clone()), ..Range::none() };
+        let seeds = survey.dense.iter().map(|class| (*class, chosen.clone())).collect();
+        survey = draft.survey(&mut classes, &step, seeds);
+    }
+    let samples = 2 * parts(draft, &survey, &step)?;
+    let ends = survey.sites.iter().filter(|site| site.may_stop_time());
+    let ends = ends.flat_map(|site| periods(site, &survey).map(move |period| (site, period))).collect_vec();
+    let ends_inside = ends.iter().any(|(_, period)| period.gcd(&step).as_ref() != Some(&step));
+    let ends_open = ends.iter().any(|(site, _)| site.is_open_end());
+    let may_stall = ends_inside || ends_open && !later_is_no_worse(draft, &survey);
+    Ok(Measures { sampling: Sampling { step, samples }, grain, may_stall })
+}
+
+/// The common divisor of a length and of those others that do not make it too fine.
+fn finer(length: &Num, others: impl Iterator<Item = Num>) -> Num {
+    let is_coarse = |part: &Num| length.div(part).is_ok_and(|parts| parts <= FINEST.into());
+    others.fold(length.clone(), |part, other| part.gcd(&other).filter(is_coarse).unwrap_or(part))
+}
+
+/// The result of a use of a number changes only after a multiple of one of these times, if it is linear.
+fn periods(site: &Site, survey: &Survey) -> impl Iterator<Item = Num> {
+    let ranges = site.forms.iter().map(|form| form.range(&survey.ranges)).filter(Range::has_finite);
+    ranges.flat_map(|range| {
+        let grain = grain_of(site, &range);
+        range.slopes.into_iter().flatten().filter_map(move |slope| grain.as_ref()?.div(&slope.abs()).ok())
+    })
+}
+
+/// What divides the distance from any value in a range to the next at which a use of it changes its result.
+fn grain_of(site: &Site, range: &Range) -> Option<Num> {
+    range.grain.as_ref()?.gcd(if site.kind == Use::Round { &Num::ONE } else { &Num::ZERO })
 }
 
 fn off_grid(draft: &Draft, span: Span) -> Diagnostic {
@@ -121,10 +170,11 @@ fn time_constants(draft: &Draft, classes: &Classes, survey: &Survey) -> Result<(
 /// Into how many parts a tick must be cut for every watched comparison to change only where two parts meet.
 fn parts(draft: &Draft, survey: &Survey, step: &Num) -> Result<usize> {
     let mut part = step.clone();
-    for site in survey.sites.iter().filter(|site| site.watched && !matches!(site.kind, Use::Store(_))) {
+    for site in survey.sites.iter().filter(|site| site.cx.watched && !matches!(site.kind, Use::Store(_))) {
         for range in
             site.forms.iter().map(|form| form.range(&survey.ranges)).filter(|range| range.moves() && range.has_finite())
         {
+            let grain = grain_of(site, &range);
             let slopes = range.slopes.filter(|_| site.kind != Use::Inspect).ok_or_else(|| {
                 refuse(
                     site.span,
@@ -134,8 +184,6 @@ fn parts(draft: &Draft, survey: &Survey, step: &Num) -> Result<usize> {
                     ),
                 )
             })?;
-            let grain =
-                if site.kind == Use::Round { range.grain.and_then(|grain| grain.gcd(&Num::ONE)) } else { range.grain };
             for slope in slopes.iter().filter(|slope| !slope.is_zero()) {
                 let finer = grain.as_ref().and_then(|grain| part.gcd(&grain.div(&slope.abs()).ok()?));
                 part = finer

@@ -34,6 +34,7 @@ mod observer;
 mod passage;
 mod print;
 mod quotient;
+mod stall;
 mod symmetry;
 mod tabulate;
 mod tasks;
@@ -42,5 +43,7 @@ mod tick;
 pub use dense::{Dense, Move, Role};
 pub use machine::{Case, Check, Claim, Fairness, Grid, Machine, Options, Passage, Probe, Relation, Watch};
 pub use observer::observe;
+#[doc(hidden)]
+pub use stall::Stall;
 
 type Result<T> = std::result::Result<T, tioa_lang::Diagnostic>;

@@ -7,6 +7,8 @@ use tioa_lang::eval::{self, Plain};
 use tioa_lang::ir::{Binder, Expr, Local, Op, Stmt, Target};
 use tioa_lang::{Code, Diagnostic, Evaluator, Num, Span, State, Symbol, System, Value};
 
+use crate::Stall;
+
 /// How to translate.
 #[derive(Clone, Debug)]
 pub struct Options {
@@ -166,6 +168,10 @@ pub struct Machine {
     pub(crate) overstated: Vec<usize>,
     /// See [`Machine::constraint_in_tick`].
     pub(crate) constraint_in_tick: Option<Probe>,
+    /// See [`Machine::stall`].
+    pub(crate) stall: Option<Stall>,
+    /// The real numbers that are chosen on a grid go in steps of this.
+    pub(crate) grain: Num,
     /// Turns a state of the source, followed by the time, into one of the machine.
     pub(crate) projection: Vec<Stmt>,
     /// See [`Machine::settle`].
@@ -209,6 +215,12 @@ impl Machine {
         self.constraint_in_tick
     }
 
+    /// None if the start of each tick answers for where time stops in it, or the machine is that of a simulation.
+    #[doc(hidden)]
+    pub fn stall(&self) -> Option<&Stall> {
+        self.stall.as_ref()
+    }
+
     /// The indices and arguments with which a rule's action belongs to a task. `None` matches anything.
     pub fn patterns<'m>(&'m self, task: &'m Fairness, rule: usize) -> impl Iterator<Item = [&'m [Option<Value>]; 2]> {
         let rule = self.source.rules.get(rule);
@@ -238,13 +250,12 @@ impl Machine {
 
     /// Warnings that it does less than its source.
     pub fn warnings(&self) -> Vec<Diagnostic> {
-        let chosen =
-            self.grid.iter().flat_map(|grid| grid.dense.iter().map(move |(_, span)| (*span, &grid.step))).unique();
-        let warn = |(span, step): (Span, &Num)| {
+        let chosen = self.grid.iter().flat_map(|grid| &grid.dense).map(|(_, span)| *span).unique();
+        let warn = |span| {
             Diagnostic::new(
                 Code::Coarse,
                 span,
-                format!("this real number is chosen only in steps of {}, as time passes", step.decimal()),
+                format!("this real number is chosen only in steps of {}, as time passes", self.grain.decimal()),
             )
         };
         self.partial.iter().cloned().chain(chosen.map(warn)).collect()

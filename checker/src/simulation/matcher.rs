@@ -85,6 +85,9 @@ impl<'m> Matcher<'m> {
         if !self.machine.constraint.map_or(Ok(true), |constraint| self.test(constraint, state))? {
             return Ok(moves);
         }
+        if let Some(probe) = self.machine.constraint_in_tick() {
+            self.test(probe, state)?;
+        }
         for &rule in &self.own {
             let before = moves.len();
             self.evaluator.outcomes(&self.machine.system, rule, state, &[], &mut |action, next| {

@@ -38,7 +38,7 @@ impl Witness<'_> {
 
     /// The verdict for a fault of the machine at the end of a trace.
     pub fn of_fault(&self, fault: &Fault, trace: Trace) -> Verdict {
-        fault_of_grid(self.matcher.machine, fault)
+        fault_of_grid(&self.simulation.system, self.matcher.machine, fault, &trace)
             .unwrap_or_else(|| Verdict::of_fault(fault, trace, &self.simulation.system))
     }
 

@@ -4,9 +4,9 @@ use itertools::Itertools;
 use tioa_lang::eval::Explanation;
 use tioa_lang::flow::{Mode, Response};
 use tioa_lang::ir::Expr;
-use tioa_lang::outcome::{Scope, Verdict};
-use tioa_lang::system::{Formula, Property};
-use tioa_lang::{Code, Diagnostic, Evaluator, Fault, FaultKind, Num, System};
+use tioa_lang::outcome::{Scope, Trace, Verdict};
+use tioa_lang::system::{Formula, Property, Side};
+use tioa_lang::{Code, Diagnostic, Evaluator, Fault, FaultKind, Num, State, System};
 use tioa_translate::Machine;
 
 use crate::replay::{Run, Sample};
@@ -106,10 +106,22 @@ pub fn step(system: &System, run: &Run, property: &Property) -> Option<Verdict> 
     )
 }
 
+/// The first fault of each action of the implementation in a state.
+fn faults_of_actions(system: &System, state: &State) -> Vec<Fault> {
+    let mut evaluator = Evaluator::exact(system);
+    let own = system.rules.iter().positions(|rule| rule.side == Side::Implementation);
+    own.filter_map(|rule| Some(*evaluator.outcomes(system, rule, state, &[], &mut |_, _| {}).err()?)).collect()
+}
+
 /// The verdict for a fault that may be the grid's alone, since the grid takes a real choice in whole steps.
-pub fn fault_of_grid(machine: &Machine, fault: &Fault) -> Option<Verdict> {
+/// `free` is the system with its choices as they are written.
+pub fn fault_of_grid(free: &System, machine: &Machine, fault: &Fault, trace: &Trace) -> Option<Verdict> {
     for (_, chosen) in machine.grid.iter().flat_map(|grid| &grid.dense) {
         if fault.span.contains(*chosen) && fault.message.contains("choose") {
+            let faults = trace.steps.last().into_iter().flat_map(|last| faults_of_actions(free, &last.state));
+            if let Some(real) = faults.into_iter().find(|fault| fault.kind == FaultKind::Error) {
+                return Some(Verdict::of_fault(&real, trace.clone(), free));
+            }
             let why = "a `choose` has no value on the grid; a finer `--step` may give it one";
             return Some(Verdict::Inconclusive(why.to_owned()));
         }
@@ -123,8 +135,8 @@ pub fn fault_of_grid(machine: &Machine, fault: &Fault) -> Option<Verdict> {
 }
 
 /// A run error in the last state of a run, or in the tick after it.
-pub fn error(machine: &Machine, run: &Run, noted: &Fault) -> Option<Verdict> {
-    if let Some(verdict) = fault_of_grid(machine, noted) {
+pub fn error(free: &System, machine: &Machine, run: &Run, noted: &Fault) -> Option<Verdict> {
+    if let Some(verdict) = fault_of_grid(free, machine, noted, &run.trace(None)) {
         return Some(verdict);
     }
     let system = &machine.source;
@@ -143,29 +155,38 @@ pub fn error(machine: &Machine, run: &Run, noted: &Fault) -> Option<Verdict> {
         if matches!(property.formula, Formula::Step(_)) { &mut steps } else { &mut conditions }.extend(exprs);
     }
     conditions.retain(|e| e.ty == tioa_lang::Type::Bool);
-    let here = conditions.iter().find_map(|e| evaluator.test(e, state).err()).or_else(|| {
-        match evaluator.successors(system, state) {
-            Ok(successors) => successors
-                .iter()
-                .cartesian_product(&steps)
-                .find_map(|((_, after), e)| evaluator.across(after, |evaluator| evaluator.test(e, state).err())),
-            Err(fault) => Some(fault),
+    let faults_in = |state: &State| {
+        let evaluator = &mut Evaluator::exact(system);
+        let of_conditions = conditions.iter().filter_map(|e| Some(*evaluator.test(e, state).err()?));
+        of_conditions.chain(faults_of_actions(system, state)).collect_vec()
+    };
+    let mut here = faults_in(state);
+    for rule in (0..system.rules.len()).filter(|_| !steps.is_empty()) {
+        let mut outcomes = Vec::new();
+        _ = evaluator.outcomes(system, rule, state, &[], &mut |_, after| outcomes.push(after));
+        for (after, e) in outcomes.iter().cartesian_product(&steps) {
+            here.extend(evaluator.across(after, |evaluator| evaluator.test(e, state).err()).map(|fault| *fault));
         }
+    }
+    let later = run.and_a_little_more(machine).map(|run| {
+        let state = &run.last().state;
+        let mut faults = match Mode::of_system(evaluator, system, state, &Num::ONE) {
+            Ok(modes) => {
+                let stopped = modes.into_iter().flatten().filter(|mode| mode.limit.time.is_zero());
+                stopped.filter_map(|mode| Some(*mode.limit.fault?)).collect()
+            }
+            Err(fault) => vec![*fault],
+        };
+        faults.extend(faults_in(state));
+        (run, faults)
     });
-    let found = here.map(|fault| (run.clone(), fault)).or_else(|| {
-        run.and_a_little_more(machine).find_map(|run| {
-            let state = &run.last().state;
-            let flows = Mode::of_system(evaluator, system, state, &Num::ONE).map(|modes| {
-                modes.into_iter().flatten().filter(|mode| mode.limit.time.is_zero()).find_map(|mode| mode.limit.fault)
-            });
-            let fault = flows
-                .unwrap_or_else(Some)
-                .or_else(|| evaluator.successors(system, state).err())
-                .or_else(|| conditions.iter().find_map(|e| Evaluator::exact(system).test(e, state).err()))?;
-            Some((run, fault))
-        })
-    });
-    found
-        .filter(|(_, fault)| fault.kind == FaultKind::Error)
-        .map(|(run, fault)| Verdict::of_fault(&fault, run.trace(None), system))
+    // A limit, such as floats that are too close to call, must not hide an error beside it.
+    let mut limit = None;
+    for (run, faults) in [(run.clone(), here)].into_iter().chain(later) {
+        if let Some(fault) = faults.iter().find(|fault| fault.kind == FaultKind::Error) {
+            return Some(Verdict::of_fault(fault, run.trace(None), system));
+        }
+        limit = limit.or(faults.into_iter().find(|fault| fault.kind == FaultKind::Limit));
+    }
+    limit.map(|fault| Verdict::Inconclusive(format!("a run seems to end in an error, but {}", fault.message)))
 }

@@ -2,9 +2,9 @@
 
 use itertools::Itertools;
 use tioa_lang::ir::{Expr, Kind, Step, Stmt};
-use tioa_lang::outcome::{Counterexample, DEADLOCK, ERROR, Finding, Scope, TIMELOCK, Verdict};
+use tioa_lang::outcome::{Counterexample, DEADLOCK, ERROR, Event, Finding, Scope, TIMELOCK, Verdict};
 use tioa_lang::system::{Component, Direction, Formula, Property, Side};
-use tioa_lang::{Evaluator, Num, Simulation, Subject, Symbol, System};
+use tioa_lang::{Evaluator, FaultKind, Num, Simulation, State, Subject, Symbol, System};
 
 use crate::confines::{Arithmetic, Confines, is_exact, is_multiple};
 use crate::runner::Runner;
@@ -14,9 +14,10 @@ use crate::setup::Setup;
 enum Test {
     /// That the claim is violated.
     Claim,
-    /// That the claim is violated, by a run error or by a state with no way on. The search met that state only if it
-    /// went on from there.
-    State,
+    /// That there is a run error. The search met it only if it went on from that state.
+    Error,
+    /// That a state has no way on, for time or for actions.
+    Stop,
     /// That the bound which was given as the tightest for this claim does not hold.
     Bound(Symbol, Num),
     /// That the `reachable` holds.
@@ -61,7 +62,9 @@ impl Group {
         if confines.grid.is_some() && chooses_freely(&system) {
             built_in.retain(|name| *name != ERROR);
         }
-        tests.extend(built_in.into_iter().map(|name| (name.into(), Test::State)));
+        tests.extend(
+            built_in.into_iter().map(|name| (name.into(), if name == ERROR { Test::Error } else { Test::Stop })),
+        );
 
         let alone = System { properties, ..system.side(Side::Implementation) };
         let mut groups = vec![Group { subject: Subject::Automaton(alone), confines: confines.clone(), tests }];
@@ -95,7 +98,7 @@ impl Group {
             let Verdict::Violated(found) = verdict else { return None };
             let (_, test) = self.tests.iter().find(|(own, _)| *own == name)?;
             self.covers(&found, test).then(|| match test {
-                Test::Claim | Test::State => Finding::new(name, Verdict::Violated(found)),
+                Test::Claim | Test::Error | Test::Stop => Finding::new(name, Verdict::Violated(found)),
                 Test::Bound(claim, bound) => {
                     let why = format!("a run takes longer than {}, which was found to be the most", bound.decimal());
                     Finding::new(claim.clone(), Verdict::Inconclusive(why))
@@ -113,17 +116,35 @@ impl Group {
         let Some(last) = found.trace.steps.last().filter(|_| found.trace.steps.iter().all(is_exact)) else {
             return false;
         };
+        let system = self.subject.system();
+        let is_on_grid = |time| self.confines.grid.as_ref().is_none_or(|step| is_multiple(time, step));
+        let is_in_bound = system.time_bound.as_ref().is_none_or(|bound| last.time < *bound);
         match test {
             Test::Claim | Test::Bound(..) | Test::Unreachable => true,
-            Test::State => {
-                let system = self.subject.system();
-                let allows = |constraint| Evaluator::exact(system).test(constraint, &last.state) == Ok(true);
-                self.confines.grid.as_ref().is_none_or(|step| is_multiple(&last.time, step))
-                    && system.time_bound.as_ref().is_none_or(|bound| last.time < *bound)
-                    && system.constraint.as_ref().is_none_or(allows)
+            Test::Error => is_in_bound && is_on_grid(&last.time) && is_error_inside(system, &last.state),
+            // The last delay may end inside a tick.
+            Test::Stop => {
+                let mut actions = found.trace.steps.iter().filter(|step| matches!(step.event, Event::Action(_)));
+                is_in_bound && actions.all(|step| is_on_grid(&step.time))
             }
         }
     }
+}
+
+/// Whether a run error that was met in a state is sure to lie within the constraint.
+fn is_error_inside(system: &System, state: &State) -> bool {
+    let Some(constraint) = &system.constraint else { return true };
+    let mut evaluator = Evaluator::exact(system);
+    // An error in a condition may lie just after the state, where such a constraint can be false.
+    let moves = system.components.iter().any(|component| moves(component, constraint));
+    evaluator.test(constraint, state) == Ok(true)
+        && (!moves || evaluator.successors(system, state).is_err_and(|fault| fault.kind == FaultKind::Error))
+}
+
+/// Whether a component's flows change something that a condition reads.
+fn moves(component: &Component, condition: &Expr) -> bool {
+    let mut flows = component.trajdefs.iter().flat_map(|trajdef| &trajdef.flows);
+    flows.any(|flow| condition.walk().any(|e| e.kind == flow.place.root().kind))
 }
 
 /// The names of what holds with just this scope.
@@ -195,11 +216,7 @@ fn within(system: &System, scope: Scope) -> Option<System> {
     }
     let outside = constraint.clone().negated().at(constraint.span);
     // An instance's stop conditions see only its own numbers move, so just one may move what the constraint reads.
-    let moves_it = |component: &&mut Component| {
-        let mut flows = component.trajdefs.iter().flat_map(|trajdef| &trajdef.flows);
-        flows.any(|flow| constraint.walk().any(|e| e.kind == flow.place.root().kind))
-    };
-    let mut movers: Vec<_> = system.components.iter_mut().filter(moves_it).collect();
+    let mut movers: Vec<_> = system.components.iter_mut().filter(|component| moves(component, &constraint)).collect();
     match movers.as_mut_slice() {
         [] => system.components.push(Component {
             instances: vec![Vec::new()],

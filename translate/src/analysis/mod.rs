@@ -10,4 +10,4 @@ pub use guarded::cannot_fail;
 pub use range::Range;
 pub use shape::{Class, Classes, Shape};
 pub use survey::{Form, Site, Survey, Use};
-pub use walk::{Context, Domain, walk};
+pub use walk::{Clause, Context, Domain, walk};

@@ -4,7 +4,7 @@ use itertools::Itertools;
 use tioa_lang::ir::{Cmp, Expr, Local, Op};
 use tioa_lang::{Num, Span, State, System, Type};
 
-use super::{Class, Classes, Context, Domain, Range, walk};
+use super::{Class, Classes, Clause, Context, Domain, Range, walk};
 
 /// More alternatives than this are not kept apart.
 const ALTERNATIVES: usize = 32;
@@ -41,7 +41,7 @@ pub enum Use {
 pub struct Site {
     pub kind: Use,
     pub forms: Forms,
-    pub watched: bool,
+    pub cx: Context,
     pub span: Span,
 }
 
@@ -58,6 +58,23 @@ pub struct Survey {
     plain: Vec<bool>,
     growth: Vec<u8>,
     changed: bool,
+}
+
+impl Site {
+    /// Whether a delay may end where its result changes.
+    pub fn may_stop_time(&self) -> bool {
+        self.cx.clause.is_some() && !matches!(self.kind, Use::Store(_))
+    }
+
+    /// Whether time may come ever closer to such an instant, and not get there.
+    pub fn is_open_end(&self) -> bool {
+        self.cx.clause == Some(Clause::Invariant)
+            && match self.kind {
+                Use::Compare { cmp, .. } => may_be_open(cmp, self.cx),
+                Use::Round | Use::Inspect | Use::Equate(_) => true,
+                Use::Store(_) => false,
+            }
+    }
 }
 
 impl Form {
@@ -151,7 +168,7 @@ impl Survey {
     }
 
     fn note(&mut self, kind: Use, forms: Forms, span: Span, cx: Context) {
-        self.sites.push(Site { kind, forms, watched: cx.watched, span });
+        self.sites.push(Site { kind, forms, cx, span });
     }
 
     fn sum(&self, a: &[Form], b: &[Form], sign: i64) -> Forms {
@@ -165,18 +182,25 @@ impl Survey {
         if forms.len() <= ALTERNATIVES {
             return forms;
         }
-        let terms = forms
-            .iter()
-            .flat_map(|form| &form.terms)
-            .unique()
-            .flat_map(|(a, class)| [a, a, &a.neg()].map(|a| (a.clone(), *class)));
+        // A term that is never finite would leave the whole with no finite value.
+        let terms = forms.iter().flat_map(|form| &form.terms).filter(|(_, class)| self.ranges[class.0].has_finite());
+        let terms = terms.unique().flat_map(|(a, class)| [a, a, &a.neg()].map(|a| (a.clone(), *class)));
         let (mut merged, range) =
             (Form { terms: terms.collect(), rest: Range::exactly(&Num::ZERO) }, self.range_of(&forms));
-        // The rest makes up for the terms, so that each alternative's slope is among those of the whole.
-        let slopes = range.add(&merged.range(&self.ranges).scale(&Num::ONE.neg())).slopes;
-        merged.rest = Range { slopes, ..range };
+        // The rest makes up for the terms, so that each alternative's values and slope are among those of the whole.
+        // The copies of a term with no bound on one side cover every value by themselves.
+        let is_endless = |class: Class| !self.ranges[class.0].lo.is_finite() || !self.ranges[class.0].hi.is_finite();
+        let less = |terms: Range| range.add(&terms.scale(&Num::ONE.neg()));
+        let Range { lo, hi, grain, .. } = less(merged.only(&self.ranges, is_endless).rest);
+        merged.rest =
+            Range { lo, hi, grain, infinite: range.infinite, slopes: less(merged.range(&self.ranges)).slopes };
         vec![merged]
     }
+}
+
+/// Whether a comparison may set an open bound on what the condition around it allows.
+fn may_be_open(cmp: Cmp, cx: Context) -> bool {
+    cx.polarity.is_none_or(|positive| matches!(if positive { cmp } else { cmp.negated() }, Cmp::Lt | Cmp::Gt | Cmp::Ne))
 }
 
 impl Domain for Survey {
@@ -243,11 +267,7 @@ impl Domain for Survey {
     }
 
     fn compare(&mut self, e: &mut Expr, cmp: Cmp, [a, b]: [Forms; 2], cx: Context) {
-        let strict = match cx.polarity {
-            _ if !cx.in_action => matches!(cmp, Cmp::Lt | Cmp::Gt),
-            Some(positive) => matches!(if positive { cmp } else { cmp.negated() }, Cmp::Lt | Cmp::Gt | Cmp::Ne),
-            None => true,
-        };
+        let strict = if cx.in_action { may_be_open(cmp, cx) } else { matches!(cmp, Cmp::Lt | Cmp::Gt) };
         let difference = self.sum(&a, &b, -1);
         self.note(Use::Compare { cmp, strict }, difference, e.span, cx);
     }

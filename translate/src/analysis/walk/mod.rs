@@ -10,8 +10,16 @@ use tioa_lang::{Span, Symbol, System, Type, limits};
 
 use super::shape::{Class, Classes, NO_NUMBERS, Shape};
 
+/// The clauses that say how long time may pass.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Clause {
+    Invariant,
+    /// `stop when` or `urgent when`.
+    Stop,
+}
+
 /// Where an expression stands.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub struct Context {
     /// It is tested throughout trajectories.
     pub watched: bool,
@@ -19,11 +27,14 @@ pub struct Context {
     pub in_action: bool,
     /// Whether its being true enables, its being false does, or either.
     pub polarity: Option<bool>,
+    pub clause: Option<Clause>,
 }
 
 impl Context {
-    const GUARD: Context = Context { watched: false, in_action: true, polarity: Some(true) };
-    const WATCHED: Context = Context { watched: true, in_action: false, polarity: Some(true) };
+    const GUARD: Context = Context { watched: false, in_action: true, polarity: Some(true), clause: None };
+    const WATCHED: Context = Context { watched: true, in_action: false, polarity: Some(true), clause: None };
+    const INVARIANT: Context = Context { clause: Some(Clause::Invariant), ..Context::WATCHED };
+    const STOP: Context = Context { clause: Some(Clause::Stop), ..Context::WATCHED };
 
     fn negated(self) -> Context {
         Context { polarity: self.polarity.map(|positive| !positive), ..self }
@@ -70,15 +81,20 @@ pub fn walk<D: Domain>(system: &mut System, probes: &mut [Expr], classes: &mut C
         let params = function.params.iter().map(|param| walker.local(param.id, &param.ty)).collect();
         walker.functions.push((params, walker.classes.fresh(&function.body.ty, true)));
     }
-    let watched = watched_functions(system, probes);
+    let (watched, in_clause) = (watched_functions(system, probes), watched_functions(system, &[]));
     for (number, function) in system.functions.iter_mut().enumerate() {
-        let cx = Context { watched: watched[number], ..Context::GUARD.either() };
+        // An invariant can end a delay in every way that a stop condition can.
+        let clause = in_clause[number].then_some(Clause::Invariant);
+        let cx = Context { watched: watched[number], clause, ..Context::GUARD.either() };
         walker.put(&mut function.body, &walker.functions[number].1.clone(), cx);
     }
     for component in &mut system.components {
         walker.binder(&mut component.members, Context::GUARD);
-        let conditions = component.trajdefs.iter_mut().flat_map(|trajdef| [&mut trajdef.invariant, &mut trajdef.stop]);
-        conditions.chain(&mut component.urgent).for_each(|e| _ = walker.shape(e, Context::WATCHED));
+        for trajdef in &mut component.trajdefs {
+            walker.shape(&mut trajdef.invariant, Context::INVARIANT);
+            walker.shape(&mut trajdef.stop, Context::STOP);
+        }
+        component.urgent.iter_mut().for_each(|e| _ = walker.shape(e, Context::STOP));
     }
     let paired = system.components.iter().any(|component| component.side == Side::Specification);
     let mut labels: HashMap<(Symbol, usize), Shape> = HashMap::new();

@@ -1,0 +1,137 @@
+//! Looking for a way on from states that the search does not store: those inside a tick, and those past the time bound.
+
+use std::collections::HashSet;
+
+use tioa_lang::eval::{Exhaustive, Plain, Result};
+use tioa_lang::ir::Stmt;
+use tioa_lang::{Evaluator, State, Value};
+use tioa_translate::{Grid, Machine, Probe, Stall};
+
+use crate::progress::Way;
+
+/// The most states that one search visits.
+const REACH: usize = 50_000;
+
+/// It uses the reference evaluator, since these states have no packed form.
+pub struct OffGrid<'w, 'p> {
+    pub evaluator: &'w mut Evaluator<'p>,
+    pub machine: &'p Machine,
+    pub grid: &'p Grid,
+}
+
+/// A length of time: whether it can pass, and what it does.
+#[derive(Clone, Copy)]
+struct Delay<'d> {
+    allowed: Probe,
+    effect: &'d [Stmt],
+}
+
+impl<'d> Delay<'d> {
+    fn one_sample(stall: &'d Stall) -> Delay<'d> {
+        Delay { allowed: stall.can_advance, effect: &stall.advance }
+    }
+}
+
+impl OffGrid<'_, '_> {
+    /// Whether, wherever time stops inside the tick from a state, the `own` actions can get it to the end.
+    pub fn time_in_tick(&mut self, stall: &Stall, state: &State, own: &[usize]) -> Way {
+        self.at_each_stop(stall, state, |this, stop, sample| this.finishes_tick(stall, stop, sample, own))
+    }
+
+    /// Whether, wherever time stops inside the tick from a state, an action can follow.
+    pub fn actions_in_tick(&mut self, stall: &Stall, state: &State) -> Way {
+        self.at_each_stop(stall, state, |this, stop, _| this.comes_to_act(stop, Delay::one_sample(stall)))
+    }
+
+    /// Whether an action is enabled after some ticks, whatever the time bound.
+    pub fn actions_past_bound(&mut self, state: State) -> Way {
+        let (allowed, tick) = (self.grid.passages[0].reach[self.grid.samples - 1], self.grid.tick);
+        match self.comes_to_act(state, Delay { allowed, effect: &self.machine.system.rules[tick].effect }) {
+            Ok(true) => Way::Open,
+            Ok(false) => Way::ShutOnGrid,
+            Err(_) => Way::Unknown,
+        }
+    }
+
+    fn at_each_stop(
+        &mut self,
+        stall: &Stall,
+        state: &State,
+        has_way: impl Fn(&mut Self, State, usize) -> Result<bool>,
+    ) -> Way {
+        let Ok(stops) = self.stops(stall, state) else { return Way::Unknown };
+        let ways = stops.into_iter().map(|(stop, sample)| has_way(self, stop, sample));
+        match ways.into_iter().find(|way| *way != Ok(true)) {
+            None => Way::Open,
+            Some(Ok(_)) => Way::ShutInTick,
+            Some(Err(_)) => Way::Unknown,
+        }
+    }
+
+    /// For each mode that enters a tick and does not finish it, the last state that it reaches, with its sample.
+    fn stops(&mut self, stall: &Stall, state: &State) -> Result<Vec<(State, usize)>> {
+        let mut stops = Vec::new();
+        for modes in self.modes()? {
+            let (mut last, mut sample) = (state.clone(), 0);
+            while sample < self.grid.samples
+                && let Some(next) = self.after(&last, &modes, Delay::one_sample(stall))?
+            {
+                (last, sample) = (next, sample + 1);
+            }
+            if (1..self.grid.samples).contains(&sample) {
+                stops.push((last, sample));
+            }
+        }
+        Ok(stops)
+    }
+
+    fn finishes_tick(&mut self, stall: &Stall, state: State, sample: usize, own: &[usize]) -> Result<bool> {
+        let (mut stack, mut seen) = (vec![(state, sample)], HashSet::new());
+        while let Some((state, sample)) = stack.pop().filter(|_| seen.len() < REACH) {
+            let later = self.delayed(&state, Delay::one_sample(stall))?;
+            if !later.is_empty() && sample + 1 == self.grid.samples {
+                return Ok(true);
+            }
+            let acted = self.acted(&state, own.iter().copied())?.into_iter().map(|next| (next, sample));
+            let all = acted.chain(later.into_iter().map(|next| (next, sample + 1)));
+            stack.extend(all.filter(|next| seen.insert(next.clone())));
+        }
+        Ok(false)
+    }
+
+    fn comes_to_act(&mut self, state: State, delay: Delay) -> Result<bool> {
+        let (mut stack, mut seen) = (vec![state], HashSet::new());
+        while let Some(state) = stack.pop().filter(|_| seen.len() < REACH) {
+            if !self.acted(&state, self.machine.actions())?.is_empty() {
+                return Ok(true);
+            }
+            stack.extend(self.delayed(&state, delay)?.into_iter().filter(|next| seen.insert(next.clone())));
+        }
+        Ok(false)
+    }
+
+    fn modes(&mut self) -> Result<Vec<Vec<Value>>> {
+        self.evaluator.solutions(&self.grid.passages[0].modes, &[], &[], &mut Exhaustive::default())
+    }
+
+    fn after(&mut self, state: &State, modes: &[Value], delay: Delay) -> Result<Option<State>> {
+        self.evaluator.bind(&self.grid.passages[0].modes.vars, modes);
+        if !self.evaluator.test(&self.machine.probes[delay.allowed.0], state)? {
+            return Ok(None);
+        }
+        let mut next = state.clone();
+        Ok(self.evaluator.run(delay.effect, &mut next, &mut Plain)?.then_some(next))
+    }
+
+    fn delayed(&mut self, state: &State, delay: Delay) -> Result<Vec<State>> {
+        self.modes()?.iter().filter_map(|modes| self.after(state, modes, delay).transpose()).collect()
+    }
+
+    fn acted(&mut self, state: &State, rules: impl Iterator<Item = usize>) -> Result<Vec<State>> {
+        let mut found = Vec::new();
+        for rule in rules {
+            self.evaluator.outcomes(&self.machine.system, rule, state, &[], &mut |_, next| found.push(next))?;
+        }
+        Ok(found)
+    }
+}
