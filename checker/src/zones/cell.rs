@@ -78,6 +78,9 @@ pub fn is_open([holds, stop]: &[Test; 2], evaluator: &mut Evaluator, state: &[Va
 /// It looks no further than it must, so the run errors of the present instant are for the caller to find. One that
 /// begins just after that instant is raised here, unless another instance keeps time from getting there.
 pub fn ahead(tests: &Tests, evaluator: &mut Evaluator, state: &[Value]) -> Result<Option<Cell>> {
+    if tests.is_cut_off(evaluator, state)? {
+        return Ok(None);
+    }
     let (mut constraints, mut imminent) = (Vec::new(), None);
     'instances: for ways in &tests.passages {
         let mut own_fault = None;

@@ -125,6 +125,8 @@ pub struct Tests<'e> {
     pub passages: Vec<Vec<[Test<'e>; 2]>>,
     /// The ways to let time pass whose conditions can raise a run error.
     pub partial: Vec<[Test<'e>; 2]>,
+    /// That the constraint is false, if there are such ways. They are not evaluated there.
+    outside: Option<Test<'e>>,
     /// For each move, the tests with which it begins.
     pub moves: Vec<Vec<Test<'e>>>,
 }
@@ -132,16 +134,25 @@ pub struct Tests<'e> {
 impl<'e> Tests<'e> {
     pub fn of(dense: &'e Dense) -> Tests<'e> {
         let first = |step: &'e Step| if let Step::Test(e) = step { Some(Test::of(e)) } else { None };
+        let partial: Vec<_> = (dense.passages.iter().flatten())
+            .filter(|both| !both.iter().all(Expr::is_total))
+            .map(|both| both.each_ref().map(Test::of))
+            .collect();
+        // The last component is the one that holds time back for the constraint.
+        let outside = dense.system.components.last().and_then(|limits| limits.urgent.first());
         Tests {
+            outside: outside.filter(|_| !partial.is_empty()).map(Test::of),
             conditions: dense.conditions.iter().map(Test::of).collect(),
             passages: (dense.passages.iter())
                 .map(|ways| ways.iter().map(|both| both.each_ref().map(Test::of)).collect())
                 .collect(),
-            partial: (dense.passages.iter().flatten())
-                .filter(|both| !both.iter().all(Expr::is_total))
-                .map(|both| both.each_ref().map(Test::of))
-                .collect(),
+            partial,
             moves: dense.moves.iter().map(|own| own.steps.iter().map_while(first).collect()).collect(),
         }
+    }
+
+    /// Whether the constraint keeps the conditions on time from being evaluated in a state.
+    pub fn is_cut_off(&self, evaluator: &mut Evaluator, state: &[Value]) -> Result<bool> {
+        self.outside.as_ref().map_or(Ok(false), |outside| outside.holds(evaluator, state))
     }
 }

@@ -178,7 +178,10 @@ impl<'e> Expander<'e> {
         for way in &tests.partial {
             self.cases(
                 &[],
-                |this| cell::is_open(way, &mut this.evaluator, &state),
+                |this| {
+                    Ok(!tests.is_cut_off(&mut this.evaluator, &state)?
+                        && cell::is_open(way, &mut this.evaluator, &state)?)
+                },
                 |this, is_open| this.unless_fault(is_open, |_, _| Ok(())),
             )?;
         }

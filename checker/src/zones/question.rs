@@ -124,6 +124,9 @@ pub fn breach(source: &System, run: &Run, property: &Property) -> Option<Verdict
 
 /// A fault in the conditions of the trajdefs: in a state, or just after it if time can get there.
 fn fault_as_time_passes(evaluator: &mut Evaluator, source: &System, state: &State) -> Option<Box<Fault>> {
+    if source.constraint.as_ref().is_some_and(|constraint| evaluator.test(constraint, state) == Ok(false)) {
+        return None;
+    }
     [Num::ZERO, Num::ONE].iter().find_map(|horizon| {
         let instances = match Mode::of_system(evaluator, source, state, horizon) {
             Ok(instances) => instances,
