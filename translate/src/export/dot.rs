@@ -7,6 +7,7 @@ use tioa_lang::ir::{Kind, Stmt};
 use tioa_lang::system::ActionKind;
 use tioa_lang::{Code, Diagnostic, Error, Evaluator, Num, Span, State, System};
 
+use super::stops::evaluate_in_tick;
 use super::text::comment;
 use super::{Export, Settings};
 use crate::{Check, Machine};
@@ -83,7 +84,8 @@ pub fn components_graph(system: &System, settings: &Settings) -> Export {
 
 /// Draws every state of the explicit-time machine. Those in which an invariant fails are red.
 pub fn state_graph(system: &System, settings: &Settings) -> Result<Export, Error> {
-    let machine = Machine::new(system, &settings.grid)?;
+    let mut machine = Machine::new(system, &settings.grid)?;
+    evaluate_in_tick(&mut machine);
     let (mut evaluator, refuse) = (Evaluator::exact(&machine.system), |fault: Box<_>| system.refuse(&fault));
     let starts = machine.starts.iter().map(|start| machine.project(start, &Num::ZERO).map_err(refuse));
     let mut states: Vec<State> = starts.process_results(|starts| starts.unique().collect())?;

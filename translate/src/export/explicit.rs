@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use itertools::Itertools;
 use tioa_lang::ir::{Binder, Expr, Kind, Stmt};
-use tioa_lang::system::{ActionKind, Rule, Side};
+use tioa_lang::system::{ActionKind, Formula, Property, Rule, Side};
 use tioa_lang::{Code, Diagnostic, Error, Num, State, Symbol, System, Type};
 
 use super::errors::{Operands, keep_errors};
@@ -13,6 +13,7 @@ use super::history::History;
 use super::identifiers::Records;
 use super::integers::make_whole;
 use super::lower::lower;
+use super::stops::{evaluate_in_tick, is_defined};
 use super::{Settings, left_out};
 use crate::labels::evaluate_labels;
 use crate::symmetry::expressions;
@@ -42,7 +43,7 @@ pub struct Task {
 pub struct Explicit {
     pub machine: Machine,
     pub starts: Vec<State>,
-    /// One for each case of each property.
+    /// One for each case of each property, and then those that are there only for the sake of run errors.
     pub goals: Vec<(String, Goal)>,
     pub tasks: Vec<Task>,
     /// The variables that matter.
@@ -73,6 +74,20 @@ fn probe(machine: &mut Machine, e: Expr) -> Probe {
     Probe(machine.probes.len() - 1)
 }
 
+/// An invariant that raises the run errors of a check, if its own goal may be switched off or not be evaluated everywhere.
+fn evaluation(check: &Check, history: &History) -> Expr {
+    match check {
+        Check::Reachable(missed) => is_defined(&history.machine.probes[missed.0]),
+        Check::LeadsTo(p, q, None) => history.is_always_defined([p.as_ref().unwrap_or(q), q]),
+        Check::Always(_) | Check::Step(_) | Check::After(..) | Check::LeadsTo(_, _, Some(_)) => Expr::bool(true),
+    }
+}
+
+fn switched_off(property: &Property) -> Diagnostic {
+    let why = "a search stops at the first find, so each case of a `reachable` must be switched on alone";
+    Diagnostic::new(Code::Skipped, property.span, format!("`{}` is switched off: {why}", property.name))
+}
+
 impl Explicit {
     /// `no_liveness` says why liveness properties are left out, if they are.
     pub fn new(
@@ -85,6 +100,7 @@ impl Explicit {
         evaluate_labels(&mut source);
         source.tasks.retain(|_| no_liveness.is_none());
         let mut machine = Machine::readable(&source, &settings.grid)?;
+        evaluate_in_tick(&mut machine);
         let starts = machine.starts.iter().map(|start| machine.project(start, &Num::ZERO));
         let starts: Vec<_> = starts.try_collect().map_err(|fault| system.refuse(&fault))?;
         let mut starts = starts.into_iter().sorted().dedup().collect_vec();
@@ -94,7 +110,7 @@ impl Explicit {
         warnings.extend(machine.guard_warning());
         let is_cut = machine.grid.is_some() && system.time_bound.as_ref().is_some_and(Num::is_finite);
         let no_liveness = no_liveness.or(is_cut.then_some("it would hold of every run that ends at the time bound"));
-        let mut goals = Vec::new();
+        let (mut goals, mut evaluations) = (Vec::new(), Vec::new());
         for (claim, property) in machine.claims.clone().into_iter().zip(&system.properties) {
             for case in claim.cases {
                 let values = property.cases.vars.iter().zip(&case.values).map(|(var, value)| var.ty.show(value));
@@ -105,8 +121,18 @@ impl Explicit {
                 }
                 let history =
                     History { machine: &mut machine, starts: &mut starts, name: name.clone(), span: property.span };
+                evaluations.push((format!("{name}_is_defined"), evaluation(&case.check, &history)));
                 goals.push((name, Goal::of(case.check, history)));
             }
+        }
+        let only_seeks = goals.iter().all(|(_, goal)| matches!(goal, Goal::Reachable(_)));
+        let is_a_hunt = only_seeks && goals.len() == 1;
+        if only_seeks && goals.len() > 1 {
+            let sought = system.properties.iter().filter(|property| matches!(property.formula, Formula::Reachable(_)));
+            warnings.extend(sought.map(switched_off));
+        }
+        for (name, e) in evaluations.into_iter().filter(|(_, e)| !is_a_hunt && e.as_bool() != Some(true)) {
+            goals.push((name, Goal::Invariant(probe(&mut machine, e))));
         }
         let is_live = goals.iter().any(|(_, goal)| goal.is_liveness());
         let tasks =

@@ -6,7 +6,7 @@ use tioa_lang::system::{Component, Variable};
 use tioa_lang::{Num, Span, State, Type, Value};
 
 use crate::tick::in_modes;
-use crate::{Machine, Watch};
+use crate::{Machine, Probe, Watch};
 
 pub struct History<'h> {
     pub machine: &'h mut Machine,
@@ -67,7 +67,15 @@ impl History<'_> {
         let (probes, passage) = (&self.machine.probes, &grid.passages[0]);
         let inside = (1..grid.samples).map(|sample| probes[passage.reach[sample - 1].0].clone().implies(holds(sample)));
         let inside = in_modes(Quantifier::All, &passage.modes, Expr::all(inside));
-        Expr::all([holds(0), probes[grid.in_bound.0].clone().implies(inside)])
+        let goes_on = self.machine.constraint.into_iter().chain([grid.in_bound]).map(|probe| probes[probe.0].clone());
+        Expr::all([holds(0), Expr::all(goes_on).implies(inside)])
+    }
+
+    /// The invariant that two conditions raise no run error at any instant.
+    pub fn is_always_defined(&self, watches: [&Watch; 2]) -> Expr {
+        let is_partial = |probe: &Probe| !self.machine.probes[probe.0].is_total();
+        let fails_inside = watches.iter().any(|watch| watch.during.iter().any(is_partial));
+        self.throughout(fails_inside, |sample| self.is_defined(watches, sample))
     }
 
     /// The invariant for `after p always q`.
@@ -117,7 +125,6 @@ impl History<'_> {
             Expr::all([asked, this.at(q, sample.unwrap_or(0)).negated()])
         });
         let inside = q.during.iter().map(|probe| self.machine.probes[probe.0].clone());
-        let answered = Expr::all([self.is_defined([p.unwrap_or(q), q], 0), awaited.implies(self.at(q, 0))]);
-        [answered, Expr::any(inside)]
+        [awaited.implies(self.at(q, 0)), Expr::any(inside)]
     }
 }

@@ -124,6 +124,9 @@ impl Lowering {
             let given = match &mut source {
                 Source::Type => local.ty.clone(),
                 Source::Equal(e) if is_whole && e.ty.is_real() => {
+                    // An infinite value equals no integer, and cannot be rounded.
+                    let is_finite = self.belongs(e, &Type::Real);
+                    binder.steps.extend((e.ty == Type::AugmentedReal).then_some(Step::Test(is_finite)));
                     exact = local.read().equals(e.clone());
                     *e = floor(e.clone());
                     Type::Int

@@ -3,6 +3,7 @@
 use tioa_lang::ir::Expr;
 use tioa_lang::{Error, Num, System, Value};
 
+use super::stops::evaluate_in_tick;
 use super::{Export, Settings, inexpressible, left_out};
 use crate::Machine;
 use crate::labels::evaluate_labels;
@@ -12,7 +13,8 @@ use crate::symmetry::expressions;
 pub fn machine(system: &System, settings: &Settings) -> Result<Export, Error> {
     let mut source = system.clone();
     evaluate_labels(&mut source);
-    let machine = Machine::new(&source, &settings.grid)?;
+    let mut machine = Machine::new(&source, &settings.grid)?;
+    evaluate_in_tick(&mut machine);
     // Its digits would be read back as an exact number.
     let has_float = |value: &Value| value.any(&|part| part.as_num().is_some_and(Num::is_float));
     let constant = expressions(&machine.system, &machine.probes).find(|e: &&Expr| e.as_const().is_some_and(has_float));

@@ -11,6 +11,7 @@ mod latex;
 mod lower;
 mod machine;
 mod promela;
+mod stops;
 mod text;
 mod timed;
 mod tla;

@@ -122,7 +122,7 @@ impl Printer<'_> {
     fn form(&mut self, e: &Expr) -> (String, Level) {
         match &e.kind {
             Kind::Const(value) => {
-                let text = e.ty.show_decimal(value);
+                let text = self.names.constant(&e.ty, value);
                 let level = match value {
                     Value::Num(_) if text.contains('/') => Level::Product,
                     Value::Num(_) if text.starts_with('-') => Level::Prefix,

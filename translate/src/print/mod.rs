@@ -217,7 +217,7 @@ impl Printer<'_> {
             let first = starts
                 .first()
                 .filter(|_| fixed.contains(&at))
-                .map_or(String::new(), |start| format!(" := {}", variables[at].ty.show_decimal(&start[at])));
+                .map_or(String::new(), |start| format!(" := {}", self.names.constant(&variables[at].ty, &start[at])));
             let notes = machine.notes.iter().filter(|(variable, _)| *variable == at).map(|(_, note)| note).join("; ");
             let declaration = format!("{}: {}{first};", self.names.variables[at], self.names.ty(&variables[at].ty));
             self.line(2, if notes.is_empty() { declaration } else { format!("{declaration:<44} % {notes}") });

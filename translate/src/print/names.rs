@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use itertools::Itertools;
 use tioa_lang::ir::{Local, LocalId};
-use tioa_lang::{Field, System, Type, may_be_keyword};
+use tioa_lang::{Field, System, Type, Value, may_be_keyword};
 
 #[derive(Default)]
 pub struct Names {
@@ -26,6 +26,7 @@ impl Names {
             ..Names::default()
         };
         types.iter().for_each(|ty| names.declare(ty));
+        names.unprime_types();
         for (variable, used) in system.variables.iter().zip(used) {
             let path = system.components[variable.component].path.iter().map(|(name, _)| name);
             let name = if *used { names.claim(&path.chain([&variable.name]).join("_")) } else { String::new() };
@@ -57,6 +58,31 @@ impl Names {
             _ => return,
         };
         self.types.push((name, ty.clone()));
+    }
+
+    /// The type of a parameter is primed if its name is taken, but such a name cannot be declared.
+    fn unprime_types(&mut self) {
+        for (name, ty) in self.types.iter_mut().filter(|(name, _)| name.contains('\'')) {
+            *name = name.replace('\'', "_prime");
+            // Its elements are its name and a number.
+            while self.global.iter().any(|taken| taken.starts_with(name.as_str())) {
+                name.push('_');
+            }
+            self.global.extend((1..=ty.size().unwrap_or(0)).map(|n| format!("{name}{n}")).chain([name.clone()]));
+        }
+    }
+
+    pub fn constant(&self, ty: &Type, value: &Value) -> String {
+        self.renamed(ty).show_decimal(value)
+    }
+
+    /// A type in which each abstract type has the name that it is declared with.
+    fn renamed(&self, ty: &Type) -> Type {
+        match ty {
+            Type::Abstract(_, size) => Type::Abstract(self.ty(ty).into(), *size),
+            _ if ty.parts().is_empty() => ty.clone(),
+            _ => ty.with_parts(ty.parts().into_iter().map(|part| self.renamed(part))),
+        }
     }
 
     fn unused(&self, wanted: &str) -> String {

@@ -276,9 +276,13 @@ impl Promela<'_> {
                     let largest = format!("MAX(ABS({a}), ABS({b}))");
                     return format!("({infinite} -> (({a} > 0) == ({b} > 0) -> {largest} : -{largest}) : {a} * {b})");
                 }
-                let finite =
-                    if is_wide { format!("!IS_INFINITE({a}) && !IS_INFINITE({b}) && ") } else { String::new() };
-                self.line(format!("must_fit({finite}({fits}));"));
+                if is_wide {
+                    self.require(&format!("!IS_INFINITE({a}) || !IS_INFINITE({b})"));
+                    self.line(format!("must_fit(IS_INFINITE({a}) || IS_INFINITE({b}) || {fits});"));
+                    let by_finite = format!("(IS_INFINITE({a}) -> ({b} > 0 -> {a} : -({a})) : {a} / {b})");
+                    return format!("(IS_INFINITE({b}) -> 0 : {by_finite})");
+                }
+                self.line(format!("must_fit({fits});"));
                 format!("({a} {sign} {b})")
             }
             Op::Div if may_be_infinite(&args[1]) => {
@@ -290,6 +294,7 @@ impl Promela<'_> {
                 format!("{}({a}, {b})", if op == Op::Div { "DIV" } else { "MOD" })
             }
             Op::Pow => {
+                values.iter().filter(|_| is_wide).for_each(|value| self.require(&format!("!IS_INFINITE({value})")));
                 let power = self.temporary("power", &Type::Int);
                 self.line(format!("must_fit({b} >= 0); {power} = 1;"));
                 self.count(b, |this, _| {

@@ -39,7 +39,7 @@ const RESERVED: &str = "active assert atomic bit bool break byte c_code c_decl c
     stdout stderr uchar ushort uint ulong rand sv wasnew max min Index Offsetof Pclaim Air0 Air1 onstack_now \
     G_int G_long StackSize PanSource SpinVersion UnBlock IfNotBlocked PModel Pinit minseq0 maxseq0 L_tmpnam \
     L_ctermid P_tmpdir \
-    item size at some val tag started done restart tidy_up Model";
+    item size at some val tag started end done restart tidy_up Model";
 
 struct Promela<'e> {
     model: &'e Explicit,
@@ -327,7 +327,11 @@ impl<'e> Promela<'e> {
         }));
         (
             claims,
-            format!("active proctype Model() {{\n  do\n  :: atomic {{\n{}\n  }}\n  od\n}}\n", self.lines.join("\n")),
+            // A model with no moves stays at `end`, which Spin would otherwise take for an error.
+            format!(
+                "active proctype Model() {{\nend:\n  do\n  :: atomic {{\n{}\n  }}\n  od\n}}\n",
+                self.lines.join("\n")
+            ),
         )
     }
 

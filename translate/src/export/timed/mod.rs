@@ -299,7 +299,8 @@ impl Builder<'_> {
             .flat_map(|component| &component.trajdefs)
             .next()
             .map_or(Span::default(), |first| first.span);
-        let mut timers = self.run(cells, span, |executor| executor.timers())?;
+        let inside = self.constraint(cells)?;
+        let mut timers = self.run(cells, span, |executor| executor.timers(&inside))?;
         if let Some(constraint) = &self.system.constraint {
             let fails = Executor::new(self.system, cells, &self.state).surely(constraint, false)?;
             timers::add(&mut timers, &fails, false, constraint.span)?;

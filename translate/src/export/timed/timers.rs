@@ -81,6 +81,15 @@ fn alternatives(condition: &Term, span: Span) -> Result<Vec<Vec<Term>>> {
     condition.alternatives().map_or_else(|| refuse(span, "a condition with so many cases"), Ok)
 }
 
+/// A condition in which each bound on a clock of one strict kind is weak instead.
+fn closed(condition: &Term, [strict, weak]: [Cmp; 2], span: Span) -> Result<Term> {
+    let close = |part: Term| match &part {
+        Term::Clock(atom @ Atom { less: None, .. }) if atom.cmp == strict => atom.with(weak),
+        _ => part,
+    };
+    Ok(Term::any(alternatives(condition, span)?.into_iter().map(|parts| Term::all(parts.into_iter().map(close)))))
+}
+
 /// Adds the timers for one condition under which time stops.
 pub fn add(timers: &mut Vec<Timer>, stops: &Term, is_open: bool, span: Span) -> Result<()> {
     for parts in alternatives(stops, span)? {
@@ -136,12 +145,19 @@ impl Executor<'_> {
     }
 
     /// Notes the run errors in the conditions of an instance. Each clause guards the next, and no trajdef another.
-    fn note_errors(&mut self, component: &Component) -> Result<()> {
+    /// They count only `inside` the constraint, but an `invariant` is also evaluated where time leaves that.
+    fn note_errors(&mut self, component: &Component, inside: &Term) -> Result<()> {
+        for trajdef in component.trajdefs.iter().filter(|trajdef| inside.has_clocks() && !trajdef.invariant.is_total())
+        {
+            let reached = closed(inside, [Cmp::Lt, Cmp::Le], trajdef.span)?;
+            self.assuming(&reached, |this| this.truth(&trajdef.invariant))?;
+            self.guard.clear();
+        }
         let own =
             component.trajdefs.iter().map(|trajdef| vec![trajdef.invariant.clone().negated(), trajdef.stop.clone()]);
         for clauses in own.chain(component.trajdefs.is_empty().then(Vec::new)) {
             let ends = Expr::any(clauses.into_iter().chain(component.urgent.iter().cloned()));
-            self.truth(&ends)?;
+            self.assuming(inside, |this| this.truth(&ends))?;
             self.guard.clear();
         }
         Ok(())
@@ -151,23 +167,18 @@ impl Executor<'_> {
     /// `x = 2`, so no other trajdef can hand over there.
     fn blocked(&mut self, trajdef: &Trajdef) -> Result<Term> {
         let ends = self.surely(&Expr::any([trajdef.invariant.clone().negated(), trajdef.stop.clone()]), true)?;
-        let closed = |part: Term| match &part {
-            Term::Clock(atom @ Atom { less: None, cmp: Cmp::Gt, .. }) => atom.with(Cmp::Ge),
-            _ => part,
-        };
-        Ok(Term::any(
-            alternatives(&ends, trajdef.span)?.into_iter().map(|parts| Term::all(parts.into_iter().map(closed))),
-        ))
+        closed(&ends, [Cmp::Gt, Cmp::Ge], trajdef.span)
     }
 
-    pub fn timers(&mut self) -> Result<Vec<Timer>> {
+    /// `inside` is the constraint.
+    pub fn timers(&mut self, inside: &Term) -> Result<Vec<Timer>> {
         let mut timers = Vec::new();
         for (number, indices) in self.system.instances() {
             let component = &self.system.components[number];
             for (index, value) in component.members.vars.iter().zip(indices) {
                 self.locals.insert(index.id, self.constant(&index.ty, value, index.span)?);
             }
-            self.note_errors(component)?;
+            self.note_errors(component, inside)?;
             let mut stops = component.urgent.iter().map(|urgent| (urgent.clone(), false)).collect_vec();
             match &component.trajdefs[..] {
                 [] => {}

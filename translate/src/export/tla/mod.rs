@@ -81,7 +81,11 @@ pub fn tla(system: &System, settings: &Settings) -> Result<Export, Error> {
         let error = Diagnostic::new(tioa_lang::Code::Usage, Span::default(), message);
         return Err(system.error(error.help("use letters, digits and `_`, as in `-o Model.tla`")));
     }
-    let model = Explicit::new(system, settings, None, Operands::Lazy)?;
+    let mut model = Explicit::new(system, settings, None, Operands::Lazy)?;
+    if let Some((_, span)) = model.machine.grid.iter().flat_map(|grid| &grid.dense).find(|_| settings.timelock) {
+        let message = "the check for timelocks is left out: a real number is chosen, and only on the grid";
+        model.warnings.push(Diagnostic::new(tioa_lang::Code::Skipped, *span, message));
+    }
     let mut tla = Tla::new(&model);
     let (body, configuration) = tla.body(settings);
     if let Some(refusal) = tla.refusal {
