@@ -80,6 +80,11 @@ fn an_effect_runs_only_for_the_arguments_of_the_signature() {
     ";
     on(&model.replace("FIRST", "1"), "check").is("holds");
     on(&model.replace("FIRST", "0"), "check").violates("error");
+    let guarded = r"
+        automaton A signature output share(r, d: Range[0, 2]) where r = 1 /\ d > 0 \/ r = 0 /\ div(4, d) = 2
+          transitions output share(r, d) eff r := 1;
+    ";
+    on(guarded, "check").is("holds");
 }
 
 #[test]
@@ -114,6 +119,7 @@ fn a_task_does_not_take_one_action_for_its_namesake() {
     with("play(clubs)").says("E501", "cannot tell");
     with("play(s: Suit)").is("error");
     with("pair(p, p)").is("error");
+    with("pair(_, _)").holds("Ends", "exact");
 }
 
 #[test]

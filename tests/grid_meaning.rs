@@ -400,3 +400,21 @@ fn floats_too_close_to_call_hide_no_run_error() {
         property Square of A: after true always sqrt(side) * sqrt(side) = side;";
     on(model, "check --engine grid").violates("error");
 }
+
+#[test]
+fn symmetry_keeps_the_order_of_receivers_that_may_reject_or_fail() {
+    let model = r"
+        vocabulary V types Seat end
+        automaton Guest(own: Seat) signature input seat(s: Seat), toast states chosen, raised: Bool := false;
+          transitions
+            input seat(s) eff chosen := s = own;
+            input toast eff raised := choose b where b /\ CHOSEN; ensuring ~raised';
+        automaton Host signature output seat(s: Seat), toast states seated: Bool := false;
+          transitions output seat(s) pre ~seated; eff seated := true; output toast pre seated;
+        automaton Dinner components Host; G[s: Seat]: Guest(s);
+        instance Two: Dinner with Seat = 2;
+    ";
+    for chosen in ["chosen", "~chosen"] {
+        grid(&model.replace("CHOSEN", chosen), "").violates("error");
+    }
+}

@@ -69,6 +69,31 @@ fn a_type_of_any_size_may_come_to_count_as_infinite() {
 }
 
 #[test]
+#[ignore = "needs Z3"]
+fn a_where_leaves_out_no_instance_that_has_a_value_for_it() {
+    let model = r"
+        let fit(depth, n): Nat, Nat -> Bool =
+          if depth > 0 then fit(depth - 1, n) else n > 5 \/ \E k: Int (div(6, k) >= 0 /\ k = n + 1);
+        automaton A(n: Nat) where fit(1, n) states own: Nat := n;
+        invariant Large of A: own > 5;
+    ";
+    let proof = Folder::new().with_solvers().with("m.tioa", model).json("prove m --no-audit");
+    proof.violates("Large");
+}
+
+#[test]
+#[ignore = "needs Z3"]
+fn the_parameter_of_an_action_may_be_a_set_of_any_size() {
+    let model = r"
+        automaton A(n: Nat) signature internal take(part: Set[Nat], least: Nat) states got: Set[Nat] := {};
+          transitions internal take(part, least) pre part \subseteq got /\ GUARD /\ least < n /\ least = min(part);
+    ";
+    let proving = |guard| Folder::new().with_solvers().with("m.tioa", model.replace("GUARD", guard)).json("prove m");
+    proving("part ~= {}").holds("error", "exact");
+    assert_ne!(proving("true").result("error")["verdict"], "holds");
+}
+
+#[test]
 fn a_proved_claim_may_still_fail_in_an_instance() {
     let model = r"
         automaton A(on: Bool) states none: Seq[Nat] := {};

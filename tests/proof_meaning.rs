@@ -168,6 +168,15 @@ fn a_violation_does_not_rest_on_a_numerical_flow_or_a_sampled_close_call() {
         invariant I of A: ~gone;
     ";
     prove(decaying).is("inconclusive");
+    // The stop holds only between the square root of 2 and a number that no float tells from it.
+    let grazing = r"
+        automaton A signature internal spoil states x: Real := 0; k: Nat := 0; spoilt: Bool := false;
+          transitions internal spoil pre k = 1; eff spoilt := true;
+          trajectories trajdef rise stop when x >= 2 \/ (x * x >= 2 /\ x < 1.41421356237309505); evolve d(x) = 1;
+        invariant I of A: ~spoilt /\ x < 1.5;
+    ";
+    prove(grazing).is("inconclusive");
+    prove(&edited(grazing, "x < 1.5", "x < 1")).violates("I");
     let sampled = r"
         automaton A signature internal go(v: Nat) states k: Nat := 0; low: Bool := false;
           transitions internal go(v) eff low := k = 1 \/ (v > 0 /\ sqrt(10 ** 18 + v) <= 10 ** 9);

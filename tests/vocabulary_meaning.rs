@@ -20,10 +20,12 @@ fn imports_pick_among_the_definitions_of_vocabularies() {
 
 #[test]
 fn the_imports_of_the_file_pick_among_types_and_constants() {
-    let orders =
-        "vocabulary Up types Way: Enumeration[ebb, flood] end vocabulary Down types Way: Enumeration[flood, ebb] end";
-    claiming(&format!("{orders} imports Down"), "", "flood < ebb").is("holds");
-    claiming(&format!("{orders} imports Up"), "", "flood < ebb").violates("I");
+    let orders = r"
+        vocabulary Up types Way: Enumeration[ebb, flood] let rises = ebb < flood; end
+        vocabulary Down types Way: Enumeration[flood, ebb] end
+        imports Down
+    ";
+    claiming(orders, "states way: Way := ebb;", r"rises /\ flood < way").is("holds");
     let sizes = r"
         vocabulary Any(n: Nat) types Seat: Range[1, n] end
         vocabulary Pair types Seat: Range[1, 2] end
@@ -47,14 +49,13 @@ fn the_type_of_a_component_is_not_replaced_by_a_namesake() {
 }
 
 #[test]
-fn a_call_takes_the_narrowest_definition() {
+fn a_call_takes_the_definition_with_the_types_of_its_arguments() {
     let lets = r"
-        let kind(x: Real) = 1; let kind(x: Int) = 2; let kind(x: Nat) = 3;
-        let wide(x: Real) = 1; let wide(x: Int) = 2;
-        let bag(s: Set[Int]) = 1; let bag(s: Set[Nat]) = 2;
+        vocabulary Whole let kind(x: Nat) = 3; let kind(x: Int) = 2; end
+        vocabulary Parts imports Whole let kind(x: Real) = 1; let rounded(x: Real) = kind(floor(x)); end
     ";
-    let body = "let same: Int = i; states i: Int := 3; n: Nat := 3; s: Set[Nat] := {1};";
-    claiming(lets, body, r"kind(same) = 2 /\ kind(n) = 3 /\ wide(n) = 2 /\ bag(insert(2, s)) = bag(s)").is("holds");
+    let body = "imports Parts let same: Int = i; states i: Int := 3; n: Nat := 3;";
+    claiming(lets, body, r"kind(same) = 2 /\ kind(n) = 3 /\ kind(0.5) = 1 /\ rounded(0.5) = 2").is("holds");
 }
 
 #[test]
@@ -64,11 +65,9 @@ fn a_let_takes_no_type_from_the_declaration_of_another() {
 }
 
 #[test]
-fn a_let_goes_before_a_constant_or_a_type_of_its_name() {
-    let names = "vocabulary V types Tide: Enumeration[ebb, flood] end let ebb: Tide = flood; let flood: Tide = flood;";
-    claiming(&names.replace(" let flood: Tide = flood;", ""), "states t: Tide := flood;", r"t = ebb /\ ebb = t")
-        .is("holds");
-    claiming(&names.replace("let ebb: Tide = flood;", ""), "states t: Tide := flood;", "t ~= ebb").is("holds");
+fn a_let_gives_way_to_a_constant_but_not_to_a_type_of_its_name() {
+    let names = "vocabulary V types Tide: Enumeration[ebb, flood] end let ebb: Tide = flood;";
+    claiming(names, "states t: Tide := flood;", r"t ~= ebb /\ ebb ~= t").is("holds");
     let looping = |over: &str| {
         let body = format!(
             "signature internal go states n: Nat := 0; let Few = {{1}};

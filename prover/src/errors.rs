@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use tioa_lang::ir::{Binder, Expr};
 use tioa_lang::system::{Formula, Property, Solver};
-use tioa_lang::{Diagnostic, System};
+use tioa_lang::{Span, System};
 
 use crate::encode::Encoder;
 use crate::induction::{Assumed, Prover};
@@ -16,8 +16,8 @@ pub struct Evaluated {
     exprs: Vec<Expr>,
     /// Whether that is across each action, and not in each state.
     across: bool,
-    /// Set if an instance may evaluate it in another order than the proof does.
-    pub unsettled: Option<Diagnostic>,
+    /// A part that an instance may evaluate where the proof does not.
+    pub unsettled: Option<Span>,
 }
 
 impl Evaluated {
@@ -27,7 +27,8 @@ impl Evaluated {
         let mut solver = Solver::for_every_instance(system, &mut locals);
         solver.binder(&mut cases);
         exprs.iter_mut().for_each(|e| solver.expr(e));
-        Evaluated { cases, exprs, across: false, unsettled: solver.unsettled() }
+        let unsettled = cases.exprs().chain(&exprs).find_map(|e| e.first_trial(&system.functions));
+        Evaluated { cases, exprs, across: false, unsettled }
     }
 
     /// All that is evaluated to check a property.

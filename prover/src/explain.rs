@@ -155,7 +155,7 @@ impl Explainer<'_> {
                     interrupt,
                     ..Default::default()
                 };
-                tioa_simulator::simulate_strictly(&subject, &options).ok()?.findings
+                tioa_simulator::simulate_exactly(&subject, &options).ok()?.findings
             }
         };
         let found = findings.into_iter().find(|finding| *finding.name == *claim && finding.verdict.is_violated())?;

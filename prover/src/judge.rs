@@ -160,7 +160,9 @@ impl<'j> Judge<'j> {
         let is_safe = is_covered || mapping.is_safe(&self.prover, self.theory, &invariants);
         // Such an error means "not related", so the proof may be of another relation than an instance has.
         if let Some(unsettled) = mapping.unsettled.filter(|_| !is_safe && all_proved(&obligations)) {
-            return Err(system.error(unsettled));
+            let message = "whether this is evaluated where it fails may depend on the values of the parameters";
+            let help = "write the conjuncts that guard it before it, or give the parameters values";
+            return Err(system.error(Diagnostic::new(Code::Unsupported, unsettled, message).help(help)));
         }
         self.settle(&system.name, obligations);
         Ok((!is_safe).then(|| "the mapping itself".to_owned()))

@@ -7,22 +7,11 @@ use tioa_lang::{Evaluator, Num, System, Value};
 
 use crate::chance::{Window, end};
 
-/// How far a run may rest on floats.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Arithmetic {
-    /// Floats that are too close to tell apart count as equal, and flows may be integrated numerically.
-    #[default]
-    Tolerant,
-    /// A run ends where it would need either.
-    Strict,
-    /// It ends at its first float.
-    Exact,
-}
-
 /// Which runs may be made. The default is those of `sim`.
 #[derive(Clone, Debug, Default)]
 pub struct Confines {
-    pub arithmetic: Arithmetic,
+    /// Whether a run ends where a number would have to be a float.
+    pub is_exact: bool,
     /// Each delay, and each real that is chosen freely, is a multiple of this.
     pub grid: Option<Num>,
     /// Whether a variable with infinitely many first values takes any of them, and not just the plainest.
@@ -33,11 +22,7 @@ pub struct Confines {
 
 impl Confines {
     pub fn evaluator<'s>(&self, system: &'s System) -> Evaluator<'s> {
-        if self.is_tolerant() { Evaluator::new(system) } else { Evaluator::exact(system) }
-    }
-
-    pub fn is_tolerant(&self) -> bool {
-        self.arithmetic == Arithmetic::Tolerant
+        if self.is_exact { Evaluator::exact(system) } else { Evaluator::new(system) }
     }
 }
 

@@ -42,6 +42,6 @@ pub mod trace;
 pub use flows::Tolerances;
 pub use recording::{Ending, Observer, Passage, Recording};
 pub use replay::replay;
-pub use report::{Options, Report, simulate, simulate_strictly, simulate_with, watch};
+pub use report::{Options, Report, simulate, simulate_exactly, simulate_with, watch};
 pub use session::{Choices, Session, interact};
 pub use tally::Tally;

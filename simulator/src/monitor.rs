@@ -151,7 +151,7 @@ impl Case {
 
 impl Monitor {
     pub fn new(setup: &Setup) -> Monitor {
-        Monitor { cases: setup.cases.clone(), drops_cases: !setup.confines.is_tolerant() }
+        Monitor { cases: setup.cases.clone(), drops_cases: setup.confines.is_exact }
     }
 
     /// For each case of a `reachable`: the property, and whether this run has reached it.

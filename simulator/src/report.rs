@@ -10,7 +10,7 @@ use tioa_lang::outcome::{ERROR, Finding, Scope, TIMELOCK, Verdict};
 use tioa_lang::system::Formula;
 use tioa_lang::{Code, Diagnostic, Error, Span, Subject, Symbol, counted};
 
-use crate::confines::{Arithmetic, Confines};
+use crate::confines::Confines;
 use crate::run::{Plan, examine, run};
 use crate::setup::Setup;
 use crate::{Ending, Observer, Recording, Tally, Tolerances};
@@ -116,11 +116,11 @@ pub fn simulate_with(
     make_runs(&Setup::new(subject, options)?, observer)
 }
 
-/// Like [`simulate`], but a run ends where it would integrate numerically, or compare floats too close to tell apart.
+/// Like [`simulate`], but a run ends where a number would have to be a float.
 #[doc(hidden)]
-pub fn simulate_strictly(subject: &Subject, options: &Options) -> Result<Report, Error> {
+pub fn simulate_exactly(subject: &Subject, options: &Options) -> Result<Report, Error> {
     let mut setup = Setup::new(subject, options)?;
-    setup.confine(Confines { arithmetic: Arithmetic::Strict, ..Confines::default() });
+    setup.confine(Confines { is_exact: true, ..Confines::default() });
     make_runs(&setup, None)
 }
 

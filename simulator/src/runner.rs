@@ -6,7 +6,7 @@ use tioa_lang::outcome::{ERROR, Event, Step, Trace, Verdict};
 use tioa_lang::{Action, Diagnostic, Error, Evaluator, Fault, FaultKind, Num, Span, State, Symbol};
 
 use crate::chance::Chance;
-use crate::confines::{Arithmetic, has_float};
+use crate::confines::has_float;
 use crate::flows::Flows;
 use crate::monitor::{Breach, Monitor};
 use crate::pairing::Pairing;
@@ -203,8 +203,7 @@ impl<'r> Runner<'r> {
 
     /// Counts a step against the limits.
     pub fn count(&mut self) -> Flow {
-        let is_exact = self.setup.confines.arithmetic == Arithmetic::Exact;
-        if is_exact && (self.doubt.is_some() || self.time.is_float() || has_float(&self.state)) {
+        if self.setup.confines.is_exact && (self.doubt.is_some() || self.time.is_float() || has_float(&self.state)) {
             return Err(Ending::Failed);
         }
         if self.steps > 0 && self.setup.confines.max_work.is_some_and(|most| self.work() >= most) {

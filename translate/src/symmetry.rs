@@ -137,8 +137,12 @@ pub fn commutes(vars: &[&Local], body: &[Stmt]) -> bool {
         Stmt::walk(body).any(|stmt| matches!(stmt, Stmt::Let(local, _) if root.kind == Kind::Local(local.id)))
     };
     // A round that is abandoned keeps later ones from failing.
-    let abandons =
-        Stmt::walk(body).any(|stmt| matches!(stmt, Stmt::Assume(_))) && !Stmt::exprs(body).all(Expr::is_total);
+    let may_fail = !Stmt::exprs(body).all(Expr::is_total)
+        || Stmt::walk(body).any(|stmt| match stmt {
+            Stmt::Choose(binder, _) => binder.exprs().next().is_some(),
+            _ => matches!(stmt, Stmt::While(..)),
+        });
+    let abandons = may_fail && Stmt::walk(body).any(|stmt| matches!(stmt, Stmt::Assume(_)));
     let safe = |root: &Expr| {
         let uses = touched.iter().filter(|place| place.root().kind == root.kind).collect_vec();
         // Each round keeps to its own entries.

@@ -80,6 +80,24 @@ impl Encoder<'_> {
         Ok(defined)
     }
 
+    /// Notes the checks of a trial. One that cannot be expressed is left unproved.
+    pub(super) fn trial(&mut self, binder: &Binder, body: &Expr, span: Span) {
+        let mut apart = self.fork();
+        // Under no quantifier, unknowns stand for every value, and they can be of any type.
+        let is_outermost = self.scope.is_empty() && self.witness.is_none();
+        let encoded = match is_outermost {
+            true => apart.pick(binder, &[]).and_then(|()| apart.truth(body)).map(drop),
+            false => apart.solutions(binder, &mut |this, _| this.truth(body)).map(drop),
+        };
+        if encoded.is_err() {
+            return self.check(&Term::bool(false), span, "has a value in every instance");
+        }
+        for check in apart.checks {
+            let claim = Term::all(apart.facts[..check.facts].iter().cloned()).implies(&check.claim);
+            self.checks.push(Check { claim, facts: self.facts.len(), ..check });
+        }
+    }
+
     /// That `body` is `decisive` for some solution. An error counts only if there is no such solution without one.
     pub(super) fn any_solution(&mut self, decisive: bool, binder: &Binder, body: &Expr) -> Result<Term> {
         let first = self.checks.len();

@@ -52,6 +52,10 @@ impl Encoder<'_> {
             Kind::Var(var) => self.state[var.0].clone(),
             Kind::Local(id) => self.local(*id),
             Kind::Call(function, args) => self.call(*function, args, e.span)?,
+            Kind::Over(..) if let Some((binder, body)) = e.as_trial() => {
+                self.trial(binder, body, e.span);
+                Term::bool(true).into()
+            }
             Kind::Over(Quantifier::Set, binder, body) => self.comprehension(binder, body, e)?,
             Kind::Over(Quantifier::All, binder, body) => self.any_solution(false, binder, body)?.not().into(),
             Kind::Over(Quantifier::Exists, binder, body) => self.any_solution(true, binder, body)?.into(),

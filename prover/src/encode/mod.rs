@@ -107,7 +107,10 @@ impl<'s> Encoder<'s> {
             this.bind(parameter, value);
         }
         for assumption in &system.assumptions {
-            let holds = this.holds(assumption)?;
+            // With a trial, an instance may have a value for it where the encoding has none.
+            let is_settled = assumption.first_trial(&system.functions).is_none();
+            let holds = if is_settled { this.holds(assumption)? } else { this.truth(assumption)? };
+            this.checks.clear();
             this.facts.extend_from_slice(holds.conjuncts());
         }
         Ok(this)

@@ -6,7 +6,7 @@ use tioa_lang::outcome::{Counterexample, DEADLOCK, ERROR, Event, Finding, Scope,
 use tioa_lang::system::{Component, Direction, Formula, Property, Side};
 use tioa_lang::{Evaluator, FaultKind, Num, Simulation, State, Subject, Symbol, System};
 
-use crate::confines::{Arithmetic, Confines, is_exact, is_multiple};
+use crate::confines::{Confines, is_exact, is_multiple};
 use crate::runner::Runner;
 use crate::setup::Setup;
 
@@ -44,7 +44,7 @@ impl Group {
     fn of_scope(subject: &Subject, findings: &[Finding], scope: Scope, step: Option<&Num>) -> Vec<Group> {
         let Some(system) = within(subject.system(), scope) else { return Vec::new() };
         let confines = Confines {
-            arithmetic: Arithmetic::Exact,
+            is_exact: true,
             grid: step.filter(|_| scope != Scope::Exact).cloned(),
             samples_starts: scope == Scope::Exact,
             max_work: None,

@@ -15,7 +15,7 @@ pub use group::chooses_freely;
 use tioa_lang::outcome::{Finding, Trace, Verdict};
 use tioa_lang::{Num, Subject, System};
 
-use crate::confines::{Arithmetic, Confines, is_exact};
+use crate::confines::{Confines, is_exact};
 use crate::runner::Runner;
 use crate::setup::Setup;
 
@@ -115,7 +115,7 @@ pub fn exact_runs(system: &System, seeds: std::ops::Range<u64>, steps: u64) -> V
     let subject = Subject::Automaton(System { properties: Vec::new(), ..system.clone() });
     let options = crate::Options { random: true, timelock: false, max_steps: Some(steps), ..Default::default() };
     let Ok(mut setup) = Setup::new(&subject, &options) else { return Vec::new() };
-    setup.confine(Confines { arithmetic: Arithmetic::Exact, ..Confines::default() });
+    setup.confine(Confines { is_exact: true, ..Confines::default() });
     let traces = seeds.filter_map(|seed| {
         let recording = run(&setup, seed).filter(|runner| runner.doubt.is_none())?.recording?;
         // Delays are not joined, so that each follows one trajdef.

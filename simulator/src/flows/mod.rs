@@ -97,7 +97,7 @@ impl<'f> Flows<'f> {
         Flows {
             system,
             tolerances: setup.options.tolerances,
-            is_exact: !setup.confines.is_tolerant(),
+            is_exact: setup.confines.is_exact,
             rates: Rates::Random(fastrand::Rng::with_seed(0)),
             now: 0.0,
             has_integrated: false,

@@ -194,7 +194,6 @@ fn build(model: &Model, request: &Request) -> Result<Subject> {
     let mut system = builder.system;
     system.title = if sizes.is_empty() { title } else { format!("{title} with {sizes}") };
     if request.general {
-        check_assumptions(&system)?;
         let as_written = std::mem::take(&mut system.properties);
         Solver::system(&mut system);
         system.properties = as_written;
@@ -212,14 +211,6 @@ fn build(model: &Model, request: &Request) -> Result<Subject> {
         }
         None => Subject::Automaton(system),
     })
-}
-
-/// A proof assumes that each `where` has a value, which must then leave out no instance that Tempo would accept.
-fn check_assumptions(system: &System) -> Result<()> {
-    let mut locals = system.locals.clone();
-    let mut solver = Solver::for_every_instance(system, &mut locals);
-    system.assumptions.iter().for_each(|assumption| solver.expr(&mut assumption.clone()));
-    solver.unsettled().map_or(Ok(()), Err)
 }
 
 fn check_runnable(system: &mut System) -> Result<()> {

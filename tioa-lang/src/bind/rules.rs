@@ -40,9 +40,16 @@ fn overwrites(block: &[Stmt], local: LocalId) -> Option<bool> {
 
 /// What a condition says without the parts that read one of these locals.
 fn apart_from(locals: &[Local], e: &Expr) -> Expr {
+    let is_read = |e: &Expr| locals.iter().any(|local| e.mentions(local.id));
     match e.as_op() {
-        _ if !locals.iter().any(|local| e.mentions(local.id)) => e.clone(),
-        Some((op @ (Op::And | Op::Or), parts)) => Expr::junction(op, parts.iter().map(|e| apart_from(locals, e))),
+        _ if !is_read(e) => e.clone(),
+        Some((Op::Or, parts)) => Expr::any(parts.iter().map(|part| apart_from(locals, part))),
+        Some((Op::And, parts)) => {
+            // What is left out may be what keeps a later part from failing.
+            let whole = parts.iter().take_while(|part| !is_read(part)).count();
+            let kept = parts.iter().map(|part| apart_from(locals, part)).enumerate();
+            Expr::all(kept.filter(|(at, part)| *at <= whole || part.is_total()).map(|(_, part)| part))
+        }
         _ => Expr::bool(true),
     }
 }

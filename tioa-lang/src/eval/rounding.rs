@@ -10,6 +10,12 @@ use super::{Evaluator, Fault, FaultKind, Result};
 use crate::ir::Op;
 use crate::{Num, Span, System, Value};
 
+impl Fault {
+    pub(crate) fn too_close(span: Span) -> Box<Fault> {
+        Fault::new(FaultKind::Limit, span, "this rests on floats that are too close to tell apart")
+    }
+}
+
 impl<'a> Evaluator<'a> {
     /// An evaluator that raises a [`FaultKind::Limit`] where a result would rest on the rounding of floats.
     pub fn exact(system: &'a System) -> Evaluator<'a> {
@@ -18,6 +24,10 @@ impl<'a> Evaluator<'a> {
 
     pub(crate) fn exactly(self) -> Evaluator<'a> {
         Evaluator { close_call: Some(Cell::new(false)), ..self }
+    }
+
+    pub(crate) fn is_exact(&self) -> bool {
+        self.close_call.is_some()
     }
 
     #[inline]
@@ -55,7 +65,7 @@ impl<'a> Evaluator<'a> {
     #[inline]
     pub(super) fn refuse_close_call(&self, span: Span) -> Result<()> {
         if self.close_call.as_ref().is_some_and(Cell::take) {
-            return Err(Fault::new(FaultKind::Limit, span, "this rests on floats that are too close to tell apart"));
+            return Err(Fault::too_close(span));
         }
         Ok(())
     }

@@ -24,6 +24,8 @@ pub struct Probe {
     pub(super) close: Cell<bool>,
     pub(super) lean: Ordering,
     next: RefCell<Option<Num>>,
+    /// The first change ahead whose instant is a float.
+    pub(super) rounded: RefCell<Option<Num>>,
     /// A comparison could not be decided.
     failed: RefCell<Option<NumError>>,
 }
@@ -48,8 +50,9 @@ impl Probe {
     /// `window` is the length of time for a series, and how much of that is wanted.
     pub fn new(time: Num, after: bool, window: Option<(f64, f64)>) -> Probe {
         let (length, window) = window.map_or((0.0, 0.0), |(length, wanted)| (length, wanted / length));
-        let (approximated, close, next, failed) = Default::default();
-        Probe { time, after, length, window: window.into(), approximated, close, lean: Ordering::Equal, next, failed }
+        let (approximated, close, next, rounded, failed) = Default::default();
+        let (window, lean) = (window.into(), Ordering::Equal);
+        Probe { time, after, length, window, approximated, close, lean, next, rounded, failed }
     }
 
     pub fn leaning(self, lean: Ordering) -> Probe {
@@ -86,10 +89,14 @@ impl Probe {
     }
 
     fn sign(&self, poly: &Poly) -> std::result::Result<Ordering, NumError> {
-        if self.after
-            && let Some(root) = poly.roots()?.into_iter().find(|root| root.compare(&self.time).is_gt())
-        {
-            self.note(root);
+        if self.after {
+            let roots = poly.roots()?;
+            let rounded = roots.iter().find(|root| root.is_float() && root.compare(&self.time).is_ge());
+            let earliest = self.rounded.take().into_iter().chain(rounded.cloned()).min();
+            self.rounded.replace(earliest);
+            if let Some(root) = roots.into_iter().find(|root| root.compare(&self.time).is_gt()) {
+                self.note(root);
+            }
         }
         poly.sign(&self.time, self.after)
     }

@@ -21,6 +21,8 @@ pub struct Sweep<'m> {
     local: Option<Local>,
     /// The last stretch, if a comparison in it was too close to call.
     close: Option<(Num, bool)>,
+    /// Whether an exact evaluator has come as near as it may to a change whose instant is a float.
+    is_stuck: bool,
     /// How many stretches have needed an approximation.
     pub(super) approximated: usize,
     /// Set if a course ends before the sweep would.
@@ -43,6 +45,7 @@ impl<'m> Sweep<'m> {
             next: Some((Num::ZERO, false)),
             local: None,
             close: None,
+            is_stuck: false,
             approximated: 0,
             cut: None,
         }
@@ -117,6 +120,9 @@ impl<'m> Sweep<'m> {
         look: impl FnOnce(&mut Evaluator, &[Value]) -> Result<T>,
     ) -> Option<(Stretch, Result<T>)> {
         let (time, after) = self.next.take()?;
+        if self.is_stuck {
+            return Some((Stretch::At(time), Err(Fault::too_close(Span::default()))));
+        }
         let (seen, probe) = self.look(evaluator, (&time, after), Ordering::Equal, look);
         let probe = probe?;
         self.close = probe.was_close().then(|| (time.clone(), after));
@@ -124,6 +130,7 @@ impl<'m> Sweep<'m> {
             probe.end_with_window();
             self.approximated += 1;
         }
+        let rounded = probe.rounded.take().filter(|_| evaluator.is_exact());
         let (change, seen) = match probe.finish() {
             Ok(change) => (change, seen),
             Err(error) => (None, Err(Fault::arithmetic(Span::default(), error))),
@@ -133,6 +140,16 @@ impl<'m> Sweep<'m> {
             return Some((Stretch::At(time), seen));
         }
         let until = change.filter(|change| change.compare(&self.end).is_lt()).unwrap_or(self.end.clone());
+        // Two changes that are close to such an instant could come in either order.
+        if let Some(rounded) = rounded.filter(|rounded| rounded.compare(&until).is_le()) {
+            let (from, to) = (time.to_f64(), rounded.to_f64());
+            let before = Num::short_between(to - (to - from) / 8.0, to - (to - from) / 16.0);
+            let Some(before) = before.filter(|before| *before > time && rounded.compare(before).is_gt()) else {
+                return Some((Stretch::Between(time, until), Err(Fault::too_close(Span::default()))));
+            };
+            (self.next, self.is_stuck) = (Some((before.clone(), false)), true);
+            return Some((Stretch::Between(time, before), seen));
+        }
         self.next = until.is_finite().then(|| (until.clone(), false));
         Some((Stretch::Between(time, until), seen))
     }

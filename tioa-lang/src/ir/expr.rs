@@ -292,20 +292,27 @@ impl Expr {
         free
     }
 
+    /// Every expression in it, and in the functions that it calls.
+    pub(crate) fn with_calls<'e>(&'e self, functions: &'e [Function]) -> impl Iterator<Item = &'e Expr> {
+        let (mut called, mut stack) = (BTreeSet::new(), vec![self]);
+        std::iter::from_fn(move || {
+            let next = stack.pop()?;
+            if let Kind::Call(id, _) = next.kind
+                && called.insert(id)
+            {
+                stack.extend(functions.get(id.0).map(|function| &function.body));
+            }
+            stack.extend(next.children().into_iter().rev());
+            Some(next)
+        })
+    }
+
     /// Whether it, or a function that it calls, has to do with a type that has no size.
     pub(crate) fn meets_unsized(&self, functions: &[Function]) -> bool {
-        let (mut called, mut waiting) = (BTreeSet::new(), vec![self]);
-        while let Some(body) = waiting.pop() {
-            for e in body.walk() {
-                match &e.kind {
-                    _ if e.ty.is_unsized() => return true,
-                    Kind::Over(_, binder, _) if binder.locals().any(|local| local.ty.is_unsized()) => return true,
-                    Kind::Call(id, _) if called.insert(*id) => waiting.extend(functions.get(id.0).map(|f| &f.body)),
-                    _ => {}
-                }
-            }
-        }
-        false
+        self.with_calls(functions).any(|e| {
+            e.ty.is_unsized()
+                || matches!(&e.kind, Kind::Over(_, binder, _) if binder.locals().any(|local| local.ty.is_unsized()))
+        })
     }
 
     /// Whether evaluating it can never raise a run error.

@@ -5,6 +5,7 @@ use itertools::Itertools;
 use super::builtin::{BUILT_IN, usage};
 use super::expr::ANY;
 use super::typed::{Let, is_closed};
+use super::types::Distance;
 use super::{Context, Lazy, Model, Scope};
 use crate::ir::{Expr, FunctionId, Kind, Local, Op};
 use crate::syntax::ast::{self, Name};
@@ -33,16 +34,6 @@ impl Model {
 
     pub(super) fn lets_named(&self, scope: &Scope, name: &str) -> Vec<FunctionId> {
         scope.lets.get(name).into_iter().chain(self.global_lets.get(name)).flatten().copied().collect()
-    }
-
-    /// Whether a name is that of a `let` with no parameters, of a type like `ty`, and stands outside that `let`.
-    pub(super) fn is_defined_like(&mut self, scope: &Scope, name: &Name, ty: &Type) -> bool {
-        self.lets_named(scope, &name.text).into_iter().any(|id| {
-            let Let { syntax, signature, .. } = &self.lets[id.0];
-            let is_constant =
-                syntax.as_ref().is_some_and(|it| it.params.is_empty() && !it.body.span.contains(name.span));
-            is_constant && !matches!(signature, Lazy::Busy) && self.signature(id, name.span).1.join(ty).is_some()
-        })
     }
 
     /// Reports a name that the scope has but cannot read, and says whether it is one.
@@ -101,22 +92,17 @@ impl Model {
             };
             candidates.retain(|(_, (params, _))| !built_in || possible(params));
             let distance = |id: &FunctionId| self.lets[id.0].vocabulary.map(|own| self.distance(&cx.scope, own));
-            let usable = candidates.iter().filter(|(_, (params, _))| possible(params));
-            let nearest = usable.filter_map(|(id, _)| distance(id)).min();
-            let fits = |params: &[Local]| possible(params) && all(params, Type::fits) && holds_members(params);
-            let fitting = candidates.iter().map(|(_, (params, _))| params.clone()).filter(|it| fits(it)).collect_vec();
-            candidates.sort_by_key(|(id, (params, result))| {
-                let is_narrower = |other: &&Vec<Local>| {
-                    other.iter().zip(params).all(|(a, b)| a.ty.join(&b.ty).is_some() && a.ty.fits(&b.ty))
-                };
-                let narrower = if fits(params) { fitting.iter().filter(is_narrower).count() } else { usize::MAX };
-                (
-                    !possible(params),
-                    result.join(hint).is_none(),
-                    distance(id) > nearest,
-                    narrower,
-                    !all(params, Type::eq),
-                )
+            let rank = |(_, (params, result)): &(FunctionId, (Vec<Local>, Type))| {
+                (!possible(params), result.join(hint).is_none())
+            };
+            candidates = candidates.into_iter().min_set_by_key(rank);
+            if candidates.iter().any(|(id, _)| distance(id).is_some_and(|distance| distance < Distance::Other)) {
+                candidates.retain(|(id, _)| distance(id) != Some(Distance::Other));
+            }
+            candidates.sort_by_key(|(id, (params, _))| {
+                let fits = all(params, Type::fits) && holds_members(params);
+                // Constants have no arguments to tell them apart.
+                (!fits, !all(params, Type::eq), distance(id).filter(|_| args.is_empty()))
             });
         }
         let (id, (params, result)) = candidates.into_iter().next()?;

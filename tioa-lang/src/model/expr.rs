@@ -119,7 +119,9 @@ impl Model {
             ExprKind::Name(name) if cx.local(name).is_some() => 0,
             ExprKind::Name(name) if cx.scope.names.contains_key(name) => u8::from(self.constants.contains_key(name)),
             ExprKind::Name(name) if matches!(&**name, "true" | "false") => 1,
-            ExprKind::Name(name) => 3 * u8::from(self.lets_named(&cx.scope, name).is_empty()),
+            ExprKind::Name(name) if self.lets_named(&cx.scope, name).is_empty() => 3,
+            // A `let` gives way to a constant of its name, if the type around it has one.
+            ExprKind::Name(name) => 3 * u8::from(self.constants.contains_key(name)),
             ExprKind::Braces(items) if items.is_empty() => 3,
             ExprKind::Call(name, _) if *name.text == *"constant" => 3,
             ExprKind::Call(name, _) if matches!(&*name.text, "embed" | "insert" | "update" | "assign") => 2,
@@ -293,7 +295,6 @@ impl Model {
                 }
                 return e;
             }
-            (None, Some(_)) if self.is_defined_like(&cx.scope, name, hint) => {}
             (_, Some(wanted)) => return wanted,
             (Some(_), _) => {
                 let error = Diagnostic::new(Code::Mismatch, name.span, format!("`{text}` is a component, not a value"));
@@ -305,13 +306,15 @@ impl Model {
             return call;
         }
         let mut meanings = self.constants.get(text).into_iter().flatten().filter_map(constant).collect_vec();
-        for tables in [&[&cx.scope.imported, &cx.scope.inherited][..], &[&self.global.imported]] {
-            let is_there =
-                |e: &Expr| tables.iter().flat_map(|table| table.values()).flatten().any(|(ty, _)| *ty == e.ty);
-            if meanings.iter().any(is_there) {
-                meanings.retain(is_there);
-                break;
-            }
+        let is_own = |e: &Expr| self.is_own_type(&cx.scope, &e.ty);
+        if meanings.iter().any(is_own) {
+            meanings.retain(is_own);
+        }
+        let in_scope = |e: &Expr| {
+            cx.scope.imported.values().chain(cx.scope.inherited.values()).flatten().any(|(ty, _)| *ty == e.ty)
+        };
+        if meanings.iter().any(in_scope) {
+            meanings.retain(in_scope);
         }
         match (text, hint, meanings.len()) {
             ("true" | "false", ..) => Expr::bool(text == "true"),

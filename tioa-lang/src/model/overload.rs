@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::scope::Entity;
+use super::scope::{Commands, Entity};
 use super::typed::join_all;
 use super::{Context, Model};
 use crate::Type;
@@ -48,11 +48,14 @@ impl Model {
                 ExprKind::Braces(_) => "empty",
                 _ => "",
             };
-            let with_constant = all.iter().filter(|types| self.is_constant_of(constant, &types[at])).collect_vec();
+            let has_constant = |ty: &Type| {
+                self.is_constant_of(constant, ty) && self.element(constant, ty).is_none_or(|e| e.ty.join(ty).is_some())
+            };
+            let with_constant = all.iter().filter(|types| has_constant(&types[at])).collect_vec();
             let written = match &arg.kind {
                 ExprKind::Labelled(_, ty) => self.ty(cx, ty),
                 ExprKind::Const(e) => self.probe(cx, e),
-                ExprKind::Name(name) if !is_bound(cx, name) => Type::Never,
+                ExprKind::Name(name) if !is_bound(cx, name) && matches!(cx.commands, Commands::None) => Type::Never,
                 _ => self.probe(cx, arg),
             };
             // It was probed without the names that earlier arguments declare.

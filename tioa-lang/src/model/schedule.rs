@@ -187,7 +187,11 @@ impl Model {
             let value = cx.with(&[], |cx| self.whole_argument(cx, arg, ty, &mut names));
             values.push((names.len() == declared).then_some(value));
         }
-        for repeated in names.iter().duplicates_by(|local| &local.name) {
+        for hiding in names.iter().filter(|local| cx.scope.names.contains_key(&local.name)) {
+            let message = format!("`{}` is a new name here, which stands for any value", hiding.name);
+            self.emit(Diagnostic::new(Code::Unused, hiding.span, message).help("a task cannot depend on the state"));
+        }
+        for repeated in names.iter().filter(|local| *local.name != *"_").duplicates_by(|local| &local.name) {
             let message = format!("`{}` stands for any value, so it cannot make two arguments equal", repeated.name);
             let error = Diagnostic::new(Code::Duplicate, repeated.span, message);
             self.emit(error.help("declare it after `for`, or use another name"));

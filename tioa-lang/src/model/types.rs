@@ -44,6 +44,15 @@ pub struct Vocabulary {
     types: Vec<Lazy<Type>>,
 }
 
+/// How near a vocabulary is to a scope.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Distance {
+    Own,
+    Imported,
+    ImportedByFile,
+    Other,
+}
+
 impl Model {
     pub(super) fn declare_vocabulary(&mut self, syntax: &Arc<ast::Vocabulary>) {
         let number = self.vocabularies.len();
@@ -201,11 +210,22 @@ impl Model {
         found
     }
 
-    /// How far from a scope a vocabulary is: its own, one that it imports, one that the file imports, or any other.
-    pub(super) fn distance(&self, scope: &Scope, vocabulary: usize) -> usize {
-        let is_own = scope.vocabulary == Some(vocabulary);
-        let nearest_first = [is_own, scope.vocabularies.contains(&vocabulary), self.imported.contains(&vocabulary)];
-        nearest_first.iter().take_while(|is_there| !**is_there).count()
+    pub(super) fn distance(&self, scope: &Scope, vocabulary: usize) -> Distance {
+        if scope.vocabulary == Some(vocabulary) {
+            Distance::Own
+        } else if scope.vocabularies.contains(&vocabulary) {
+            Distance::Imported
+        } else if self.imported.contains(&vocabulary) {
+            Distance::ImportedByFile
+        } else {
+            Distance::Other
+        }
+    }
+
+    /// Whether a type is one that the scope's own vocabulary declares.
+    pub(super) fn is_own_type(&self, scope: &Scope, ty: &Type) -> bool {
+        let mut own = scope.vocabulary.iter().flat_map(|number| &self.vocabularies[*number].types);
+        own.any(|own| matches!(own, Lazy::Done(own) if own == ty))
     }
 
     pub(super) fn import(&mut self, cx: &mut Context, imports: &[Use]) {

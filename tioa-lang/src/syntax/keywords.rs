@@ -294,7 +294,7 @@ fn mark_local_lets(tokens: &mut [Spanned]) {
             Token::Keyword("let") if section_follows => *token = Token::Keyword("local let"),
             Token::Keyword(
                 "signature" | "states" | "initially" | "transitions" | "trajectories" | "tasks" | "components"
-                | "schedule" | "end",
+                | "hidden" | "schedule" | "end",
             ) => section_follows = true,
             _ if is_declaration(token) => section_follows = false,
             _ => {}

@@ -20,7 +20,7 @@ use plan::{Errors, Generator, Plan};
 
 use crate::ir::{Binder, Cmp, Expr, Kind, Local, LocalId, Locals, Op, Quantifier, Source, Step, Stmt};
 use crate::system::Folder;
-use crate::{Code, Diagnostic, Span, System, Type, Value, limits};
+use crate::{System, Type, Value, limits};
 
 /// A type up to this size is enumerated rather than taken apart.
 const SMALL: usize = 4096;
@@ -47,7 +47,6 @@ pub struct Solver<'a> {
     splits: usize,
     /// Set if it solves for every instance of a general system.
     symbolic: Option<Symbolic>,
-    unsettled: Option<Span>,
 }
 
 impl<'a> Solver<'a> {
@@ -62,20 +61,13 @@ impl<'a> Solver<'a> {
     }
 
     pub(crate) fn with(symbolic: Option<Symbolic>, locals: &'a mut Locals) -> Solver<'a> {
-        Solver { locals, splits: 0, symbolic, unsettled: None }
+        Solver { locals, splits: 0, symbolic }
     }
 
     /// Takes these locals, too, to have values in an instance.
     pub(crate) fn knowing(mut self, locals: &[Local]) -> Solver<'a> {
         self.symbolic.iter_mut().for_each(|symbolic| symbolic.0.extend(locals.iter().map(|local| local.id)));
         self
-    }
-
-    /// If the run errors of what it has solved may differ among the instances: the error that says so.
-    pub fn unsettled(&self) -> Option<Diagnostic> {
-        let message = "whether this is evaluated where it fails may depend on the values of the parameters";
-        let error = Diagnostic::new(Code::Unsupported, self.unsettled?, message);
-        Some(error.help("write the conjuncts that guard it before it, or give the parameters values"))
     }
 
     /// Solves every binder of a system.
@@ -105,7 +97,6 @@ impl<'a> Solver<'a> {
         let may_outgrow = vars.iter().any(|var| var.ty.is_unsized() && suppliers::may_be_infinite(var));
         let is_settled = condition.iter().all(Expr::is_total) || !may_outgrow && !self.may_fold(&condition);
         let trials = if is_settled { Vec::new() } else { self.trials(vars, &condition) };
-        self.unsettled = self.unsettled.or(trials.first().map(|trial| trial.span));
         self.splits = SPLITS;
         trials.into_iter().map(Step::Test).collect()
     }

@@ -14,8 +14,26 @@ use itertools::Itertools;
 use super::plan::Errors;
 use super::suppliers::{contested, exposes, is_plain, may_be_infinite, may_supply, unsupplied, waits_its_turn};
 use super::{Solver, conjuncts, is_solved};
-use crate::ir::{Expr, Kind, Local, Op, Quantifier};
-use crate::{Type, limits};
+use crate::ir::{Binder, Expr, Function, Kind, Local, Op, Quantifier, Source, Step};
+use crate::{Span, Type, limits};
+
+/// The name, which no model can write, of the helper that a trial binds first.
+const MARK: &str = "(trial)";
+
+impl Expr {
+    /// Its binder and body, if it is a trial: true, and there only to fail where some instance might.
+    #[doc(hidden)]
+    pub fn as_trial(&self) -> Option<(&Binder, &Expr)> {
+        let Kind::Over(_, binder, body) = &self.kind else { return None };
+        matches!(binder.steps.first(), Some(Step::Bind(mark, _)) if *mark.name == *MARK).then_some((binder, body))
+    }
+
+    /// The first trial in it, or in a function that it calls. With one, its run errors may differ among the instances.
+    #[doc(hidden)]
+    pub fn first_trial(&self, functions: &[Function]) -> Option<Span> {
+        self.with_calls(functions).find(|e| e.as_trial().is_some()).map(|trial| trial.span)
+    }
+}
 
 /// A part of a condition that has no connective or quantifier on top.
 struct Atom<'e> {
@@ -114,6 +132,8 @@ impl Solver<'_> {
         let mut binder = self.solve(vars, guards, Errors::Count);
         let mut body = Expr::op(Op::Or, vec![part.clone().equals(part.clone()), Expr::bool(true)], Type::Bool);
         binder.refresh(&mut body, self.locals);
+        let mark = self.locals.fresh(MARK, Type::Bool, part.span);
+        binder.steps.insert(0, Step::Bind(mark, Source::Equal(Expr::bool(true))));
         Expr::over(Quantifier::All, binder, body).at(part.span)
     }
 }
