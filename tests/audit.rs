@@ -363,3 +363,22 @@ fn a_run_error_just_past_a_constraint_is_no_alarm() {
         instance Start: A constraint t <= 2;";
     is_audited(on(model, "check --only Early").holds("Early", "bounded"));
 }
+
+#[test]
+fn a_choice_counts_only_in_steps_from_its_lower_end() {
+    let model = "automaton A signature internal pick(v: Real) states x: Real := 0; hit: Bool := false;
+        transitions internal pick(v) pre x <= v /\\ v <= x + 1; eff hit := hit \\/ x < v /\\ v < x + 1;
+        trajectories trajdef run stop when x = 1; evolve d(x) = 1 / 2;
+        invariant Missed of A: ~hit;";
+    is_audited(on(model, "check --only Missed --step 1").holds("Missed", "grid"));
+}
+
+#[cfg(debug_assertions)]
+#[test]
+fn a_run_that_chooses_in_steps_overrules() {
+    let model = "automaton A signature internal pick states x, kept: Real := 0;
+        transitions internal pick eff kept := choose v where 1 <= v /\\ v <= 3;
+        trajectories trajdef run evolve d(x) = 1;
+        invariant Small of A: kept <= 1;";
+    is_caught("grid", model, "check --engine grid --only Small", "Small");
+}

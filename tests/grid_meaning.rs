@@ -377,12 +377,34 @@ fn many_alternatives_keep_their_range() {
 }
 
 #[test]
-fn a_choice_from_a_slow_clock_takes_the_multiples_of_the_step() {
-    let model = "automaton A signature internal pick(v: Real) states x: Real := 0; hit: Bool := false;
-        transitions internal pick(v) pre x <= v /\\ v <= x + 1; eff hit := v = 1 /\\ x ~= 0 /\\ x ~= 1;
-        trajectories trajdef run stop when x = 1; evolve d(x) = 1 / 2;
-        invariant Missed of A: ~hit;";
-    grid(model, "--only Missed --step 1").violates("Missed");
+fn many_alternatives_keep_their_slopes() {
+    let capped = ["1", "2", "3", "1", "2", "3"].map(|cap| format!("min(t, {cap})")).join(" + ");
+    let model = format!(
+        "automaton A states t: Real := 0; trajectories trajdef run evolve d(t) = 1;
+         invariant Skips of A: {capped} ~= 5;"
+    );
+    grid(&model, "--only Skips").violates("Skips");
+}
+
+#[test]
+fn a_slow_clock_leaves_the_steps_of_a_choice_alone() {
+    let model = "automaton Oven signature internal set, probe
+        states t, heat, wait, seen: Real := 0; on: Bool := false;
+        transitions internal set pre ~on \\/ t = wait; eff wait := choose w where 2 <= w /\\ w <= 3; on := true; t := 0; heat := 0;
+          internal probe eff seen := choose h where 0 <= h /\\ h <= heat;
+        trajectories trajdef run stop when ~on \\/ t = wait; evolve d(t) = 1; d(heat) = 1 / 2;
+        invariant Mild of Oven: seen <= 2;";
+    grid(model, "").holds("timelock", "grid");
+}
+
+#[test]
+fn a_forgotten_variable_has_no_say_in_the_step_of_a_simulation() {
+    let model = "automaton Noting signature output go states t, note: Real := 0;
+          transitions output go pre t = 2; eff t := 0; note := t + 1 / 7;
+          trajectories trajdef run stop when t = 2; evolve d(t) = 1;
+        automaton Bare signature output go transitions output go
+        forward simulation Same from Noting to Bare mapping true; end";
+    on(model, "check-sim --no-proof").is("holds");
 }
 
 #[test]

@@ -122,3 +122,60 @@ fn a_simulation_meets_the_errors_of_its_constraint_inside_a_tick() {
         instance Some: Any constraint Low.t <= 0 \\/ Low.t >= 1 \\/ 1 / Low.n = 1;";
     on(model, "check-sim --no-proof --no-audit").violates("error");
 }
+
+/// A pump with two clocks, whose other action may go on for ever in one instant.
+fn pump(guard: &str, clause: &str) -> String {
+    format!(
+        "automaton Pump signature internal drain, note states a, b: Real := 0; notes: Seq[Bool] := {{}};
+         transitions internal drain pre {guard}; eff a := 0; b := 0;
+           internal note eff notes := notes |- true;
+         trajectories trajdef fill {clause}; evolve d(a) = 1; d(b) = 1;"
+    )
+}
+
+#[test]
+fn a_search_that_gives_up_shows_no_timelock() {
+    let counting = |model: String| edited(&edited(&model, "Seq[Bool] := {}", "Nat := 0"), "|- true", "+ 1");
+    let model = counting(pump("a + b >= 3", "stop when a + b >= 3"));
+    grid(&model, "--step 3").is("inconclusive");
+    // The way out lies deeper than any search goes.
+    let model = counting(pump("a + b >= 3 /\\ notes > 1000000", "stop when a + b >= 3"));
+    grid(&format!("{model} instance Few: Pump constraint notes < 1;"), "--step 3").is("inconclusive");
+}
+
+#[test]
+fn an_endless_action_hides_no_way_on() {
+    let model = pump(r"a >= 2 /\ a < 3", "invariant a < 3") + "instance Few: Pump constraint len(notes) < 2;";
+    grid(&model, "").holds("timelock", "bounded");
+}
+
+#[test]
+fn a_guard_that_closes_just_before_an_open_bound() {
+    let until =
+        |guard: &str| edited(&valve(r"invariant open \/ a < 1"), r"~open /\ a = 0", &format!(r"open \/ {guard}"));
+    let through_function = format!("let twice(n: Real) = n + n; {}", until("twice(a) + twice(b) + a <= 4"));
+    for model in [until("7 * a + b <= 7"), until("a * b <= 0.9"), through_function] {
+        for claim in ["timelock", "deadlock"] {
+            let report = grid(&model, &format!("--deadlock --only {claim} --until 2"));
+            assert_ne!(report.result(claim)["verdict"], "holds", "{report}");
+        }
+    }
+    grid(&until("3 * a + b <= 3"), "--step 1").violates("timelock");
+    grid(&until("3 * a + b <= 4"), "--deadlock").holds("timelock", "grid").holds("deadlock", "grid");
+}
+
+#[test]
+fn an_action_at_whole_times_is_no_way_on_between_them() {
+    let model = edited(&valve(r"invariant open \/ a < 3"), r"vent pre ~open /\ a = 0", "vent(n) pre n = a");
+    let report = grid(&edited(&model, "vent states", "vent(n: Nat) states"), "--until 4");
+    assert_ne!(report.result("timelock")["verdict"], "holds", "{report}");
+}
+
+#[test]
+fn an_action_long_after_the_time_bound() {
+    let model = "automaton Lease signature internal renew states age: Real := 1;
+        transitions internal renew pre age = 1000000; eff age := 0;
+        trajectories trajdef run stop when age = 1000000; evolve d(age) = 1;";
+    grid(model, "--deadlock --until 2").holds("deadlock", "bounded");
+    grid(&edited(model, "pre age = 1000000", "pre age = 1000001"), "--deadlock --until 2").violates("deadlock");
+}

@@ -213,17 +213,20 @@ impl Inspector<'_> {
                 (Goal::Deadlock, _) if end - first == ticks => self.lookahead.actions(state),
                 _ => Way::Open,
             };
-            let way = match (machine.stall(), &machine.grid) {
-                (Some(stall), Some(grid)) if way == Way::Open && worker.test(stall.happens)? => {
-                    match goals.all[at].0 == Goal::Timelock {
-                        true => self.lookahead.time_in_tick(grid, stall, state),
-                        false => self.lookahead.actions_in_tick(grid, stall, state),
-                    }
-                }
-                _ => way,
-            };
             if way != Way::Open {
                 out.note(Note::Stuck(at, way));
+            }
+            // Dense time may yet show a way past the bound.
+            if let (Way::Open | Way::ShutInBound, Some(stall), Some(grid)) = (way, machine.stall(), &machine.grid)
+                && worker.test(stall.happens)?
+            {
+                let way = match goals.all[at].0 == Goal::Timelock {
+                    true => self.lookahead.time_in_tick(grid, stall, state),
+                    false => self.lookahead.actions_in_tick(grid, stall, state),
+                };
+                if way != Way::Open {
+                    out.note(Note::Stuck(at, way));
+                }
             }
         }
         Ok(())

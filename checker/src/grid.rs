@@ -13,6 +13,7 @@ use crate::replay::{Run, Via, replay};
 use crate::report::scope;
 use crate::search::{Search, Space};
 use crate::store::Id;
+use crate::witness::Prior;
 use crate::{Options, Report, Stop, barrier, temporal, witness};
 
 /// How many states that are stuck on the grid are examined in dense time, since that is slow.
@@ -180,7 +181,7 @@ impl<'j> Judge<'j> {
         let chooses_reals = machine.grid.as_ref().is_some_and(|grid| !grid.dense.is_empty());
         let verdict = match way {
             Way::Shut if is_timelock && !chooses_reals => {
-                run().and_then(|run| witness::timelock(self.system, &run)).unwrap_or_else(witness::unconfirmed)
+                run().and_then(|run| witness::timelock(self.system, &run, Prior::Shut)).unwrap_or_else(witness::unconfirmed)
             }
             Way::Shut | Way::ShutOnGrid if is_timelock => self.dense_timelock(way, run).unwrap_or_else(|| {
                 self.failed_attempts += 1;
@@ -194,13 +195,24 @@ impl<'j> Judge<'j> {
                 self.failed_attempts += 1;
                 Verdict::Inconclusive("time can stop between the grid's points, and no way on was found from there; try a finer `--step`".to_owned())
             }),
+            Way::Uneven => self.stuck_in_tick(is_timelock, run).unwrap_or_else(|| {
+                self.failed_attempts += 1;
+                Verdict::Inconclusive("time can come ever closer to a bound that an `invariant` leaves out, and the grid cannot follow the actions' conditions up to it, as they are not linear or too fine".to_owned())
+            }),
+            Way::ShutInBound => match run() {
+                Some(run) if witness::acts_later(&machine.source, &run) => return,
+                run => run.and_then(|run| witness::deadlock(self.system, &run)).unwrap_or_else(|| {
+                    self.failed_attempts += 1;
+                    Verdict::Inconclusive("from some state no action can fire up to the time bound, and none was found after it; try a later `--until`".to_owned())
+                }),
+            },
             Way::Open | Way::Unknown => Verdict::Inconclusive("the search for a way out of some state met a run error or grew too large".to_owned()),
         };
         // Another state may yet settle what the grid leaves open here.
         if verdict.is_violated()
             || way == Way::Unknown
             || way == Way::Shut && !chooses_reals
-            || (!is_timelock || way == Way::ShutInTick) && self.failed_attempts > ATTEMPTS
+            || (!is_timelock || matches!(way, Way::ShutInTick | Way::Uneven)) && self.failed_attempts > ATTEMPTS
         {
             self.goals.close(goal);
         }
@@ -211,7 +223,7 @@ impl<'j> Judge<'j> {
     fn dense_timelock(&self, way: Way, run: impl Fn() -> Option<Run>) -> Option<Verdict> {
         let grid = self.engine.machine.grid.as_ref().filter(|_| self.failed_attempts < ATTEMPTS)?;
         let run = run()?;
-        let at_once = if way == Way::Shut { witness::timelock(self.system, &run) } else { None };
+        let at_once = if way == Way::Shut { witness::timelock(self.system, &run, Prior::Shut) } else { None };
         at_once.or_else(|| barrier::timelock(self.system, &run, &grid.step)).or_else(|| {
             self.engine.machine.stall()?;
             self.stuck_in_tick(true, || Some(run.clone()))
@@ -225,7 +237,9 @@ impl<'j> Judge<'j> {
         let (run, sample) = (run()?, grid.step.div(&Num::from(grid.samples as i64)).ok()?);
         let is_in_bound = |run: &Run| system.time_bound.as_ref().is_none_or(|bound| run.last().time <= *bound);
         run.and_a_little_more(machine).filter(is_in_bound).find_map(|run| match is_timelock {
-            true => witness::timelock(system, &run).or_else(|| barrier::timelock(system, &run, &sample)),
+            true => {
+                witness::timelock(system, &run, Prior::Nothing).or_else(|| barrier::timelock(system, &run, &sample))
+            }
             false => witness::deadlock(system, &run),
         })
     }

@@ -24,6 +24,7 @@ pub mod conformance;
 mod engine;
 mod explore;
 mod flat;
+mod frontier;
 mod grid;
 mod native;
 mod off_grid;

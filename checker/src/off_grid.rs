@@ -1,16 +1,15 @@
 //! Looking for a way on from states that the search does not store: those inside a tick, and those past the time bound.
 
-use std::collections::HashSet;
-
 use tioa_lang::eval::{Exhaustive, Plain, Result};
 use tioa_lang::ir::Stmt;
 use tioa_lang::{Evaluator, State, Value};
 use tioa_translate::{Grid, Machine, Probe, Stall};
 
+use crate::frontier::Frontier;
 use crate::progress::Way;
 
-/// The most states that one search visits.
-const REACH: usize = 50_000;
+/// The most delays that are tried in a wait for an action.
+const DELAYS: usize = 1_000;
 
 /// It uses the reference evaluator, since these states have no packed form.
 pub struct OffGrid<'w, 'p> {
@@ -48,7 +47,7 @@ impl OffGrid<'_, '_> {
         let (allowed, tick) = (self.grid.passages[0].reach[self.grid.samples - 1], self.grid.tick);
         match self.comes_to_act(state, Delay { allowed, effect: &self.machine.system.rules[tick].effect }) {
             Ok(true) => Way::Open,
-            Ok(false) => Way::ShutOnGrid,
+            Ok(false) => Way::ShutInBound,
             Err(_) => Way::Unknown,
         }
     }
@@ -60,52 +59,77 @@ impl OffGrid<'_, '_> {
         has_way: impl Fn(&mut Self, State, usize) -> Result<bool>,
     ) -> Way {
         let Ok(stops) = self.stops(stall, state) else { return Way::Unknown };
-        let ways = stops.into_iter().map(|(stop, sample)| has_way(self, stop, sample));
-        match ways.into_iter().find(|way| *way != Ok(true)) {
-            None => Way::Open,
-            Some(Ok(_)) => Way::ShutInTick,
-            Some(Err(_)) => Way::Unknown,
+        let mut way = Way::Open;
+        for (stop, sample) in stops {
+            if sample % 2 == 1 && !stall.has_uniform_intervals {
+                way = Way::Uneven;
+                continue;
+            }
+            match has_way(self, stop, sample) {
+                Ok(true) => {}
+                Ok(false) => return Way::ShutInTick,
+                Err(_) => return Way::Unknown,
+            }
         }
+        way
     }
 
     /// For each mode that enters a tick and does not finish it, the last state that it reaches, with its sample.
     fn stops(&mut self, stall: &Stall, state: &State) -> Result<Vec<(State, usize)>> {
-        let mut stops = Vec::new();
+        let mut ends = self.longest_waits(stall, state, 0)?;
+        ends.retain(|(_, sample)| (1..self.grid.samples).contains(sample));
+        Ok(ends)
+    }
+
+    /// For each mode, the last state of the tick that it reaches from a state at a sample, with its own sample.
+    fn longest_waits(&mut self, stall: &Stall, state: &State, first: usize) -> Result<Vec<(State, usize)>> {
+        let mut ends = Vec::new();
         for modes in self.modes()? {
-            let (mut last, mut sample) = (state.clone(), 0);
+            let (mut last, mut sample) = (state.clone(), first);
             while sample < self.grid.samples
                 && let Some(next) = self.after(&last, &modes, Delay::one_sample(stall))?
             {
                 (last, sample) = (next, sample + 1);
             }
-            if (1..self.grid.samples).contains(&sample) {
-                stops.push((last, sample));
-            }
+            ends.push((last, sample));
         }
-        Ok(stops)
+        Ok(ends)
     }
 
     fn finishes_tick(&mut self, stall: &Stall, state: State, sample: usize, own: &[usize]) -> Result<bool> {
-        let (mut stack, mut seen) = (vec![(state, sample)], HashSet::new());
-        while let Some((state, sample)) = stack.pop().filter(|_| seen.len() < REACH) {
-            let later = self.delayed(&state, Delay::one_sample(stall))?;
-            if !later.is_empty() && sample + 1 == self.grid.samples {
-                return Ok(true);
+        let mut frontier = Frontier::new(state, sample);
+        while let Some((state, sample)) = frontier.pop() {
+            for next in self.delayed(&state, Delay::one_sample(stall))? {
+                if sample + 1 == self.grid.samples {
+                    return Ok(true);
+                }
+                frontier.push(next, sample + 1);
             }
-            let acted = self.acted(&state, own.iter().copied())?.into_iter().map(|next| (next, sample));
-            let all = acted.chain(later.into_iter().map(|next| (next, sample + 1)));
-            stack.extend(all.filter(|next| seen.insert(next.clone())));
+            for rule in own {
+                for next in self.acted(&state, *rule)? {
+                    if self.longest_waits(stall, &next, sample)?.iter().any(|(_, end)| *end == self.grid.samples) {
+                        return Ok(true);
+                    }
+                    frontier.push(next, sample);
+                }
+            }
+            if frontier.is_full() {
+                break;
+            }
         }
         Ok(false)
     }
 
     fn comes_to_act(&mut self, state: State, delay: Delay) -> Result<bool> {
-        let (mut stack, mut seen) = (vec![state], HashSet::new());
-        while let Some(state) = stack.pop().filter(|_| seen.len() < REACH) {
-            if !self.acted(&state, self.machine.actions())?.is_empty() {
-                return Ok(true);
+        let mut frontier = Frontier::new(state, ());
+        for _ in 0..DELAYS {
+            let Some((state, ())) = frontier.pop() else { break };
+            for rule in self.machine.actions() {
+                if !self.acted(&state, rule)?.is_empty() {
+                    return Ok(true);
+                }
             }
-            stack.extend(self.delayed(&state, delay)?.into_iter().filter(|next| seen.insert(next.clone())));
+            self.delayed(&state, delay)?.into_iter().for_each(|next| frontier.push(next, ()));
         }
         Ok(false)
     }
@@ -127,11 +151,9 @@ impl OffGrid<'_, '_> {
         self.modes()?.iter().filter_map(|modes| self.after(state, modes, delay).transpose()).collect()
     }
 
-    fn acted(&mut self, state: &State, rules: impl Iterator<Item = usize>) -> Result<Vec<State>> {
+    fn acted(&mut self, state: &State, rule: usize) -> Result<Vec<State>> {
         let mut found = Vec::new();
-        for rule in rules {
-            self.evaluator.outcomes(&self.machine.system, rule, state, &[], &mut |_, next| found.push(next))?;
-        }
+        self.evaluator.outcomes(&self.machine.system, rule, state, &[], &mut |_, next| found.push(next))?;
         Ok(found)
     }
 }

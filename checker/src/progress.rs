@@ -37,6 +37,10 @@ pub enum Way {
     ShutOnGrid,
     /// The tick from the state stops short, and none was found from there.
     ShutInTick,
+    /// The tick from the state stops short of an open end, and no sample answers for the instants just before it.
+    Uneven,
+    /// There is none up to the time bound, and none was found in the ticks after it.
+    ShutInBound,
     /// The search for one was too long, or met a run error.
     Unknown,
 }
@@ -203,8 +207,8 @@ impl<'p> Lookahead<'p> {
                 };
                 match *past_bound.entry(state.clone()).or_insert_with(look) {
                     Way::Open => return Way::Open,
-                    Way::Unknown => shut = Way::Unknown,
-                    Way::Shut | Way::ShutOnGrid | Way::ShutInTick => {}
+                    way if shut != Way::Unknown => shut = way,
+                    _ => {}
                 }
             }
             stack.extend(successors.iter().map(Box::from).filter(|next| seen.insert(Box::clone(next))));

@@ -14,6 +14,7 @@ use crate::leaves::each_number;
 use crate::quotient::Quotient;
 use crate::tabulate::{Tables, tabulate};
 use crate::tasks::Enabling;
+use crate::tick::Sampling;
 use crate::{Grid, Machine, Options, Passage, Probe, Result, grid};
 
 /// A system on its way to being a machine.
@@ -27,17 +28,25 @@ pub struct Draft {
 impl Machine {
     /// Translates an automaton, with its properties.
     pub fn new(system: &System, options: &Options) -> std::result::Result<Machine, Error> {
-        Machine::translate(system, None, options, Tables::All)
+        Machine::translate(system, None, options, Tables::All, None)
     }
 
     /// Like [`Machine::new`], for a machine that will be written out.
     pub(crate) fn readable(system: &System, options: &Options) -> std::result::Result<Machine, Error> {
-        Machine::translate(system, None, options, Tables::Plain)
+        Machine::translate(system, None, options, Tables::Plain, None)
     }
 
     /// Translates the two sides of a simulation, so that they share one grid and the mapping keeps its meaning.
     pub fn paired(simulation: &Simulation, options: &Options) -> std::result::Result<Machine, Error> {
-        Machine::translate(&simulation.system, Some(simulation), options, Tables::All)
+        Machine::translate(&simulation.system, Some(simulation), options, Tables::All, None)
+    }
+
+    /// Translates a simulation again, onto this machine's grid, with the system's own states.
+    #[doc(hidden)]
+    pub fn unreduced(&self, simulation: &Simulation) -> std::result::Result<Machine, Error> {
+        let sampling = self.grid.as_ref().map(|grid| Sampling { step: grid.step.clone(), samples: grid.samples });
+        let options = Options { quotient: false, forget: false, ..Options::default() };
+        Machine::translate(&simulation.system, Some(simulation), &options, Tables::All, sampling.as_ref())
     }
 
     fn translate(
@@ -45,6 +54,7 @@ impl Machine {
         simulation: Option<&Simulation>,
         options: &Options,
         tables: Tables,
+        sampling: Option<&Sampling>,
     ) -> std::result::Result<Machine, Error> {
         if options.step.as_ref().is_some_and(|step| step.sign().is_le() || !step.is_finite()) {
             return Err(system.error(Diagnostic::new(
@@ -54,7 +64,7 @@ impl Machine {
             )));
         }
         let starts = system.start_states()?;
-        let attempt = |enabling| build(system, simulation, options, tables, enabling, &starts.states);
+        let attempt = |enabling| build(system, simulation, options, tables, enabling, &starts.states, sampling);
         let machine = match tables {
             Tables::Plain => attempt(Enabling::Exact),
             Tables::All if system.tasks.is_empty() => attempt(Enabling::ButForLoops),
@@ -72,6 +82,7 @@ fn build(
     tables: Tables,
     enabling: Enabling,
     starts: &[State],
+    sampling: Option<&Sampling>,
 ) -> Result<Machine> {
     let mut draft = Draft::new(source, starts.to_vec())?;
     let mut source = source.clone();
@@ -99,18 +110,21 @@ fn build(
     draft.validate("dropping idle variables");
 
     let (mut grid, mut quotient, mut constraint_in_tick) = (None, Quotient::default(), None);
-    let (mut stall, mut grain) = (None, Num::ONE);
+    let mut stall = None;
     if source.is_timed() || !bounds.is_empty() {
         bounds.extend(source.time_bound.clone().map(|bound| (bound, Span::default())));
-        let Measures { sampling, grain: chosen, may_stall } = grid::choose(&mut draft, options.step.as_ref(), &bounds)?;
+        let seeks_stalls = simulation.is_none() && tables == Tables::All;
+        let Measures { sampling, stalls } = match sampling {
+            Some(sampling) => Measures { sampling: sampling.clone(), stalls: None },
+            None => grid::choose(&mut draft, options.step.as_ref(), &bounds, seeks_stalls)?,
+        };
         let (step, samples) = (sampling.step.clone(), sampling.samples);
-        grain = chosen;
         let mut dense = Vec::new();
         let has_clocks = !draft.clocks.clocks.is_empty();
         if has_clocks {
-            grid::discretise(&mut source, &grain);
-            dense = grid::discretise(&mut draft.system, &grain);
-            fairness.iter().for_each(|task| draft.discretise_task(task, &grain));
+            grid::discretise(&mut source, &step);
+            dense = grid::discretise(&mut draft.system, &step);
+            fairness.iter().for_each(|task| draft.discretise_task(task, &step));
             source.debug_validate("putting choices on the grid");
         }
         let sides = [Side::Implementation].into_iter().chain(simulation.map(|_| Side::Specification));
@@ -129,9 +143,8 @@ fn build(
         }
         if let Some(relation) = &mut relation {
             draft.follow(&mut relation.may_move, &sampling)?;
-        } else if may_stall && tables == Tables::All {
-            stall = Some(draft.stall(&made, &sampling)?);
         }
+        stall = stalls.map(|stalls| draft.stall(&made, &sampling, stalls)).transpose()?;
         if let Some(constraint) = constraint {
             constraint_in_tick = draft.errors_in_tick(constraint, &made, &sampling)?;
         }
@@ -199,7 +212,6 @@ fn build(
         overstated,
         constraint_in_tick,
         stall,
-        grain,
         projection,
         settling,
         notes,

@@ -9,7 +9,7 @@ use crate::Result;
 use crate::analysis::{Class, Classes, Range, Site, Survey, Use};
 use crate::build::Draft;
 use crate::clocks::refuse;
-use crate::stall::later_is_no_worse;
+use crate::stall::{Stalls, later_is_no_worse};
 use crate::tick::Sampling;
 
 /// The most parts that a tick is cut into.
@@ -18,14 +18,12 @@ const FINEST: i64 = 60;
 /// The measures of a grid.
 pub struct Measures {
     pub sampling: Sampling,
-    /// The real numbers that are chosen go in steps of this.
-    pub grain: Num,
-    /// Whether time may stop inside a tick, in a state for which the tick's start does not answer.
-    pub may_stall: bool,
+    /// Set if time may stop inside a tick, in a state for which the tick's start does not answer.
+    pub stalls: Option<Stalls>,
 }
 
-/// `given` are time constants that the system does not mention.
-pub fn choose(draft: &mut Draft, wanted: Option<&Num>, given: &[(Num, Span)]) -> Result<Measures> {
+/// `given` are time constants that the system does not mention. Stalls are looked for only if it `seeks_stalls`.
+pub fn choose(draft: &mut Draft, wanted: Option<&Num>, given: &[(Num, Span)], seeks_stalls: bool) -> Result<Measures> {
     let mut classes = Classes::of(&mut draft.system, &mut draft.probes);
     let survey = draft.survey(&mut classes, &Num::ZERO, Vec::new());
     let (constants, strict) = time_constants(draft, &classes, &survey)?;
@@ -55,21 +53,23 @@ pub fn choose(draft: &mut Draft, wanted: Option<&Num>, given: &[(Num, Span)]) ->
             if strict || is_open { divisor.mul(&Num::HALF).unwrap_or(divisor) } else { divisor }
         }
     };
-    let mut survey = draft.survey(&mut classes, &step, Vec::new());
-    // A slow clock may put the ends of a range between multiples of the step. A choice must reach both kinds of point.
-    let grain = finer(&step, survey.dense.iter().filter_map(|class| survey.ranges[class.0].grain.clone()));
-    if grain != step {
-        let chosen = Range { grain: Some(grain.clone()), ..Range::none() };
-        let seeds = survey.dense.iter().map(|class| (*class, chosen.clone())).collect();
-        survey = draft.survey(&mut classes, &step, seeds);
-    }
-    let samples = 2 * parts(draft, &survey, &step)?;
+    let survey = draft.survey(&mut classes, &step, Vec::new());
+    let mut part = uniform_part(draft, &survey, &step, step.clone(), |site| site.cx.watched)?;
     let ends = survey.sites.iter().filter(|site| site.may_stop_time());
     let ends = ends.flat_map(|site| periods(site, &survey).map(move |period| (site, period))).collect_vec();
     let ends_inside = ends.iter().any(|(_, period)| period.gcd(&step).as_ref() != Some(&step));
     let ends_open = ends.iter().any(|(site, _)| site.is_open_end());
-    let may_stall = ends_inside || ends_open && !later_is_no_worse(draft, &survey);
-    Ok(Measures { sampling: Sampling { step, samples }, grain, may_stall })
+    let may_stall = seeks_stalls && (ends_inside || ends_open && !later_is_no_worse(draft, &survey));
+    let mut has_uniform_intervals = false;
+    if may_stall && ends_open {
+        // One sample stands for all the last instants before an open end, so no guard may change among them.
+        let survey = survey.by_instant(&mut draft.system, &mut draft.probes, &mut classes);
+        if let Ok(finer) = uniform_part(draft, &survey, &step, part.clone(), Site::is_of_system) {
+            (part, has_uniform_intervals) = (finer, true);
+        }
+    }
+    let samples = 2 * step.div(&part).ok().and_then(|parts| parts.as_i64()).unwrap_or(1) as usize;
+    Ok(Measures { sampling: Sampling { step, samples }, stalls: may_stall.then_some(Stalls { has_uniform_intervals }) })
 }
 
 /// The common divisor of a length and of those others that do not make it too fine.
@@ -167,10 +167,9 @@ fn time_constants(draft: &Draft, classes: &Classes, survey: &Survey) -> Result<(
     Ok((constants, strict))
 }
 
-/// Into how many parts a tick must be cut for every watched comparison to change only where two parts meet.
-fn parts(draft: &Draft, survey: &Survey, step: &Num) -> Result<usize> {
-    let mut part = step.clone();
-    for site in survey.sites.iter().filter(|site| site.cx.watched && !matches!(site.kind, Use::Store(_))) {
+/// The longest divisor of a part of a tick such that each `wanted` comparison changes only where two such parts meet.
+fn uniform_part(draft: &Draft, survey: &Survey, step: &Num, mut part: Num, wanted: fn(&Site) -> bool) -> Result<Num> {
+    for site in survey.sites.iter().filter(|site| wanted(site) && !matches!(site.kind, Use::Store(_))) {
         for range in
             site.forms.iter().map(|form| form.range(&survey.ranges)).filter(|range| range.moves() && range.has_finite())
         {
@@ -192,7 +191,7 @@ fn parts(draft: &Draft, survey: &Survey, step: &Num) -> Result<usize> {
             }
         }
     }
-    Ok(step.div(&part).ok().and_then(|parts| parts.as_i64()).unwrap_or(1) as usize)
+    Ok(part)
 }
 
 /// Makes each choice of a real number between two others go in whole steps from the lower.

@@ -170,8 +170,6 @@ pub struct Machine {
     pub(crate) constraint_in_tick: Option<Probe>,
     /// See [`Machine::stall`].
     pub(crate) stall: Option<Stall>,
-    /// The real numbers that are chosen on a grid go in steps of this.
-    pub(crate) grain: Num,
     /// Turns a state of the source, followed by the time, into one of the machine.
     pub(crate) projection: Vec<Stmt>,
     /// See [`Machine::settle`].
@@ -250,12 +248,13 @@ impl Machine {
 
     /// Warnings that it does less than its source.
     pub fn warnings(&self) -> Vec<Diagnostic> {
-        let chosen = self.grid.iter().flat_map(|grid| &grid.dense).map(|(_, span)| *span).unique();
-        let warn = |span| {
+        let chosen =
+            self.grid.iter().flat_map(|grid| grid.dense.iter().map(move |(_, span)| (*span, &grid.step))).unique();
+        let warn = |(span, step): (Span, &Num)| {
             Diagnostic::new(
                 Code::Coarse,
                 span,
-                format!("this real number is chosen only in steps of {}, as time passes", self.grain.decimal()),
+                format!("this real number is chosen only in steps of {}, as time passes", step.decimal()),
             )
         };
         self.partial.iter().cloned().chain(chosen.map(warn)).collect()

@@ -67,10 +67,7 @@ pub fn check_simulation(simulation: &Simulation, options: &Options) -> Result<Re
         let machine = Machine::paired(simulation, &translation)?;
         let step = machine.grid.as_ref().map(|grid| grid.step.clone());
         // Its states are the system's own, so what it finds can be shown and checked against the trajectories.
-        let exact = Machine::paired(
-            simulation,
-            &tioa_translate::Options { step: step.clone(), quotient: false, forget: false, memory: 0 },
-        )?;
+        let exact = machine.unreduced(simulation)?;
         let (Some(relation), Some(exact_relation)) = (&machine.relation, &exact.relation) else {
             return Err(system.refuse(&Fault::new(
                 FaultKind::Unsupported,

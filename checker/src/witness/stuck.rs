@@ -3,8 +3,6 @@
 //! The system must choose its real numbers freely. The evaluator refuses such a choice when it gets to one, and then
 //! nothing is confirmed.
 
-use std::collections::HashSet;
-
 use itertools::Itertools;
 use tioa_lang::flow::{Mode, Motion};
 use tioa_lang::ir::Stmt;
@@ -12,12 +10,19 @@ use tioa_lang::outcome::Verdict;
 use tioa_lang::system::{ActionKind, Rule, Trajdef};
 use tioa_lang::{Evaluator, Num, State, System, Value};
 
+use crate::frontier::Frontier;
 use crate::replay::Run;
 
-/// The most states that are visited in one instant.
-const STATES: usize = 10_000;
 /// The most trajectories that are followed one after the other.
 const TRAJECTORIES: usize = 1_000;
+
+/// What the machine has shown of the state at the end of a run.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Prior {
+    /// No time can pass in any state that its own actions lead to from there.
+    Shut,
+    Nothing,
+}
 
 fn has_endless_choice(rule: &Rule) -> bool {
     let is_endless = |stmt: &Stmt| matches!(stmt, Stmt::Choose(binder, _) if binder.unbounded().is_some());
@@ -25,43 +30,63 @@ fn has_endless_choice(rule: &Rule) -> bool {
 }
 
 /// A timelock, if no time at all can pass after the end of a run, whatever the system's own actions do.
-pub fn timelock(system: &System, run: &Run) -> Option<Verdict> {
+pub fn timelock(system: &System, run: &Run, prior: Prior) -> Option<Verdict> {
     let evaluator = &mut Evaluator::exact(system);
     let own = system.rules.iter().positions(|rule| rule.kind != ActionKind::Input).collect_vec();
-    let (mut stack, mut seen) = (vec![run.last().state.clone()], HashSet::new());
-    while let Some(state) = stack.pop() {
-        if seen.len() >= STATES {
-            // The machine has seen all of these but for what it forgets, unless it left out some real numbers.
-            own.iter().all(|rule| !has_endless_choice(&system.rules[*rule])).then_some(())?;
-            break;
-        }
+    let mut frontier = Frontier::new(run.last().state.clone(), ());
+    while let Some((state, ())) = frontier.pop().filter(|_| !frontier.is_full()) {
         system.what_stops_time(&state)?;
         for rule in &own {
-            let visit = &mut |_, next: State| stack.extend(seen.insert(next.clone()).then_some(next));
+            let visit = &mut |_, next: State| frontier.push(next, ());
             evaluator.outcomes(system, *rule, &state, &[], visit).ok()?;
         }
     }
+    // The machine has seen the rest but for what it forgets, unless it left out some real numbers.
+    let is_covered = prior == Prior::Shut && own.iter().all(|rule| !has_endless_choice(&system.rules[*rule]));
+    (!frontier.is_full() || is_covered).then_some(())?;
     let (why, cause) = system.what_stops_time(&run.last().state)?;
-    let others =
-        if seen.is_empty() { "the system has no action to take" } else { "none of the system's actions changes that" };
+    let others = if frontier.has_moved() {
+        "none of the system's actions changes that"
+    } else {
+        "the system has no action to take"
+    };
     Some(Verdict::violated(run.trace(None), format!("time can never go on: {why}, and {others}"), cause))
 }
 
 /// A deadlock, if no action has an outcome from the end of a run at any instant, on the grid or off it.
 pub fn deadlock(system: &System, run: &Run) -> Option<Verdict> {
+    let Wait::Endless = wait(system, run)? else { return None };
+    Some(Verdict::violated(run.trace(None), "no action can ever fire again".to_owned(), None))
+}
+
+/// Whether waiting from the end of a run is sure to give some action an outcome.
+pub fn acts_later(system: &System, run: &Run) -> bool {
+    let Some(Wait::Until(state)) = wait(system, run) else { return false };
+    Evaluator::exact(system).successors(system, &state).is_ok_and(|successors| !successors.is_empty())
+}
+
+/// How a wait for an action ends.
+enum Wait {
+    /// In a state where one has an outcome, or cannot be evaluated.
+    Until(State),
+    Endless,
+}
+
+fn wait(system: &System, run: &Run) -> Option<Wait> {
     let evaluator = &mut Evaluator::exact(system);
     let may_act = |evaluator: &mut Evaluator, state: &[Value]| {
         Ok(!evaluator.successors(system, &state.to_vec()).is_ok_and(|successors| successors.is_empty()))
     };
-    let verdict = Verdict::violated(run.trace(None), "no action can ever fire again".to_owned(), None);
     let mut state = run.last().state.clone();
     for _ in 0..TRAJECTORIES {
-        (may_act(evaluator, &state) == Ok(false)).then_some(())?;
+        if may_act(evaluator, &state) != Ok(false) {
+            return Some(Wait::Until(state));
+        }
         let instances = Mode::of_system(evaluator, system, &state, &Num::INFINITY).ok()?;
         let longest = instances.iter().map(|modes| modes.iter().max_by(|a, b| a.limit.compare(&b.limit)));
-        let Some(longest) = longest.collect::<Option<Vec<_>>>() else { return Some(verdict) };
+        let Some(longest) = longest.collect::<Option<Vec<_>>>() else { return Some(Wait::Endless) };
         let limit = longest.iter().map(|mode| &mode.limit).min_by(|a, b| a.compare(b));
-        let Some(limit) = limit.filter(|limit| !limit.time.is_zero()) else { return Some(verdict) };
+        let Some(limit) = limit.filter(|limit| !limit.time.is_zero()) else { return Some(Wait::Endless) };
         let motion = Motion::new(&state, longest.iter().copied());
         let acts = motion.sweep(&limit.time).find(evaluator, may_act);
         let turns = motion.sweep(&limit.time).find(evaluator, |evaluator, state| {
@@ -70,19 +95,20 @@ pub fn deadlock(system: &System, run: &Run) -> Option<Verdict> {
                 .zip(&longest)
                 .any(|(instance, mode)| may_turn(evaluator, system, instance, mode, state)))
         });
-        if acts.is_some_and(|(stretch, _)| limit.allows(&stretch.instant()))
-            || turns.is_some_and(|(stretch, _)| *stretch.start() < limit.time)
-        {
+        if let Some((stretch, _)) = acts.filter(|(stretch, _)| limit.allows(&stretch.instant())) {
+            return motion.at(&stretch.instant()).ok().map(Wait::Until);
+        }
+        if turns.is_some_and(|(stretch, _)| *stretch.start() < limit.time) {
             return None;
         }
         if !limit.time.is_finite() {
-            return Some(verdict);
+            return Some(Wait::Endless);
         }
         state = motion.at(&limit.time).ok()?;
         // An end that one trajdef leaves out may be reached by another.
         if !limit.closed {
             let there = Mode::of_system(evaluator, system, &state, &Num::ZERO).ok()?;
-            return there.iter().any(Vec::is_empty).then_some(verdict);
+            return there.iter().any(Vec::is_empty).then_some(Wait::Endless);
         }
     }
     None

@@ -6,6 +6,7 @@ use tioa_lang::outcome::{Counterexample, DEADLOCK, ERROR, Event, Finding, Scope,
 use tioa_lang::system::{Component, Direction, Formula, Property, Side};
 use tioa_lang::{Evaluator, FaultKind, Num, Simulation, State, Subject, Symbol, System};
 
+use super::choices::are_in_steps;
 use crate::confines::{Confines, is_exact, is_multiple};
 use crate::runner::Runner;
 use crate::setup::Setup;
@@ -117,6 +118,11 @@ impl Group {
             return false;
         };
         let system = self.subject.system();
+        // A run chooses multiples of the step, which the search leaves out of a range that starts between two.
+        let step = self.confines.grid.as_ref().filter(|_| chooses_freely(system));
+        if step.is_some_and(|step| !are_in_steps(system, &found.trace, step)) {
+            return false;
+        }
         let is_on_grid = |time| self.confines.grid.as_ref().is_none_or(|step| is_multiple(time, step));
         let is_in_bound = system.time_bound.as_ref().is_none_or(|bound| last.time < *bound);
         match test {

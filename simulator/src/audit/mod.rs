@@ -3,6 +3,7 @@
 //! A run counts against a pass only if it is in exact arithmetic and lies within the pass's scope. So whatever the
 //! audit overrules is a bug in an engine. The runs have fixed seeds and ignore schedules.
 
+mod choices;
 mod group;
 mod witness;
 

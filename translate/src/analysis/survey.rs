@@ -16,6 +16,8 @@ const PATIENCE: u8 = 8;
 pub struct Form {
     pub terms: Vec<(Num, Class)>,
     pub rest: Range,
+    /// If it stands for several forms, their range. Its terms and its rest add up to slopes that none of them has.
+    merged: Option<Range>,
 }
 
 /// One of these forms, picked by `if`, `min`, `max` or `abs`.
@@ -56,6 +58,8 @@ pub struct Survey {
     step: Num,
     /// See [`Classes::plain`].
     plain: Vec<bool>,
+    /// See [`Survey::by_instant`].
+    is_by_instant: bool,
     growth: Vec<u8>,
     changed: bool,
 }
@@ -64,6 +68,11 @@ impl Site {
     /// Whether a delay may end where its result changes.
     pub fn may_stop_time(&self) -> bool {
         self.cx.clause.is_some() && !matches!(self.kind, Use::Store(_))
+    }
+
+    /// Whether it has a part in what can happen, and not just in a claim.
+    pub fn is_of_system(&self) -> bool {
+        self.cx.in_action || self.cx.clause.is_some()
     }
 
     /// Whether time may come ever closer to such an instant, and not get there.
@@ -79,12 +88,20 @@ impl Site {
 
 impl Form {
     fn constant(rest: Range) -> Forms {
-        vec![Form { terms: Vec::new(), rest }]
+        vec![Form { terms: Vec::new(), rest, merged: None }]
+    }
+
+    fn of_terms(terms: Vec<(Num, Class)>) -> Form {
+        Form { terms, rest: Range::exactly(&Num::ZERO), merged: None }
     }
 
     fn scale(&self, factor: &Num) -> Form {
         let terms = self.terms.iter().filter_map(|(coefficient, class)| Some((coefficient.mul(factor).ok()?, *class)));
-        Form { terms: terms.filter(|(coefficient, _)| !coefficient.is_zero()).collect(), rest: self.rest.scale(factor) }
+        Form {
+            terms: terms.filter(|(coefficient, _)| !coefficient.is_zero()).collect(),
+            rest: self.rest.scale(factor),
+            merged: self.merged.as_ref().map(|range| range.scale(factor)),
+        }
     }
 
     /// The same form with only the terms that `keep` accepts, the others being added to the rest.
@@ -95,11 +112,16 @@ impl Form {
             rest: others
                 .iter()
                 .fold(self.rest.clone(), |sum, (coefficient, class)| sum.add(&ranges[class.0].scale(coefficient))),
+            merged: self.merged.clone(),
         }
     }
 
     pub fn range(&self, ranges: &[Range]) -> Range {
-        self.only(ranges, |_| false).rest
+        let sum = self.only(ranges, |_| false).rest;
+        match &self.merged {
+            Some(merged) => Range { slopes: merged.slopes.clone(), ..sum },
+            None => sum,
+        }
     }
 }
 
@@ -145,12 +167,27 @@ impl Survey {
                 shape.numbers(&declared.ty, value, &mut |class, n| seed(class, &Range::exactly(n)));
             }
         }
-        while std::mem::take(&mut survey.changed) {
-            survey.sites.clear();
-            survey.dense.clear();
-            walk(system, probes, classes, &mut survey);
+        survey.settle(system, probes, classes)
+    }
+
+    /// The survey in which a slope says how a number depends on the instant at which actions are taken. What they
+    /// store keeps its slope, and the sites include what makes a binder fail.
+    pub fn by_instant(self, system: &mut System, probes: &mut [Expr], classes: &mut Classes) -> Survey {
+        let growth = vec![0; classes.len()];
+        Survey { is_by_instant: true, changed: true, growth, ..self }.settle(system, probes, classes)
+    }
+
+    fn settle(mut self, system: &mut System, probes: &mut [Expr], classes: &mut Classes) -> Survey {
+        while std::mem::take(&mut self.changed) {
+            self.sites.clear();
+            self.dense.clear();
+            walk(system, probes, classes, &mut self);
         }
-        survey
+        self
+    }
+
+    pub fn is_plain(&self, class: Class) -> bool {
+        self.plain[class.0]
     }
 
     fn grow(&mut self, class: Class, more: &Range) {
@@ -172,8 +209,11 @@ impl Survey {
     }
 
     fn sum(&self, a: &[Form], b: &[Form], sign: i64) -> Forms {
-        let add =
-            |(a, b): (&Form, Form)| Form { terms: [a.terms.clone(), b.terms].concat(), rest: a.rest.add(&b.rest) };
+        let add = |(a, b): (&Form, Form)| {
+            let is_merged = a.merged.is_some() || b.merged.is_some();
+            let merged = is_merged.then(|| a.range(&self.ranges).add(&b.range(&self.ranges)));
+            Form { terms: [a.terms.clone(), b.terms].concat(), rest: a.rest.add(&b.rest), merged }
+        };
         self.limited(a.iter().cartesian_product(b.iter().map(|b| b.scale(&sign.into()))).map(add).collect())
     }
 
@@ -185,8 +225,7 @@ impl Survey {
         // A term that is never finite would leave the whole with no finite value.
         let terms = forms.iter().flat_map(|form| &form.terms).filter(|(_, class)| self.ranges[class.0].has_finite());
         let terms = terms.unique().flat_map(|(a, class)| [a, a, &a.neg()].map(|a| (a.clone(), *class)));
-        let (mut merged, range) =
-            (Form { terms: terms.collect(), rest: Range::exactly(&Num::ZERO) }, self.range_of(&forms));
+        let (mut merged, range) = (Form::of_terms(terms.collect()), self.range_of(&forms));
         // The rest makes up for the terms, so that each alternative's values and slope are among those of the whole.
         // The copies of a term with no bound on one side cover every value by themselves.
         let is_endless = |class: Class| !self.ranges[class.0].lo.is_finite() || !self.ranges[class.0].hi.is_finite();
@@ -194,7 +233,7 @@ impl Survey {
         let Range { lo, hi, grain, .. } = less(merged.only(&self.ranges, is_endless).rest);
         merged.rest =
             Range { lo, hi, grain, infinite: range.infinite, slopes: less(merged.range(&self.ranges)).slopes };
-        vec![merged]
+        vec![Form { merged: Some(range), ..merged }]
     }
 }
 
@@ -214,7 +253,7 @@ impl Domain for Survey {
         if e.ty.is_integer() {
             return Form::constant(Range { slopes: Some(vec![Num::ZERO]), ..self.ranges[class.0].within(&e.ty) });
         }
-        vec![Form { terms: vec![(Num::ONE, class)], rest: Range::exactly(&Num::ZERO) }]
+        vec![Form::of_terms(vec![(Num::ONE, class)])]
     }
 
     fn apply(&mut self, e: &mut Expr, operands: Vec<Forms>, cx: Context) -> Forms {
@@ -258,9 +297,10 @@ impl Domain for Survey {
     fn store(&mut self, class: Class, e: &mut Expr, forms: Forms, cx: Context) {
         let range = self.range_of(&forms);
         // What an action stores stands still afterwards.
-        self.grow(class, &if cx.watched { range } else { Range { slopes: Some(vec![Num::ZERO]), ..range } });
+        let keeps_slopes = cx.watched || self.is_by_instant;
+        self.grow(class, &if keeps_slopes { range } else { Range { slopes: Some(vec![Num::ZERO]), ..range } });
         // Among integers, a number that moves has a place only at the instants when it is whole.
-        if cx.watched && self.plain[class.0] && e.ty.is_real() && self.range_of(&forms).moves() {
+        if keeps_slopes && self.plain[class.0] && e.ty.is_real() && self.range_of(&forms).moves() {
             self.note(Use::Round, forms.clone(), e.span, cx);
         }
         self.note(Use::Store(class), forms, e.span, cx);
@@ -277,8 +317,7 @@ impl Domain for Survey {
     }
 
     fn equate(&mut self, class: Class, span: Span, cx: Context) {
-        let difference =
-            Form { terms: vec![(Num::ONE, class), (Num::ONE.neg(), class)], rest: Range::exactly(&Num::ZERO) };
+        let difference = Form::of_terms(vec![(Num::ONE, class), (Num::ONE.neg(), class)]);
         self.note(Use::Equate(class), vec![difference], span, cx);
     }
 
@@ -301,7 +340,13 @@ impl Domain for Survey {
                 ..all
             };
         }
-        self.dense.extend((bounded == [true; 2] && local.ty.is_real()).then_some(class));
+        if bounded == [true; 2] && local.ty.is_real() {
+            self.dense.push(class);
+            // There is a value to choose only while the ends are in order.
+            if self.is_by_instant {
+                self.equate(class, local.span, Context::GUARD);
+            }
+        }
         self.grow(class, &all);
     }
 }

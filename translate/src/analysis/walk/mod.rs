@@ -31,7 +31,7 @@ pub struct Context {
 }
 
 impl Context {
-    const GUARD: Context = Context { watched: false, in_action: true, polarity: Some(true), clause: None };
+    pub(super) const GUARD: Context = Context { watched: false, in_action: true, polarity: Some(true), clause: None };
     const WATCHED: Context = Context { watched: true, in_action: false, polarity: Some(true), clause: None };
     const INVARIANT: Context = Context { clause: Some(Clause::Invariant), ..Context::WATCHED };
     const STOP: Context = Context { clause: Some(Clause::Stop), ..Context::WATCHED };
