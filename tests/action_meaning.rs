@@ -85,6 +85,11 @@ fn an_effect_runs_only_for_the_arguments_of_the_signature() {
           transitions output share(r, d) eff r := 1;
     ";
     on(guarded, "check").is("holds");
+    let weighted = r"
+        automaton A signature output share(r, i: Nat) where i <= 2 /\ r <= 6 /\ 2 ** i > 1
+          transitions output share(r, i) eff r := div(6, i);
+    ";
+    on(weighted, "check").is("holds");
 }
 
 #[test]
@@ -162,6 +167,20 @@ fn each_member_of_a_family_has_its_own_part_of_an_open_input() {
     with("", "tasks {press};").violates("Both");
     with("", "tasks {L[1].press};").violates("Both");
     with("", "tasks {L[1].press}; {L[2].press};").holds("Both", "exact");
+}
+
+#[test]
+fn a_part_of_an_open_input_that_cannot_be_listed_is_only_simulated() {
+    let model = r"
+        automaton Dial(id: Bool) signature input turn(const id, to: Real) where 0 <= to /\ to <= 1
+          states at: Real := 0;
+          transitions input turn(id, to) eff at := to;
+          tasks {turn};
+        automaton Panel components D[i: Bool]: Dial(i);
+        property Moves of Panel: eventually D[true].at >= 0;
+    ";
+    on(model, "check --step 1").says("E403", "`to`");
+    assert_ne!(on(model, "sim").verdict(), "error");
 }
 
 #[test]

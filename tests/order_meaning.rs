@@ -94,6 +94,20 @@ fn the_parameter_of_an_action_may_be_a_set_of_any_size() {
 }
 
 #[test]
+#[ignore = "needs Z3"]
+fn what_the_prover_cannot_express_is_not_assumed_to_be_false() {
+    let model = r"
+        let fine(depth, on, k): Nat, Bool, Nat -> Bool =
+          if depth > 0 then fine(depth - 1, on, k) else ~\E i: Nat ((if on then 2 ** i else 1) < k /\ i = 1 /\ k < 0);
+        automaton A(top: Nat) signature internal up states on: Bool := false; n: Nat := 0;
+          transitions internal up pre n < top; eff n := n + 1;
+        invariant Fine of A: fine(1, on, top);
+        invariant Still of A: n = 0;
+    ";
+    Folder::new().with_solvers().with("m.tioa", model).json("prove m --no-audit").violates("Still");
+}
+
+#[test]
 fn a_proved_claim_may_still_fail_in_an_instance() {
     let model = r"
         automaton A(on: Bool) states none: Seq[Nat] := {};

@@ -177,6 +177,9 @@ fn a_violation_does_not_rest_on_a_numerical_flow_or_a_sampled_close_call() {
     ";
     prove(grazing).is("inconclusive");
     prove(&edited(grazing, "x < 1.5", "x < 1")).violates("I");
+    // One irrational instant by itself is no obstacle.
+    prove(&edited(grazing, r" /\ x < 1.41421356237309505", r" /\ spoilt")).violates("I");
+    prove(&edited(grazing, "x < 1.5", "2 * x * x <= 1")).violates("I");
     let sampled = r"
         automaton A signature internal go(v: Nat) states k: Nat := 0; low: Bool := false;
           transitions internal go(v) eff low := k = 1 \/ (v > 0 /\ sqrt(10 ** 18 + v) <= 10 ** 9);

@@ -10,7 +10,7 @@ use tioa_lang::outcome::{ERROR, Finding, Scope, TIMELOCK, Verdict};
 use tioa_lang::system::Formula;
 use tioa_lang::{Code, Diagnostic, Error, Span, Subject, Symbol, counted};
 
-use crate::confines::Confines;
+use crate::confines::{Confines, is_exact};
 use crate::run::{Plan, examine, run};
 use crate::setup::Setup;
 use crate::{Ending, Observer, Recording, Tally, Tolerances};
@@ -121,7 +121,13 @@ pub fn simulate_with(
 pub fn simulate_exactly(subject: &Subject, options: &Options) -> Result<Report, Error> {
     let mut setup = Setup::new(subject, options)?;
     setup.confine(Confines { is_exact: true, ..Confines::default() });
-    make_runs(&setup, None)
+    let mut report = make_runs(&setup, None)?;
+    for verdict in report.findings.iter_mut().map(|finding| &mut finding.verdict) {
+        if matches!(verdict, Verdict::Violated(found) if !found.trace.steps.iter().all(is_exact)) {
+            *verdict = Verdict::Inconclusive("the run that breaks it ends in floats".to_owned());
+        }
+    }
+    Ok(report)
 }
 
 fn make_runs(setup: &Setup, mut observer: Option<&mut dyn Observer>) -> Result<Report, Error> {

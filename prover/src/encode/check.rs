@@ -2,13 +2,14 @@
 //!
 //! The checks of an expression are exact: all are true just when the evaluator gives it a value. So a proof may assume
 //! them of a `where` or a mapping. Those of a statement or a trajectory may be stricter, and are only ever to be shown.
+//! So may those of a trial, which are assumed only of an invariant or a mapping of which they are shown too.
 
 use itertools::Itertools;
 use tioa_lang::Span;
 use tioa_lang::ir::{Binder, Expr, Kind, Quantifier};
 
 use super::{Encoder, Result};
-use crate::logic::Term;
+use crate::logic::{Sort, Term};
 
 /// What must be true for there to be no run error.
 #[derive(Clone)]
@@ -90,7 +91,8 @@ impl Encoder<'_> {
             false => apart.solutions(binder, &mut |this, _| this.truth(body)).map(drop),
         };
         if encoded.is_err() {
-            return self.check(&Term::bool(false), span, "has a value in every instance");
+            // Unlike `false`, an unknown is harmless where the checks are assumed.
+            return self.check(&Term::var("defined", Sort::Bool), span, "has a value, which the prover cannot express");
         }
         for check in apart.checks {
             let claim = Term::all(apart.facts[..check.facts].iter().cloned()).implies(&check.claim);

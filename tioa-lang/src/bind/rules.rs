@@ -38,20 +38,19 @@ fn overwrites(block: &[Stmt], local: LocalId) -> Option<bool> {
     })
 }
 
-/// What a condition says without the parts that read one of these locals.
-fn apart_from(locals: &[Local], e: &Expr) -> Expr {
-    let is_read = |e: &Expr| locals.iter().any(|local| e.mentions(local.id));
-    match e.as_op() {
-        _ if !is_read(e) => e.clone(),
-        Some((Op::Or, parts)) => Expr::any(parts.iter().map(|part| apart_from(locals, part))),
-        Some((Op::And, parts)) => {
-            // What is left out may be what keeps a later part from failing.
-            let whole = parts.iter().take_while(|part| !is_read(part)).count();
-            let kept = parts.iter().map(|part| apart_from(locals, part)).enumerate();
-            Expr::all(kept.filter(|(at, part)| *at <= whole || part.is_total()).map(|(_, part)| part))
+/// What a condition says apart from these locals: its conjuncts that read none, and what the others plainly imply.
+fn apart_from(locals: &[Local], condition: &Expr) -> Expr {
+    fn implied(e: &Expr, is_read: &impl Fn(&Expr) -> bool) -> Expr {
+        match e.as_op() {
+            Some((op @ (Op::And | Op::Or), parts)) => Expr::junction(op, parts.iter().map(|e| implied(e, is_read))),
+            // What is left out may be what keeps it from failing.
+            _ if is_read(e) || !e.is_total() => Expr::bool(true),
+            _ => e.clone(),
         }
-        _ => Expr::bool(true),
     }
+    let is_read = |e: &Expr| locals.iter().any(|local| e.mentions(local.id));
+    let conjuncts = condition.clone().operands(Op::And).into_iter();
+    Expr::all(conjuncts.map(|e| if is_read(&e) { implied(&e, &is_read) } else { e }))
 }
 
 impl Builder<'_> {

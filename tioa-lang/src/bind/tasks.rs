@@ -78,7 +78,14 @@ impl Builder<'_> {
                     partial.push((pattern, inputs));
                 }
             }
-            let tasks = if partial.is_empty() { vec![task] } else { self.case_by_case(&task, &partial)? };
+            let mut open = partial.iter().flat_map(|(_, inputs)| &inputs.open);
+            let infinite = open.find(|rule| rule.binder.unbounded().is_some());
+            let tasks = match ((!partial.is_empty()).then(|| self.case_by_case(&task, &partial)), infinite) {
+                (None, _) => vec![task],
+                // With cases that cannot be listed, it is refused by what needs fairness, and can still be simulated.
+                (Some(Err(_)), Some(rule)) => vec![Task { cases: rule.binder.clone(), actions: Vec::new(), ..task }],
+                (Some(tasks), _) => tasks?,
+            };
             if needs_fairness {
                 tasks.iter().flat_map(|task| &task.actions).try_for_each(|pattern| self.check_types(pattern))?;
             }

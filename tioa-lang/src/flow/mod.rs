@@ -10,6 +10,7 @@ mod probe;
 mod response;
 mod series;
 mod sweep;
+mod ties;
 
 pub use course::{ClosedForm, Course, Integrator, Piece, Slot, Solution};
 pub use motion::{Limit, Mode, Motion};
@@ -43,14 +44,15 @@ impl Stretch {
         end
     }
 
-    /// An instant in it.
+    /// An instant in it: an exact one, if it is long enough for that.
     pub fn instant(&self) -> Num {
-        match self {
-            Stretch::At(t) => t.clone(),
-            Stretch::Between(a, b) if b.is_finite() => {
-                a.add(b).and_then(|sum| sum.mul(&Num::HALF)).unwrap_or(a.clone())
-            }
-            Stretch::Between(a, _) => a.add(&Num::ONE).unwrap_or(a.clone()),
-        }
+        let (start, inside) = match self {
+            Stretch::At(t) => return t.clone(),
+            Stretch::Between(a, b) if b.is_finite() => (a, a.add(b).and_then(|sum| sum.mul(&Num::HALF))),
+            Stretch::Between(a, _) => (a, a.add(&Num::ONE)),
+        };
+        let inside = inside.unwrap_or(start.clone());
+        let short = inside.is_float().then(|| Num::short_between(start.to_f64(), inside.to_f64())).flatten();
+        short.filter(|short| short.compare(start).is_gt()).unwrap_or(inside)
     }
 }

@@ -169,6 +169,14 @@ impl Mode {
             modes.push(mode(None, Solution::default()));
         }
         modes.iter_mut().for_each(|mode| mode.find_limit(evaluator, component, state));
+        // An exact evaluator stops short of a float, which could not be held against another limit.
+        for limit in modes.iter_mut().map(|mode| &mut mode.limit).filter(|_| evaluator.is_exact()) {
+            if limit.time.is_float() {
+                let before = Num::short_between(limit.time.to_f64() * 0.98, limit.time.to_f64() * 0.999);
+                let fault = Some(Fault::too_close(limit.cause));
+                *limit = Limit { time: before.unwrap_or(Num::ZERO), closed: true, cause: limit.cause, fault };
+            }
+        }
         Ok(modes)
     }
 

@@ -5,6 +5,7 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::Poly;
+use super::ties::Roots;
 use crate::eval::{Fault, FaultKind, Result};
 use crate::ir::Op;
 use crate::{Num, NumError, Span, Value};
@@ -24,8 +25,8 @@ pub struct Probe {
     pub(super) close: Cell<bool>,
     pub(super) lean: Ordering,
     next: RefCell<Option<Num>>,
-    /// The first change ahead whose instant is a float.
-    pub(super) rounded: RefCell<Option<Num>>,
+    /// Kept only for an exact evaluator.
+    pub(super) roots: RefCell<Option<Roots>>,
     /// A comparison could not be decided.
     failed: RefCell<Option<NumError>>,
 }
@@ -50,9 +51,9 @@ impl Probe {
     /// `window` is the length of time for a series, and how much of that is wanted.
     pub fn new(time: Num, after: bool, window: Option<(f64, f64)>) -> Probe {
         let (length, window) = window.map_or((0.0, 0.0), |(length, wanted)| (length, wanted / length));
-        let (approximated, close, next, rounded, failed) = Default::default();
+        let (approximated, close, next, roots, failed) = Default::default();
         let (window, lean) = (window.into(), Ordering::Equal);
-        Probe { time, after, length, window, approximated, close, lean, next, rounded, failed }
+        Probe { time, after, length, window, approximated, close, lean, next, roots, failed }
     }
 
     pub fn leaning(self, lean: Ordering) -> Probe {
@@ -89,14 +90,15 @@ impl Probe {
     }
 
     fn sign(&self, poly: &Poly) -> std::result::Result<Ordering, NumError> {
-        if self.after {
-            let roots = poly.roots()?;
-            let rounded = roots.iter().find(|root| root.is_float() && root.compare(&self.time).is_ge());
-            let earliest = self.rounded.take().into_iter().chain(rounded.cloned()).min();
-            self.rounded.replace(earliest);
-            if let Some(root) = roots.into_iter().find(|root| root.compare(&self.time).is_gt()) {
-                self.note(root);
+        let roots = if self.after { poly.roots()? } else { Vec::new() };
+        if let Some(known) = self.roots.borrow_mut().as_mut().filter(|_| poly.degree() > 0) {
+            roots.iter().filter(|root| root.is_float()).for_each(|root| known.note(root, poly));
+            if self.time.is_float() && poly.at(&self.time)?.is_zero() {
+                known.note(&self.time, poly);
             }
+        }
+        if let Some(root) = roots.into_iter().find(|root| root.compare(&self.time).is_gt()) {
+            self.note(root);
         }
         poly.sign(&self.time, self.after)
     }

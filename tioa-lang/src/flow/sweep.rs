@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::probe::Probe;
+use super::ties::Roots;
 use super::{Limit, Motion, Poly, Stretch};
 use crate::eval::Result;
 use crate::{Evaluator, Fault, Num, Span, State, Value};
@@ -21,8 +22,7 @@ pub struct Sweep<'m> {
     local: Option<Local>,
     /// The last stretch, if a comparison in it was too close to call.
     close: Option<(Num, bool)>,
-    /// Whether an exact evaluator has come as near as it may to a change whose instant is a float.
-    is_stuck: bool,
+    roots: Roots,
     /// How many stretches have needed an approximation.
     pub(super) approximated: usize,
     /// Set if a course ends before the sweep would.
@@ -45,7 +45,7 @@ impl<'m> Sweep<'m> {
             next: Some((Num::ZERO, false)),
             local: None,
             close: None,
-            is_stuck: false,
+            roots: Roots::default(),
             approximated: 0,
             cut: None,
         }
@@ -98,7 +98,9 @@ impl<'m> Sweep<'m> {
             Some(local) => (local.length, local.left.min(rest)),
             None => (1.0 + time.to_f64(), rest.min(1.0 + time.to_f64())),
         };
-        evaluator.probe = Some(Probe::new(time.clone(), after, Some(window)).leaning(lean));
+        let probe = Probe::new(time.clone(), after, Some(window)).leaning(lean);
+        probe.roots.replace(evaluator.is_exact().then(|| std::mem::take(&mut self.roots)));
+        evaluator.probe = Some(probe);
         let state = self.local.as_ref().map_or(&self.motion.state, |local| &local.state);
         let equations = &self.motion.solution.equations;
         // A course switches at most a sliver too late, and is good everywhere else.
@@ -110,7 +112,10 @@ impl<'m> Sweep<'m> {
             equations.iter().for_each(|equation| equation.apply(evaluator, &mut state));
             look(evaluator, &state)
         };
-        (seen, evaluator.probe.take())
+        let probe = evaluator.probe.take();
+        self.roots = probe.as_ref().and_then(|probe| probe.roots.take()).unwrap_or_default();
+        let is_tied = self.roots.tie_at(time, &self.end);
+        (if is_tied { Err(Fault::too_close(Span::default())) } else { seen }, probe)
     }
 
     /// The next stretch up to the end, which is included, and what `look` gives throughout it.
@@ -120,9 +125,6 @@ impl<'m> Sweep<'m> {
         look: impl FnOnce(&mut Evaluator, &[Value]) -> Result<T>,
     ) -> Option<(Stretch, Result<T>)> {
         let (time, after) = self.next.take()?;
-        if self.is_stuck {
-            return Some((Stretch::At(time), Err(Fault::too_close(Span::default()))));
-        }
         let (seen, probe) = self.look(evaluator, (&time, after), Ordering::Equal, look);
         let probe = probe?;
         self.close = probe.was_close().then(|| (time.clone(), after));
@@ -130,7 +132,6 @@ impl<'m> Sweep<'m> {
             probe.end_with_window();
             self.approximated += 1;
         }
-        let rounded = probe.rounded.take().filter(|_| evaluator.is_exact());
         let (change, seen) = match probe.finish() {
             Ok(change) => (change, seen),
             Err(error) => (None, Err(Fault::arithmetic(Span::default(), error))),
@@ -140,16 +141,6 @@ impl<'m> Sweep<'m> {
             return Some((Stretch::At(time), seen));
         }
         let until = change.filter(|change| change.compare(&self.end).is_lt()).unwrap_or(self.end.clone());
-        // Two changes that are close to such an instant could come in either order.
-        if let Some(rounded) = rounded.filter(|rounded| rounded.compare(&until).is_le()) {
-            let (from, to) = (time.to_f64(), rounded.to_f64());
-            let before = Num::short_between(to - (to - from) / 8.0, to - (to - from) / 16.0);
-            let Some(before) = before.filter(|before| *before > time && rounded.compare(before).is_gt()) else {
-                return Some((Stretch::Between(time, until), Err(Fault::too_close(Span::default()))));
-            };
-            (self.next, self.is_stuck) = (Some((before.clone(), false)), true);
-            return Some((Stretch::Between(time, before), seen));
-        }
         self.next = until.is_finite().then(|| (until.clone(), false));
         Some((Stretch::Between(time, until), seen))
     }

@@ -121,7 +121,7 @@ impl Model {
             ExprKind::Name(name) if matches!(&**name, "true" | "false") => 1,
             ExprKind::Name(name) if self.lets_named(&cx.scope, name).is_empty() => 3,
             // A `let` gives way to a constant of its name, if the type around it has one.
-            ExprKind::Name(name) => 3 * u8::from(self.constants.contains_key(name)),
+            ExprKind::Name(name) => u8::from(self.constants.contains_key(name)),
             ExprKind::Braces(items) if items.is_empty() => 3,
             ExprKind::Call(name, _) if *name.text == *"constant" => 3,
             ExprKind::Call(name, _) if matches!(&*name.text, "embed" | "insert" | "update" | "assign") => 2,
