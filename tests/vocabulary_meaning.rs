@@ -67,7 +67,7 @@ fn a_let_takes_no_type_from_the_declaration_of_another() {
 #[test]
 fn a_let_gives_way_to_a_constant_but_not_to_a_type_of_its_name() {
     let names = "vocabulary V types Tide: Enumeration[ebb, flood] end let ebb: Tide = flood;";
-    claiming(names, "states t: Tide := flood;", r"t ~= ebb /\ ebb ~= t").is("holds");
+    claiming(names, "states t: Tide := flood;", r"t ~= ebb /\ ebb ~= t /\ ebb ~= (if true then t else t)").is("holds");
     let numbered = format!("{names} let flood = 9; let kind(x: Real) = 1; let kind(x: Nat) = 2;");
     claiming(&numbered.replace("Tide = flood", "Nat = 0"), "", "kind(flood) = 2").is("holds");
     let looping = |over: &str| {

@@ -6,6 +6,7 @@ use itertools::Itertools;
 
 use super::equation::Equation;
 use super::probe::moving;
+use super::ties::APART;
 use super::{ClosedForm, Integrator, Poly, Solution, Stretch, Sweep};
 use crate::eval::{Explanation, Result};
 use crate::system::Component;
@@ -172,7 +173,8 @@ impl Mode {
         // An exact evaluator stops short of a float, which could not be held against another limit.
         for limit in modes.iter_mut().map(|mode| &mut mode.limit).filter(|_| evaluator.is_exact()) {
             if limit.time.is_float() {
-                let before = Num::short_between(limit.time.to_f64() * 0.98, limit.time.to_f64() * 0.999);
+                let end = limit.time.to_f64();
+                let before = Num::short_between(end * (1.0 - 2.0 * APART), end * (1.0 - APART));
                 let fault = Some(Fault::too_close(limit.cause));
                 *limit = Limit { time: before.unwrap_or(Num::ZERO), closed: true, cause: limit.cause, fault };
             }

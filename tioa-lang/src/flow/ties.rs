@@ -5,6 +5,9 @@ use itertools::Itertools;
 use super::Poly;
 use crate::Num;
 
+/// Instants that differ by this fraction are well apart, even where a root is badly conditioned.
+pub const APART: f64 = 1e-6;
+
 /// The polynomials that have been compared with zero and have a root at or near a float, each with that root.
 #[derive(Default)]
 pub struct Roots(Vec<(Num, Poly)>);
@@ -16,14 +19,20 @@ impl Roots {
         }
     }
 
-    /// Whether they leave in doubt what happens at an instant. They do not if it is the root of one exact polynomial
-    /// and lies well before the end.
+    /// Whether they leave in doubt what happens at an instant. They do not if it is a simple root of one exact
+    /// polynomial, and lies well before the end.
     pub fn tie_at(&self, time: &Num, end: &Num) -> bool {
         let near = self.0.iter().filter(|(root, _)| root.compare(time).is_eq()).collect_vec();
         let Some((_, first)) = near.first() else { return false };
         let is_alone = near.iter().all(|(_, poly)| are_proportional(first, poly));
-        !(is_alone && time.is_float() && time.compare(end).is_lt())
+        !(is_alone && time.is_float() && time.compare(end).is_lt() && crosses_cleanly(first, time))
     }
+}
+
+/// Near a turning point, two roots or none may look like one.
+fn crosses_cleanly(poly: &Poly, root: &Num) -> bool {
+    let is_apart = |turn: &Num| (turn.to_f64() - root.to_f64()).abs() > APART * root.to_f64().abs();
+    poly.derivative().and_then(|slope| slope.roots()).is_ok_and(|turns| turns.iter().all(is_apart))
 }
 
 fn are_proportional(a: &Poly, b: &Poly) -> bool {

@@ -303,7 +303,8 @@ impl Model {
             _ => {}
         }
         if let Some(call) = self.user_call(cx, name, &[], hint) {
-            return call;
+            // With or without a hint, it must be the same value of that enumeration.
+            return constant(&call.ty).unwrap_or(call);
         }
         let mut meanings = self.constants.get(text).into_iter().flatten().filter_map(constant).collect_vec();
         let is_own = |e: &Expr| self.is_own_type(&cx.scope, &e.ty);
