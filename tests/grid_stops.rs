@@ -179,3 +179,17 @@ fn an_action_long_after_the_time_bound() {
     grid(model, "--deadlock --until 2").holds("deadlock", "bounded");
     grid(&edited(model, "pre age = 1000000", "pre age = 1000001"), "--deadlock --until 2").violates("deadlock");
 }
+
+#[test]
+fn the_next_action_past_the_bound_may_need_one_mode_of_several() {
+    let model = r"
+        automaton Tank signature internal drain states level: Real := 0;
+          transitions internal drain pre level = DUE; eff level := 0;
+          trajectories
+            trajdef rest stop when level = 1500; evolve d(level) = 0;
+            trajdef fill stop when level = 1500; evolve d(level) = 1;
+    ";
+    let line = "check --engine grid --no-audit --deadlock --only deadlock --until 1";
+    on(&model.replace("DUE", "1500"), line).holds("deadlock", "bounded");
+    assert_ne!(on(&model.replace("DUE", "1501"), line).verdict(), "holds");
+}

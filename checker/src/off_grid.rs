@@ -7,6 +7,7 @@ use tioa_translate::{Grid, Machine, Probe, Stall};
 
 use crate::frontier::Frontier;
 use crate::progress::Way;
+use crate::witness::acts_on_the_way;
 
 /// The most delays that are tried in a wait for an action.
 const DELAYS: usize = 1_000;
@@ -44,6 +45,11 @@ impl OffGrid<'_, '_> {
 
     /// Whether an action is enabled after some ticks, whatever the time bound.
     pub fn actions_past_bound(&mut self, state: State) -> Way {
+        // One sweep finds a timer that is thousands of ticks away. The machine's own variables come last.
+        let source = &self.machine.source;
+        if acts_on_the_way(source, &state[..source.variables.len()].to_vec()) {
+            return Way::Open;
+        }
         let (allowed, tick) = (self.grid.passages[0].reach[self.grid.samples - 1], self.grid.tick);
         match self.comes_to_act(state, Delay { allowed, effect: &self.machine.system.rules[tick].effect }) {
             Ok(true) => Way::Open,

@@ -65,6 +65,22 @@ pub fn acts_later(system: &System, run: &Run) -> bool {
     Evaluator::exact(system).successors(system, &state).is_ok_and(|successors| !successors.is_empty())
 }
 
+/// Whether one trajectory from a state gives some action an outcome. It tries each mode, though not each mix of them.
+pub fn acts_on_the_way(system: &System, state: &State) -> bool {
+    let evaluator = &mut Evaluator::exact(system);
+    let Ok(instances) = Mode::of_system(evaluator, system, state, &Num::INFINITY) else { return false };
+    let acts =
+        |evaluator: &mut Evaluator, state: &[Value]| Ok(!evaluator.successors(system, &state.to_vec())?.is_empty());
+    (0..instances.iter().map(Vec::len).max().unwrap_or(0)).any(|choice| {
+        let modes: Option<Vec<_>> = instances.iter().map(|modes| modes.get(choice).or(modes.first())).collect();
+        let Some(limit) = modes.iter().flatten().map(|mode| &mode.limit).min_by(|a, b| a.compare(b)) else {
+            return false;
+        };
+        let found = Motion::new(state, modes.iter().flatten().copied()).sweep(&limit.time).find(evaluator, acts);
+        found.is_some_and(|(stretch, seen)| seen.is_ok() && limit.allows(&stretch.instant()))
+    })
+}
+
 /// How a wait for an action ends.
 enum Wait {
     /// In a state where one has an outcome, or cannot be evaluated.
