@@ -193,3 +193,13 @@ fn the_next_action_past_the_bound_may_need_one_mode_of_several() {
     on(&model.replace("DUE", "1500"), line).holds("deadlock", "bounded");
     assert_ne!(on(&model.replace("DUE", "1501"), line).verdict(), "holds");
 }
+
+#[test]
+fn an_action_that_is_long_past_is_no_way_on_past_the_bound() {
+    let model = r"
+        automaton A signature internal early states now: Real := 0;
+          transitions internal early pre now < 1;
+          trajectories trajdef wait evolve d(now) = 1;
+    ";
+    on(model, "check --no-audit --deadlock --until 3").violates("deadlock");
+}

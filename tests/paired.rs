@@ -62,3 +62,19 @@ fn an_error_in_the_mapping_counts_only_if_no_answer_is_related() {
     on(&model("{0, 2}"), "sim Same").violates("error");
     on(&model("{2, 3}"), "sim Same").violates("Same");
 }
+
+#[test]
+fn a_poor_answer_in_the_proof_block_is_no_run_error() {
+    let model = r"
+        automaton Cart signature output beep states x, v: Real := 0;
+          transitions output beep pre x >= 2; eff x := 0; v := 0;
+          trajectories trajdef roll stop when x = 2; evolve d(x) = v; d(v) = 1;
+        automaton Stock signature output beep internal refill states held: Seq[Nat] := {} |- 1;
+          transitions output beep eff held := {}; internal refill pre held = {}; eff held := held |- ITEM;
+        forward simulation Kept from Cart to Stock mapping head(Stock.held) = 1;
+          proof for output beep do fire output beep; od end
+    ";
+    let line = "check-sim --no-proof --runs 3 --max-steps 20";
+    on(&model.replace("ITEM", "1"), line).holds("Kept", "sampled");
+    on(&model.replace("ITEM", "2"), line).is("violated");
+}

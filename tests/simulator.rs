@@ -133,7 +133,9 @@ fn three_zero_crossings_close_together_are_all_seen() {
 #[test]
 fn a_brief_excursion_between_two_crossings_breaks_an_invariant() {
     let unstopped = edited(CUBIC, "stop when x = 0 /\\ t \\notin seen;", "");
-    let time: f64 = reaches(&unstopped, "x > 1e-10").parse().unwrap();
+    let time = reaches(&unstopped, "x > 1e-10");
+    let (above, below) = time.split_once('/').unwrap();
+    let time = above.parse::<f64>().unwrap() / below.parse::<f64>().unwrap();
     assert!(1.0 < time && time < 1.001, "{time}");
 }
 

@@ -7,10 +7,11 @@ use tioa_translate::{Grid, Machine, Probe, Stall};
 
 use crate::frontier::Frontier;
 use crate::progress::Way;
-use crate::witness::acts_on_the_way;
 
 /// The most delays that are tried in a wait for an action.
 const DELAYS: usize = 1_000;
+/// And past the time bound, where one sweep in dense time then takes over.
+const DELAYS_PAST_BOUND: usize = 32;
 
 /// It uses the reference evaluator, since these states have no packed form.
 pub struct OffGrid<'w, 'p> {
@@ -40,18 +41,17 @@ impl OffGrid<'_, '_> {
 
     /// Whether, wherever time stops inside the tick from a state, an action can follow.
     pub fn actions_in_tick(&mut self, stall: &Stall, state: &State) -> Way {
-        self.at_each_stop(stall, state, |this, stop, _| this.comes_to_act(stop, Delay::one_sample(stall)))
+        self.at_each_stop(stall, state, |this, stop, _| this.comes_to_act(stop, Delay::one_sample(stall), DELAYS))
     }
 
     /// Whether an action is enabled after some ticks, whatever the time bound.
     pub fn actions_past_bound(&mut self, state: State) -> Way {
-        // One sweep finds a timer that is thousands of ticks away. The machine's own variables come last.
-        let source = &self.machine.source;
-        if acts_on_the_way(source, &state[..source.variables.len()].to_vec()) {
-            return Way::Open;
-        }
         let (allowed, tick) = (self.grid.passages[0].reach[self.grid.samples - 1], self.grid.tick);
-        match self.comes_to_act(state, Delay { allowed, effect: &self.machine.system.rules[tick].effect }) {
+        match self.comes_to_act(
+            state,
+            Delay { allowed, effect: &self.machine.system.rules[tick].effect },
+            DELAYS_PAST_BOUND,
+        ) {
             Ok(true) => Way::Open,
             Ok(false) => Way::ShutInBound,
             Err(_) => Way::Unknown,
@@ -126,9 +126,9 @@ impl OffGrid<'_, '_> {
         Ok(false)
     }
 
-    fn comes_to_act(&mut self, state: State, delay: Delay) -> Result<bool> {
+    fn comes_to_act(&mut self, state: State, delay: Delay, most: usize) -> Result<bool> {
         let mut frontier = Frontier::new(state, ());
-        for _ in 0..DELAYS {
+        for _ in 0..most {
             let Some((state, ())) = frontier.pop() else { break };
             for rule in self.machine.actions() {
                 if !self.acted(&state, rule)?.is_empty() {

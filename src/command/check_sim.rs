@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use tioa_lang::outcome::{DEADLOCK, TIMELOCK, Verdict};
+use tioa_lang::outcome::{DEADLOCK, ERROR, Finding, TIMELOCK, Verdict};
 use tioa_lang::system::Direction;
 use tioa_lang::{Code, Selection, Simulation, Subject};
 
@@ -104,9 +104,13 @@ fn sample(args: &Args, simulation: &Simulation, selection: &Selection, reporter:
         Ok((sim::simulate(&Subject::Simulation(simulation), selection, &options, &files, reporter)?, files))
     };
     let (mut report, mut files) = run(simulation.clone(), reporter)?;
+    let fails = |finding: &Finding| {
+        let is_own = [&*simulation.system.name, ERROR].contains(&&*finding.name);
+        is_own && matches!(finding.verdict, Verdict::Violated(_) | Verdict::Inconclusive(_))
+    };
     // A poor answer in the `proof` block does not show that there is no answer.
-    if simulation.proof.is_some() && report.findings[0].verdict.is_violated() {
-        reporter.note("an answer in the `proof` block fails, as `tempo sim` shows; searching for answers instead");
+    if simulation.proof.is_some() && report.findings.iter().any(fails) {
+        reporter.note("the `proof` block gives no pass, as `tempo sim` shows; searching for answers instead");
         (report, files) = run(Simulation { proof: None, ..simulation.clone() }, reporter)?;
     }
     sim::report(&simulation.system, &report, options.seed, false, reporter);

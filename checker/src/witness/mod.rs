@@ -13,7 +13,7 @@ use crate::replay::{Run, Sample};
 
 mod stuck;
 
-pub use stuck::{Prior, acts_later, acts_on_the_way, deadlock, timelock};
+pub use stuck::{Prior, acts_later, deadlock, timelock};
 
 /// The verdict when the search and the reference evaluator disagree. Nothing is known then.
 pub fn unconfirmed() -> Verdict {

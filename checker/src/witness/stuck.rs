@@ -61,12 +61,12 @@ pub fn deadlock(system: &System, run: &Run) -> Option<Verdict> {
 
 /// Whether waiting from the end of a run is sure to give some action an outcome.
 pub fn acts_later(system: &System, run: &Run) -> bool {
-    let Some(Wait::Until(state)) = wait(system, run) else { return false };
+    let Some(Wait::Until(state)) = wait(system, run) else { return acts_on_the_way(system, &run.last().state) };
     Evaluator::exact(system).successors(system, &state).is_ok_and(|successors| !successors.is_empty())
 }
 
 /// Whether one trajectory from a state gives some action an outcome. It tries each mode, though not each mix of them.
-pub fn acts_on_the_way(system: &System, state: &State) -> bool {
+fn acts_on_the_way(system: &System, state: &State) -> bool {
     let evaluator = &mut Evaluator::exact(system);
     let Ok(instances) = Mode::of_system(evaluator, system, state, &Num::INFINITY) else { return false };
     let acts =

@@ -88,7 +88,7 @@ impl Pairing<'_> {
             _ if waited.compare(duration).is_ne() => {
                 (format!("it takes time {}, not {}", waited.decimal(), duration.decimal()), None)
             }
-            _ if self.evaluator.test(&self.simulation.mapping, state)? => return Ok(None),
+            _ if self.is_related(state)? => return Ok(None),
             _ => ("it leaves the mapping false".to_owned(), self.explain(state)),
         };
         Ok(Some(Mismatch {

@@ -10,22 +10,29 @@ pub const APART: f64 = 1e-6;
 
 /// The polynomials that have been compared with zero and have a root at or near a float, each with that root.
 #[derive(Default)]
-pub struct Roots(Vec<(Num, Poly)>);
+pub struct Roots {
+    known: Vec<(Num, Poly)>,
+    /// Whether one lies at a turning point, so that it is not even known roughly.
+    is_blurred: bool,
+}
 
 impl Roots {
     pub fn note(&mut self, root: &Num, poly: &Poly) {
-        if !self.0.iter().any(|(known, own)| known == root && own == poly) {
-            self.0.push((root.clone(), poly.clone()));
+        if !self.known.iter().any(|(known, own)| known == root && own == poly) {
+            self.is_blurred |= !crosses_cleanly(poly, root);
+            self.known.push((root.clone(), poly.clone()));
         }
     }
 
-    /// Whether they leave in doubt what happens at an instant. They do not if it is a simple root of one exact
-    /// polynomial, and lies well before the end.
+    /// Whether they leave in doubt what happens at an instant. They do not if it is the root of just one polynomial,
+    /// which is exact, and lies well before the end.
     pub fn tie_at(&self, time: &Num, end: &Num) -> bool {
-        let near = self.0.iter().filter(|(root, _)| root.compare(time).is_eq()).collect_vec();
-        let Some((_, first)) = near.first() else { return false };
-        let is_alone = near.iter().all(|(_, poly)| are_proportional(first, poly));
-        !(is_alone && time.is_float() && time.compare(end).is_lt() && crosses_cleanly(first, time))
+        let near = self.known.iter().filter(|(root, _)| root.compare(time).is_eq()).collect_vec();
+        let is_clear = near.first().is_none_or(|(_, first)| {
+            let is_alone = near.iter().all(|(_, poly)| are_proportional(first, poly));
+            is_alone && time.is_float() && time.compare(end).is_lt()
+        });
+        self.is_blurred || !is_clear
     }
 }
 
