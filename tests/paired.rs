@@ -78,3 +78,18 @@ fn a_poor_answer_in_the_proof_block_is_no_run_error() {
     on(&model.replace("ITEM", "1"), line).holds("Kept", "sampled");
     on(&model.replace("ITEM", "2"), line).is("violated");
 }
+
+#[test]
+fn a_run_error_of_the_implementation_is_not_tried_again() {
+    let model = r"
+        automaton Cart signature output beep states x, v, share: Real := 0;
+          transitions output beep pre x >= 2; eff x := 0; v := 0; share := 1 / share;
+          trajectories trajdef roll stop when x = 2; evolve d(x) = v; d(v) = 1;
+        automaton Bell signature output beep transitions output beep
+        forward simulation Rings from Cart to Bell mapping true; proof for output beep do fire output beep; od end
+    ";
+    let folder = common::Folder::new().with("m.tioa", model);
+    folder.json("check-sim m --no-proof --runs 1").violates("error");
+    let output = folder.run("check-sim m --no-proof --runs 1");
+    assert!(!format!("{}{}", output.stdout, output.stderr).contains("searching for answers"));
+}

@@ -10,7 +10,7 @@ use crate::progress::Way;
 
 /// The most delays that are tried in a wait for an action.
 const DELAYS: usize = 1_000;
-/// And past the time bound, where one sweep in dense time then takes over.
+/// And past the time bound, if there is only one way to wait, so that a sweep in dense time can take over.
 const DELAYS_PAST_BOUND: usize = 32;
 
 /// It uses the reference evaluator, since these states have no packed form.
@@ -47,11 +47,9 @@ impl OffGrid<'_, '_> {
     /// Whether an action is enabled after some ticks, whatever the time bound.
     pub fn actions_past_bound(&mut self, state: State) -> Way {
         let (allowed, tick) = (self.grid.passages[0].reach[self.grid.samples - 1], self.grid.tick);
-        match self.comes_to_act(
-            state,
-            Delay { allowed, effect: &self.machine.system.rules[tick].effect },
-            DELAYS_PAST_BOUND,
-        ) {
+        let has_modes = self.machine.source.components.iter().any(|component| component.trajdefs.len() > 1);
+        let most = if has_modes { DELAYS } else { DELAYS_PAST_BOUND };
+        match self.comes_to_act(state, Delay { allowed, effect: &self.machine.system.rules[tick].effect }, most) {
             Ok(true) => Way::Open,
             Ok(false) => Way::ShutInBound,
             Err(_) => Way::Unknown,

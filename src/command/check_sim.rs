@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use tioa_lang::outcome::{DEADLOCK, ERROR, Finding, TIMELOCK, Verdict};
+use tioa_lang::outcome::{DEADLOCK, ERROR, TIMELOCK, Verdict};
 use tioa_lang::system::Direction;
 use tioa_lang::{Code, Selection, Simulation, Subject};
 
@@ -104,12 +104,10 @@ fn sample(args: &Args, simulation: &Simulation, selection: &Selection, reporter:
         Ok((sim::simulate(&Subject::Simulation(simulation), selection, &options, &files, reporter)?, files))
     };
     let (mut report, mut files) = run(simulation.clone(), reporter)?;
-    let fails = |finding: &Finding| {
-        let is_own = [&*simulation.system.name, ERROR].contains(&&*finding.name);
-        is_own && matches!(finding.verdict, Verdict::Violated(_) | Verdict::Inconclusive(_))
-    };
+    let fails = matches!(report.findings[0].verdict, Verdict::Violated(_) | Verdict::Inconclusive(_));
+    let has_error = report.findings.iter().any(|finding| *finding.name == *ERROR);
     // A poor answer in the `proof` block does not show that there is no answer.
-    if simulation.proof.is_some() && report.findings.iter().any(fails) {
+    if simulation.proof.is_some() && fails && !has_error {
         reporter.note("the `proof` block gives no pass, as `tempo sim` shows; searching for answers instead");
         (report, files) = run(Simulation { proof: None, ..simulation.clone() }, reporter)?;
     }

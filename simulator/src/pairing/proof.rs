@@ -89,7 +89,7 @@ impl Pairing<'_> {
                 (format!("it takes time {}, not {}", waited.decimal(), duration.decimal()), None)
             }
             _ if self.is_related(state)? => return Ok(None),
-            _ => ("it leaves the mapping false".to_owned(), self.explain(state)),
+            _ => ("the mapping does not hold after it".to_owned(), self.explain(state)),
         };
         Ok(Some(Mismatch {
             summary: format!("{what}, and the answer in the `proof` block fails: {why}"),

@@ -18,8 +18,10 @@ pub struct Roots {
 
 impl Roots {
     pub fn note(&mut self, root: &Num, poly: &Poly) {
-        if !self.known.iter().any(|(known, own)| known == root && own == poly) {
-            self.is_blurred |= !crosses_cleanly(poly, root);
+        // Beyond degree 2 the roots are searched for, so an exact one may hide another beside it.
+        let is_searched = poly.degree() > 2 && !root.is_zero();
+        self.is_blurred |= (root.is_float() || is_searched) && !is_firm(poly, root);
+        if root.is_float() && !self.known.iter().any(|(known, own)| known == root && own == poly) {
             self.known.push((root.clone(), poly.clone()));
         }
     }
@@ -37,9 +39,10 @@ impl Roots {
 }
 
 /// Near a turning point, two roots or none may look like one.
-fn crosses_cleanly(poly: &Poly, root: &Num) -> bool {
+fn is_firm(poly: &Poly, root: &Num) -> bool {
     let is_apart = |turn: &Num| (turn.to_f64() - root.to_f64()).abs() > APART * root.to_f64().abs();
-    poly.derivative().and_then(|slope| slope.roots()).is_ok_and(|turns| turns.iter().all(is_apart))
+    !root.has_lost_precision()
+        && poly.derivative().and_then(|slope| slope.roots()).is_ok_and(|turns| turns.iter().all(is_apart))
 }
 
 fn are_proportional(a: &Poly, b: &Poly) -> bool {
