@@ -77,6 +77,8 @@ fn a_poor_answer_in_the_proof_block_is_no_run_error() {
     let line = "check-sim --no-proof --runs 3 --max-steps 20";
     on(&model.replace("ITEM", "1"), line).holds("Kept", "sampled");
     on(&model.replace("ITEM", "2"), line).is("violated");
+    let failing = model.replace("ITEM", "1").replace("beep; od", "beep; print head(Stock.held); od");
+    on(&failing, line).holds("Kept", "sampled");
 }
 
 #[test]

@@ -105,9 +105,11 @@ fn sample(args: &Args, simulation: &Simulation, selection: &Selection, reporter:
     };
     let (mut report, mut files) = run(simulation.clone(), reporter)?;
     let fails = matches!(report.findings[0].verdict, Verdict::Violated(_) | Verdict::Inconclusive(_));
-    let has_error = report.findings.iter().any(|finding| *finding.name == *ERROR);
+    let has_error = report.findings.iter().any(|finding| *finding.name == *ERROR && finding.verdict.is_violated());
     // A poor answer in the `proof` block does not show that there is no answer.
-    if simulation.proof.is_some() && fails && !has_error {
+    if simulation.proof.is_some() && fails && has_error {
+        report.findings[0].verdict = Verdict::Unchecked;
+    } else if simulation.proof.is_some() && fails {
         reporter.note("the `proof` block gives no pass, as `tempo sim` shows; searching for answers instead");
         (report, files) = run(Simulation { proof: None, ..simulation.clone() }, reporter)?;
     }

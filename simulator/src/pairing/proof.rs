@@ -79,8 +79,13 @@ impl Pairing<'_> {
         } else {
             visible.iter().map(|action| format!("`{}`", system.show_action(action))).join(", ")
         };
+        let doubtful = refused.is_none() && result.as_ref().is_err_and(|fault| fault.kind == FaultKind::Limit);
         let (why, cause) = match (refused, result) {
             (Some(refused), _) => refused,
+            // Another answer may do without what failed.
+            (_, Err(fault)) if matches!(fault.kind, FaultKind::Error | FaultKind::Limit) => {
+                (fault.message, Some(Explanation { span: fault.span, values: Vec::new() }))
+            }
             (_, Err(fault)) => return Err(fault),
             _ if visible.len() != action.iter().len() || !visible.iter().zip(action).all(same) => {
                 (format!("it shows {shown}"), None)
@@ -94,7 +99,7 @@ impl Pairing<'_> {
         Ok(Some(Mismatch {
             summary: format!("{what}, and the answer in the `proof` block fails: {why}"),
             cause,
-            doubtful: false,
+            doubtful,
         }))
     }
 }

@@ -9,6 +9,7 @@ mod poly;
 mod probe;
 mod response;
 mod series;
+mod sturm;
 mod sweep;
 mod ties;
 

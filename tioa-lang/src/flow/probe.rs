@@ -92,7 +92,9 @@ impl Probe {
     fn sign(&self, poly: &Poly) -> std::result::Result<Ordering, NumError> {
         let roots = if self.after { poly.roots()? } else { Vec::new() };
         if let Some(known) = self.roots.borrow_mut().as_mut().filter(|_| poly.degree() > 0) {
-            roots.iter().for_each(|root| known.note(root, poly));
+            if self.after {
+                known.note_all(&roots, poly);
+            }
             if self.time.is_float() && poly.at(&self.time)?.is_zero() {
                 known.note(&self.time, poly);
             }

@@ -3,25 +3,37 @@
 use itertools::Itertools;
 
 use super::Poly;
+use super::sturm::{are_proportional, positive_roots};
 use crate::Num;
 
 /// Instants that differ by this fraction are well apart, even where a root is badly conditioned.
 pub const APART: f64 = 1e-6;
 
-/// The polynomials that have been compared with zero and have a root at or near a float, each with that root.
+/// The roots of the polynomials that have been compared with zero.
 #[derive(Default)]
 pub struct Roots {
+    polys: Vec<Poly>,
+    /// Those at a float, each with its polynomial.
     known: Vec<(Num, Poly)>,
-    /// Whether one lies at a turning point, so that it is not even known roughly.
+    /// Whether some root is not even known roughly.
     is_blurred: bool,
 }
 
 impl Roots {
+    /// Notes the roots that were `found` of a polynomial.
+    pub fn note_all(&mut self, found: &[Num], poly: &Poly) {
+        let ahead = || found.iter().filter(|root| root.sign().is_gt());
+        // Beyond degree 2 they are searched for, and two that are close may be taken for one or none.
+        if poly.degree() > 2 && !self.polys.contains(poly) {
+            self.is_blurred |= positive_roots(poly) != Some(ahead().count());
+            self.polys.push(poly.clone());
+        }
+        ahead().filter(|root| root.is_float()).for_each(|root| self.note(root, poly));
+    }
+
     pub fn note(&mut self, root: &Num, poly: &Poly) {
-        // Beyond degree 2 the roots are searched for, so an exact one may hide another beside it.
-        let is_searched = poly.degree() > 2 && !root.is_zero();
-        self.is_blurred |= (root.is_float() || is_searched) && !is_firm(poly, root);
-        if root.is_float() && !self.known.iter().any(|(known, own)| known == root && own == poly) {
+        if !self.known.iter().any(|(known, own)| known == root && own == poly) {
+            self.is_blurred |= !is_firm(poly, root);
             self.known.push((root.clone(), poly.clone()));
         }
     }
@@ -43,11 +55,4 @@ fn is_firm(poly: &Poly, root: &Num) -> bool {
     let is_apart = |turn: &Num| (turn.to_f64() - root.to_f64()).abs() > APART * root.to_f64().abs();
     !root.has_lost_precision()
         && poly.derivative().and_then(|slope| slope.roots()).is_ok_and(|turns| turns.iter().all(is_apart))
-}
-
-fn are_proportional(a: &Poly, b: &Poly) -> bool {
-    let is_exact = |poly: &Poly| !poly.coefficients().iter().any(Num::is_float);
-    let ratio = a.coefficients()[a.degree()].div(&b.coefficients()[b.degree()]);
-    let difference = ratio.and_then(|ratio| a.add_scaled(b, &ratio.neg()));
-    is_exact(a) && is_exact(b) && difference.is_ok_and(|rest| rest.coefficients().iter().all(Num::is_zero))
 }
