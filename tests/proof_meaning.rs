@@ -186,6 +186,8 @@ fn a_violation_does_not_rest_on_a_numerical_flow_or_a_sampled_close_call() {
     let hidden = "(x - 1) ** 3 * (x - 1.000000001) + 1 / 10 ** 50 <= 0";
     prove(&edited(grazing, r"(x * x >= 2 /\ x < 1.41421356237309505)", hidden)).is("inconclusive");
     prove(&edited(grazing, r"(x * x >= 2 /\ x < 1.41421356237309505)", "(x - 5) ** 3 >= 0")).violates("I");
+    let tiny = "(x * x + x - 1) / 10 ** 170 >= 0";
+    prove(&edited(grazing, r"(x * x >= 2 /\ x < 1.41421356237309505)", tiny)).is("inconclusive");
     // One irrational instant by itself is no obstacle.
     prove(&edited(grazing, r" /\ x < 1.41421356237309505", r" /\ spoilt")).violates("I");
     prove(&edited(grazing, "x < 1.5", "2 * x * x <= 1")).violates("I");

@@ -38,16 +38,17 @@ impl Pairing<'_> {
     ) -> Matched {
         let (before, choices, printed) = (state.clone(), chance.choices, chance.printed.len());
         let mut mismatch = self.perform_once(answer, values, what, step, state, chance)?;
-        for _ in 0..if chance.choices > choices { TRIES } else { 0 } {
-            if mismatch.is_some() {
-                state.clone_from(&before);
-                chance.printed.truncate(printed);
-                mismatch = self
-                    .perform_once(answer, values, what, step, state, chance)?
-                    .map(|mismatch| Mismatch { doubtful: true, ..mismatch });
+        let has_choices = chance.choices > choices;
+        for _ in 0..if has_choices { TRIES } else { 0 } {
+            // One that has met a limit would take as long again.
+            if mismatch.as_ref().is_none_or(|mismatch| mismatch.doubtful) {
+                break;
             }
+            state.clone_from(&before);
+            chance.printed.truncate(printed);
+            mismatch = self.perform_once(answer, values, what, step, state, chance)?;
         }
-        Ok(mismatch)
+        Ok(mismatch.map(|mismatch| Mismatch { doubtful: mismatch.doubtful || has_choices, ..mismatch }))
     }
 
     /// The answer must show the same action and take the same time as the step.

@@ -6,11 +6,13 @@ use itertools::Itertools;
 
 use super::equation::Equation;
 use super::probe::moving;
-use super::ties::APART;
 use super::{ClosedForm, Integrator, Poly, Solution, Stretch, Sweep};
 use crate::eval::{Explanation, Result};
 use crate::system::Component;
 use crate::{Evaluator, Fault, Num, NumError, Span, State, System, Value};
+
+/// Instants that differ by this fraction are well apart, for floats that have kept their precision.
+const APART: f64 = 1e-6;
 
 /// A mode pauses after its conditions have been approximated over this many stretches.
 const APPROXIMATIONS: usize = 256;

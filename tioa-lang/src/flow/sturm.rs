@@ -30,6 +30,18 @@ pub fn are_proportional(a: &Poly, b: &Poly) -> bool {
     is_exact(a) && is_exact(b) && a.degree() == b.degree() && remainder(a, b).is_some_and(|rest| is_zero(&rest))
 }
 
+/// Whether an exact polynomial is zero at a number, or if that is a float, changes its sign within twice its error.
+pub fn is_root(poly: &Poly, root: &Num) -> bool {
+    if !root.is_float() {
+        return poly.at(root).is_ok_and(|value| value.is_zero());
+    }
+    let sign = |offset: f64| {
+        let exact = Num::float(root.to_f64() + offset * root.error()).ok()?.to_rational()?;
+        Some(poly.at(&exact.into()).ok()?.sign()).filter(|sign| sign.is_ne())
+    };
+    sign(-2.0).zip(sign(2.0)).is_some_and(|(before, after)| before != after)
+}
+
 /// The number of distinct roots above zero, by Sturm's theorem. None if that cannot be worked out exactly.
 pub fn positive_roots(poly: &Poly) -> Option<usize> {
     is_exact(poly).then_some(())?;

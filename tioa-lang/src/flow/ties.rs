@@ -3,11 +3,8 @@
 use itertools::Itertools;
 
 use super::Poly;
-use super::sturm::{are_proportional, positive_roots};
+use super::sturm::{are_proportional, is_root, positive_roots};
 use crate::Num;
-
-/// Instants that differ by this fraction are well apart, even where a root is badly conditioned.
-pub const APART: f64 = 1e-6;
 
 /// The roots of the polynomials that have been compared with zero.
 #[derive(Default)]
@@ -23,9 +20,10 @@ impl Roots {
     /// Notes the roots that were `found` of a polynomial.
     pub fn note_all(&mut self, found: &[Num], poly: &Poly) {
         let ahead = || found.iter().filter(|root| root.sign().is_gt());
-        // Beyond degree 2 they are searched for, and two that are close may be taken for one or none.
-        if poly.degree() > 2 && !self.polys.contains(poly) {
-            self.is_blurred |= positive_roots(poly) != Some(ahead().count());
+        // Floats may misplace a root, or take two that are close for one or none.
+        if poly.degree() > 1 && !self.polys.contains(poly) {
+            let is_right = positive_roots(poly) == Some(ahead().count()) && ahead().all(|root| is_root(poly, root));
+            self.is_blurred |= !is_right;
             self.polys.push(poly.clone());
         }
         ahead().filter(|root| root.is_float()).for_each(|root| self.note(root, poly));
@@ -33,7 +31,7 @@ impl Roots {
 
     pub fn note(&mut self, root: &Num, poly: &Poly) {
         if !self.known.iter().any(|(known, own)| known == root && own == poly) {
-            self.is_blurred |= !is_firm(poly, root);
+            self.is_blurred |= root.has_lost_precision();
             self.known.push((root.clone(), poly.clone()));
         }
     }
@@ -48,11 +46,4 @@ impl Roots {
         });
         self.is_blurred || !is_clear
     }
-}
-
-/// Near a turning point, two roots or none may look like one.
-fn is_firm(poly: &Poly, root: &Num) -> bool {
-    let is_apart = |turn: &Num| (turn.to_f64() - root.to_f64()).abs() > APART * root.to_f64().abs();
-    !root.has_lost_precision()
-        && poly.derivative().and_then(|slope| slope.roots()).is_ok_and(|turns| turns.iter().all(is_apart))
 }
