@@ -168,35 +168,40 @@ fn a_violation_does_not_rest_on_a_numerical_flow_or_a_sampled_close_call() {
         invariant I of A: ~gone;
     ";
     prove(decaying).is("inconclusive");
-    // The stop holds only between the square root of 2 and a number that no float tells from it.
-    let grazing = r"
-        automaton A signature internal spoil states x: Real := 0; k: Nat := 0; spoilt: Bool := false;
-          transitions internal spoil pre k = 1; eff spoilt := true;
-          trajectories trajdef rise stop when x >= 2 \/ (x * x >= 2 /\ x < 1.41421356237309505); evolve d(x) = 1;
-        invariant I of A: ~spoilt /\ x < 1.5;
-    ";
-    prove(grazing).is("inconclusive");
-    prove(&edited(grazing, "x < 1.5", "x < 1")).violates("I");
-    let twin = edited(grazing, r"(x * x >= 2 /\ x < 1.41421356237309505)", "(x - 1) * (x - 1) < 2 / 10 ** 40");
-    prove(&twin).is("inconclusive");
-    let flat = edited(grazing, r"(x * x >= 2 /\ x < 1.41421356237309505)", "(x * x - 2) ** 6 <= 1 / 10 ** 18");
-    prove(&edited(&flat, "x < 1.5", "x ~= 1.414")).is("inconclusive");
-    let beside = "(x - 1) * (x - 1) * (x - 1.000000001) > 0";
-    prove(&edited(grazing, r"(x * x >= 2 /\ x < 1.41421356237309505)", beside)).is("inconclusive");
-    let hidden = "(x - 1) ** 3 * (x - 1.000000001) + 1 / 10 ** 50 <= 0";
-    prove(&edited(grazing, r"(x * x >= 2 /\ x < 1.41421356237309505)", hidden)).is("inconclusive");
-    prove(&edited(grazing, r"(x * x >= 2 /\ x < 1.41421356237309505)", "(x - 5) ** 3 >= 0")).violates("I");
-    let tiny = "(x * x + x - 1) / 10 ** 170 >= 0";
-    prove(&edited(grazing, r"(x * x >= 2 /\ x < 1.41421356237309505)", tiny)).is("inconclusive");
-    // One irrational instant by itself is no obstacle.
-    prove(&edited(grazing, r" /\ x < 1.41421356237309505", r" /\ spoilt")).violates("I");
-    prove(&edited(grazing, "x < 1.5", "2 * x * x <= 1")).violates("I");
     let sampled = r"
         automaton A signature internal go(v: Nat) states k: Nat := 0; low: Bool := false;
           transitions internal go(v) eff low := k = 1 \/ (v > 0 /\ sqrt(10 ** 18 + v) <= 10 ** 9);
         invariant I of A: ~low;
     ";
     assert_ne!(prove(sampled).verdict(), "violated");
+}
+
+#[test]
+fn no_refuting_run_passes_a_stop_that_floats_cannot_see() {
+    let model = r"
+        automaton A signature internal spoil states x: Real := 0; k: Nat := 0; spoilt: Bool := false;
+          transitions internal spoil pre k = 1; eff spoilt := true;
+          trajectories trajdef rise stop when x >= 2 \/ (STOP); evolve d(x) = 1;
+        invariant I of A: ~spoilt /\ CLAIM;
+    ";
+    let proving = |stop, claim| prove(&model.replace("STOP", stop).replace("CLAIM", claim));
+    let grazing = r"x * x >= 2 /\ x < 1.41421356237309505";
+    for stop in [
+        grazing,
+        "(x - 1) * (x - 1) < 2 / 10 ** 40",
+        "(x - 1) * (x - 1) < 6 / 10 ** 30",
+        "(x - 1) * (x - 1) / (x + 1) < 2 / 10 ** 40",
+        "(x - 1) * (x - 1) * (x - 1.000000001) > 0",
+        "(x - 1) ** 3 * (x - 1.000000001) + 1 / 10 ** 50 <= 0",
+        "(x * x + x - 1) / 10 ** 170 >= 0",
+    ] {
+        assert_eq!(proving(stop, "x < 1.5").verdict(), "inconclusive", "{stop}");
+    }
+    proving("(x * x - 2) ** 6 <= 1 / 10 ** 18", "x ~= 1.414").is("inconclusive");
+    // What comes before such a stop is still seen, and one irrational instant by itself is no obstacle.
+    proving(grazing, "2 * x * x <= 1").violates("I");
+    proving(r"x * x >= 2 /\ spoilt", "x < 1.5").violates("I");
+    proving("(x - 5) ** 3 >= 0", "x < 1.5").violates("I");
 }
 
 #[test]

@@ -31,7 +31,9 @@ impl Roots {
 
     pub fn note(&mut self, root: &Num, poly: &Poly) {
         if !self.known.iter().any(|(known, own)| known == root && own == poly) {
-            self.is_blurred |= root.has_lost_precision();
+            // The slope there gives the sign after it.
+            let has_slope = poly.derivative().and_then(|slope| slope.at(root)).is_ok_and(|slope| !slope.is_zero());
+            self.is_blurred |= root.has_lost_precision() || !has_slope;
             self.known.push((root.clone(), poly.clone()));
         }
     }
