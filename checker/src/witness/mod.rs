@@ -54,14 +54,13 @@ pub fn after(system: &System, run: &Run, name: &str, [p, q]: [&Expr; 2]) -> Opti
 /// Likewise, if `q` fails to follow some instant of `p` in time.
 pub fn overdue(system: &System, run: &Run, name: &str, [p, q]: [&Expr; 2], bound: &Num) -> Option<(Verdict, Run)> {
     let mut response = Response::new(bound.clone());
-    let late =
-        run.observe(system, &[p, q]).into_iter().find_map(|sample| {
-            let values = sample.values.as_ref().ok()?;
-            Some(run.until(
-                sample.step,
-                &response.observe(&run.time_before(&sample), &sample.stretch, values[0], values[1])?,
-            ))
-        })?;
+    // The answer may have come where a sample has no value.
+    let mut samples = run.observe(system, &[p, q]).into_iter().take_while(|sample| sample.values.is_ok());
+    let late = samples.find_map(|sample| {
+        let values = sample.values.as_ref().ok()?;
+        let instant = response.observe(&run.time_before(&sample), &sample.stretch, values[0], values[1])?;
+        Some(run.until(sample.step, &instant))
+    })?;
     Some((Verdict::violated(late.trace(None), response.summary(name, [p, q], &system.sources), None), late))
 }
 

@@ -102,6 +102,7 @@ fn wait(system: &System, run: &Run) -> Option<Wait> {
         let longest = instances.iter().map(|modes| modes.iter().max_by(|a, b| a.limit.compare(&b.limit)));
         let Some(longest) = longest.collect::<Option<Vec<_>>>() else { return Some(Wait::Endless) };
         let limit = longest.iter().map(|mode| &mode.limit).min_by(|a, b| a.compare(b));
+        limit.is_none_or(|limit| !limit.time.is_zero() || limit.fault.is_none()).then_some(())?;
         let Some(limit) = limit.filter(|limit| !limit.time.is_zero()) else { return Some(Wait::Endless) };
         let motion = Motion::new(&state, longest.iter().copied());
         let acts = motion.sweep(&limit.time).find(evaluator, may_act);

@@ -5,11 +5,11 @@ use std::cmp::Ordering;
 use itertools::Itertools;
 
 use super::equation::Equation;
-use super::probe::moving;
+use super::probe::{Probe, moving};
 use super::{ClosedForm, Integrator, Poly, Solution, Stretch, Sweep};
 use crate::eval::{Explanation, Result};
 use crate::system::Component;
-use crate::{Evaluator, Fault, Num, NumError, Span, State, System, Value};
+use crate::{Evaluator, Fault, FaultKind, Num, NumError, Span, State, System, Value};
 
 /// Instants that differ by this fraction are well apart, for floats that have kept their precision.
 const APART: f64 = 1e-6;
@@ -172,12 +172,14 @@ impl Mode {
             modes.push(mode(None, Solution::default()));
         }
         modes.iter_mut().for_each(|mode| mode.find_limit(evaluator, component, state));
-        // An exact evaluator stops short of a float, which could not be held against another limit.
+        // An exact evaluator stops short of a float, which could not be held against another limit, and of an
+        // instant that the invariant may leave out.
         for limit in modes.iter_mut().map(|mode| &mut mode.limit).filter(|_| evaluator.is_exact()) {
-            if limit.time.is_float() {
+            if limit.time.is_float() || !limit.closed && limit.fault.is_some() {
                 let end = limit.time.to_f64();
                 let before = Num::short_between(end * (1.0 - 2.0 * APART), end * (1.0 - APART));
-                let fault = Some(Fault::too_close(limit.cause));
+                let fault =
+                    limit.fault.take().filter(|_| !limit.time.is_float()).or(Some(Fault::too_close(limit.cause)));
                 *limit = Limit { time: before.unwrap_or(Num::ZERO), closed: true, cause: limit.cause, fault };
             }
         }
@@ -197,7 +199,12 @@ impl Mode {
         // The stretch in which the limit so far was met.
         let mut met: Option<Stretch> = None;
         for (condition, ends) in conditions {
-            let look = |evaluator: &mut Evaluator, state: &[Value]| Ok(evaluator.test(condition, state)? == ends);
+            let look = |evaluator: &mut Evaluator, state: &[Value]| {
+                let truth = evaluator.test(condition, state);
+                // An approximation may miss a brief stop.
+                let is_rounded = evaluator.is_exact() && evaluator.probe.as_ref().is_some_and(Probe::has_approximated);
+                if is_rounded { Err(Fault::too_close(condition.span)) } else { Ok(truth? == ends) }
+            };
             // The invariant guards the stop conditions, also in a stretch that begins just after the limit.
             let may_fail = self.limit.fault.is_some() || !condition.is_total();
             let end = met.as_ref().filter(|_| !ends && may_fail).map(Stretch::instant);
@@ -212,7 +219,9 @@ impl Mode {
             let is_close = sweep.is_close(evaluator, &seen.clone().map(|()| true), look);
             let fault = seen.err();
             // The last state may satisfy a stop condition, but must satisfy the invariant.
-            let closed = ends || fault.is_some() || matches!(stretch, Stretch::Between(..));
+            let is_doubt = |fault: &Fault| evaluator.is_exact() && fault.kind == FaultKind::Limit;
+            let closed =
+                ends || fault.as_ref().is_some_and(|fault| !is_doubt(fault)) || matches!(stretch, Stretch::Between(..));
             let limit = Limit { time: stretch.start().clone(), closed, cause: condition.span, fault };
             let order = limit.compare(&self.limit);
             // An instant comes before the stretch after it. Within one, the invariant is evaluated first.
