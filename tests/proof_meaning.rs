@@ -202,7 +202,7 @@ fn no_refuting_run_passes_a_stop_that_floats_cannot_see() {
     proving(grazing, "2 * x * x <= 1").violates("I");
     proving(r"x * x >= 2 /\ spoilt", "x < 1.5").violates("I");
     proving("(x - 5) ** 3 >= 0", "x < 1.5").violates("I");
-    proving("x * x >= 3", "x / (x + 1) <= 1 / 2").violates("I");
+    proving("x * x >= 9", "sqrt(x) * sqrt(x) = x").is("inconclusive");
     for bound in [r"x < 1 \/ 1 / (x + 1) > 1", r"x * x < 1 + 1 / 10 ** 30 /\ x < 1"] {
         let open = model.replace("stop when", &format!("invariant {bound}; stop when"));
         prove(&open.replace("STOP", "x * x > 9").replace("CLAIM", "x < 1")).is("inconclusive");

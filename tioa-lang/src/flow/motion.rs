@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use itertools::Itertools;
 
 use super::equation::Equation;
-use super::probe::{Probe, moving};
+use super::probe::moving;
 use super::{ClosedForm, Integrator, Poly, Solution, Stretch, Sweep};
 use crate::eval::{Explanation, Result};
 use crate::system::Component;
@@ -199,12 +199,7 @@ impl Mode {
         // The stretch in which the limit so far was met.
         let mut met: Option<Stretch> = None;
         for (condition, ends) in conditions {
-            let look = |evaluator: &mut Evaluator, state: &[Value]| {
-                let truth = evaluator.test(condition, state);
-                // An approximation may miss a brief stop.
-                let is_rounded = evaluator.is_exact() && evaluator.probe.as_ref().is_some_and(Probe::has_approximated);
-                if is_rounded { Err(Fault::too_close(condition.span)) } else { Ok(truth? == ends) }
-            };
+            let look = |evaluator: &mut Evaluator, state: &[Value]| Ok(evaluator.test(condition, state)? == ends);
             // The invariant guards the stop conditions, also in a stretch that begins just after the limit.
             let may_fail = self.limit.fault.is_some() || !condition.is_total();
             let end = met.as_ref().filter(|_| !ends && may_fail).map(Stretch::instant);
@@ -219,7 +214,7 @@ impl Mode {
             let is_close = sweep.is_close(evaluator, &seen.clone().map(|()| true), look);
             let fault = seen.err();
             // The last state may satisfy a stop condition, but must satisfy the invariant.
-            let is_doubt = |fault: &Fault| evaluator.is_exact() && fault.kind == FaultKind::Limit;
+            let is_doubt = |fault: &Fault| evaluator.is_exact() && fault.kind != FaultKind::Error;
             let closed =
                 ends || fault.as_ref().is_some_and(|fault| !is_doubt(fault)) || matches!(stretch, Stretch::Between(..));
             let limit = Limit { time: stretch.start().clone(), closed, cause: condition.span, fault };
