@@ -115,14 +115,10 @@ impl<'m> Sweep<'m> {
         let probe = evaluator.probe.take();
         self.roots = probe.as_ref().and_then(|probe| probe.roots.take()).unwrap_or_default();
         let is_rounded = evaluator.is_exact() && probe.as_ref().is_some_and(Probe::has_approximated);
-        (
-            if is_rounded || self.roots.tie_at(time, &self.end) {
-                Err(Fault::too_close(Span::default()))
-            } else {
-                seen
-            },
-            probe,
-        )
+        if is_rounded || self.roots.tie_at(time, &self.end) {
+            return (Err(Fault::too_close(Span::default())), probe);
+        }
+        (seen, probe)
     }
 
     /// The next stretch up to the end, which is included, and what `look` gives throughout it.

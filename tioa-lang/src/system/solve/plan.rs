@@ -216,15 +216,10 @@ impl Plan {
         Generator { var, source, last: self.pending.len(), used: Vec::new() }
     }
 
-    /// Whether what stands before the generator's conjunct may be there to guard it, and so is tested first if it can be.
-    fn is_guarded(&self, generator: &Generator) -> bool {
-        let step = Step::Bind(self.unbound[generator.var].clone(), generator.source.clone());
-        generator.last >= self.pending.len() || !step.exprs().all(Expr::is_total)
-    }
-
     pub fn bind(&mut self, generator: Generator) {
-        let guards = self.is_guarded(&generator);
         let step = Step::Bind(self.unbound[generator.var].clone(), generator.source);
+        // What stood before the generator's conjunct may be there to guard it.
+        let guards = generator.last >= self.pending.len() || !step.exprs().all(Expr::is_total);
         for (at, e) in std::mem::take(&mut self.pending).into_iter().enumerate() {
             if generator.used.contains(&at) {
                 continue;
